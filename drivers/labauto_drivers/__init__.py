@@ -1,0 +1,1 @@
+"""Drivers for the instruments of a power bench."""

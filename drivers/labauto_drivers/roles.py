@@ -1,0 +1,187 @@
+"""The roles on a bench. Code above the drivers knows nothing else about an instrument."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class Identity(NamedTuple):
+    maker: str
+    model: str
+    serial: str
+    firmware: str
+
+
+class Ratings(NamedTuple):
+    voltage_v: float
+    current_a: float
+    power_w: float
+
+
+class Protection(NamedTuple):
+    """Levels at which a load or supply should switch itself off."""
+
+    voltage_v: float
+    current_a: float
+    power_w: float
+
+
+class PowerReading(NamedTuple):
+    voltage_v: float
+    current_a: float
+    power_w: float
+    on: bool
+    trips: tuple[str, ...] = ()
+
+
+class BatteryReading(NamedTuple):
+    """Current is positive when charging. What the BMS does not report is NaN."""
+
+    voltage_v: float
+    current_a: float
+    soc_percent: float
+    cell_min_v: float
+    cell_max_v: float
+    temperature_c: float
+    heartbeat: float
+    """Any counter that moves at least every few seconds while the data is fresh."""
+    alarms: tuple[str, ...] = ()
+
+
+class Span(NamedTuple):
+    """What a channel must show without clipping, in the scope's own units at the probe tip."""
+
+    low: float
+    high: float
+
+
+class EdgeTrigger(NamedTuple):
+    channel: int
+    level: float
+    rising: bool = True
+    pretrigger_share: float = 0.1
+
+
+class Timebase(NamedTuple):
+    """What the scope chose: never shorter than was asked for."""
+
+    duration_s: float
+    sample_rate_hz: float
+
+
+class Waveform(NamedTuple):
+    start_s: float
+    """The first sample's time from the trigger."""
+    step_s: float
+    values: NDArray[np.float32]
+    resolution: float
+    clipped: bool
+
+
+class Instrument(ABC):
+    """Built as ``Driver(connection, **options)``, which does no I/O. Safe to call from several threads."""
+
+    identity: Identity
+    min_interval_s: float = 0.0
+    """The pause that the driver keeps between messages."""
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect, check the identity and read the ratings. Changes no output."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Hand control back and disconnect. Never raises."""
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class PowerInstrument(Instrument):
+    ratings: Ratings
+    resolution: Ratings
+    """The step of each reading."""
+
+    @abstractmethod
+    def prepare(self, protection: Protection) -> None:
+        """Take control, switch off, zero the setpoint and set the trips, all read back."""
+
+    @abstractmethod
+    def switch_on(self) -> None:
+        """Raises unless the instrument confirms it."""
+
+    @abstractmethod
+    def switch_off(self) -> None:
+        """Works from any state after ``open``. Raises unless the instrument confirms it."""
+
+    @abstractmethod
+    def read(self) -> PowerReading:
+        """Raises ``CommandError`` if an earlier setpoint was refused."""
+
+
+class Load(PowerInstrument):
+    @abstractmethod
+    def set_power(self, power_w: float) -> None: ...
+
+    def set_power_and_read(self, power_w: float) -> PowerReading:
+        """One message where the instrument allows it, so that polling never delays a setpoint."""
+        self.set_power(power_w)
+        return self.read()
+
+
+class Supply(PowerInstrument):
+    @abstractmethod
+    def set_voltage(self, voltage_v: float) -> None: ...
+
+    @abstractmethod
+    def set_current_limit(self, current_a: float) -> None: ...
+
+
+class Scope(Instrument):
+    """No call waits for an acquisition: the caller polls ``state``. Probe settings are left alone."""
+
+    max_points: int
+    """Per channel, with four channels on."""
+    max_duration_s: float
+
+    @abstractmethod
+    def configure(
+        self, spans: Mapping[int, Span], duration_s: float, sample_rate_hz: float, trigger: EdgeTrigger | None
+    ) -> Timebase:
+        """Set up one shot. Without a trigger the record starts at ``force_trigger`` and at nothing else."""
+
+    @abstractmethod
+    def arm(self) -> None: ...
+
+    @abstractmethod
+    def state(self) -> Literal["filling", "ready", "triggered", "done"]: ...
+
+    @abstractmethod
+    def force_trigger(self) -> None: ...
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    def fetch(self, channels: Sequence[int]) -> dict[int, Waveform]:
+        """Whole records, or an error."""
+
+
+class Bms(Instrument):
+    soc_step_percent: float
+    current_step_a: float
+    poll_interval_s: float
+    """How often it is sensible to read."""
+
+    @abstractmethod
+    def read(self) -> BatteryReading: ...

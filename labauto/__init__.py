@@ -1,0 +1,1 @@
+"""Bench automation for rack power buffers."""

@@ -1,0 +1,36 @@
+"""The parameters of a rack power buffer."""
+
+from pydantic import PositiveFloat, PositiveInt
+
+from labauto.settings import Settings
+
+
+class Design(Settings):
+    """What the unit under test is meant to be. Defaults are the prototype of Jensen et al."""
+
+    rated_w: PositiveFloat = 10_000.0
+    bus_v: PositiveFloat = 400.0
+    omega_l: PositiveFloat = 0.1
+    """Battery loop: lower corner, rad/s."""
+    omega_h: PositiveFloat = 62_500.0
+    """Battery loop: upper corner, rad/s."""
+    filter_l_h: PositiveFloat = 54e-3
+    filter_c_f: PositiveFloat = 30e-3
+    damping_l_h: PositiveFloat = 4.7e-3
+    damping_r_ohm: PositiveFloat = 1.0
+    battery_v: PositiveFloat = 100.0
+    battery_ah: PositiveFloat = 74.0
+    battery_cells: PositiveInt = 32
+    """Cells in series (ours)."""
+    battery_rated_w: PositiveFloat = 12_000.0
+    """The pack's power rating (ours)."""
+    regulator_min_share: PositiveFloat = 0.2
+    """Below this share of the rating the regulators leave continuous conduction."""
+
+    @property
+    def rated_a(self) -> float:
+        return self.rated_w / self.bus_v
+
+    @property
+    def battery_wh(self) -> float:
+        return self.battery_v * self.battery_ah
