@@ -1,0 +1,108 @@
+"""Finds the separator, the header and the first row of data from the top of a file."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from labauto.errors import InputError
+
+# In order of preference: where another one splits the rows too, commas are decimal commas.
+_SEPARATORS = "\t;|, "
+_VALUE = re.compile(r"[-+−]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
+_UNIT = r"[mkM]?[wW]|[mk]?[wW]atts?|[mµμun]?s|secs?|seconds?|min|minutes?|h|hours?"
+_BRACKETED_UNIT = re.compile(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]")
+_TRAILING_UNIT = re.compile(rf"(?:(.*?)(?:\s+in\s+|[\s_/,-]+))?({_UNIT})", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's place and title."""
+
+    index: int
+    title: str
+    """As written; empty in a file without a header."""
+    example: str
+    """A cell from the top of the column."""
+
+    @property
+    def name(self) -> str:
+        """The title without its unit, as lower-case words: ``power draw`` for ``power.draw [W]``."""
+        return " ".join(re.findall(r"[^\W_]+", self._name_and_unit()[0].casefold()))
+
+    @property
+    def unit(self) -> str:
+        """As written, because mW is not MW."""
+        return self._name_and_unit()[1]
+
+    def _name_and_unit(self) -> tuple[str, str]:
+        title = unicodedata.normalize("NFKC", self.title)
+        match = _BRACKETED_UNIT.fullmatch(title) or _TRAILING_UNIT.fullmatch(title)
+        return (match[1] or "", match[2]) if match else (title, "")
+
+    def __str__(self) -> str:
+        return f"column {self.title!r}" if self.title else f"column {self.index + 1}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    headings: tuple[Heading, ...]
+    lines_above_data: int
+
+
+def find_layout(lines: list[str], source: str) -> Layout:
+    splits = {separator: [split(line, separator) for line in lines] for separator in _SEPARATORS}
+    counts = {separator: sum(map(_is_data, rows)) for separator, rows in splits.items()}
+    if not any(counts.values()):
+        raise InputError(
+            f"{source}: no row near the top holds two values, such as a time and a reading. "
+            "Save the data as columns separated by commas, semicolons or tabs."
+        )
+    separator = next(each for each in _SEPARATORS if counts[each] > max(counts.values()) / 2)
+    rows = splits[separator]
+    width = Counter(len(row) for row in rows if _is_data(row)).most_common(1)[0][0]
+    first = next(index for index, row in enumerate(rows) if _is_data(row) and len(row) == width)
+    titles, lines_above_data = _find_header(rows[:first], width)
+    if titles and any(_VALUE.match(cell) for cell in rows[first][len(titles) :]):
+        raise InputError(
+            f"{source}, line {first + 1}: {width} cells stand under {len(titles)} column names. "
+            "Name every column, and put numbers with decimal commas in quotes."
+        )
+    titles += [""] * width
+    headings = tuple(Heading(index, titles[index], cell) for index, cell in enumerate(rows[first]))
+    return Layout(separator, headings, lines_above_data)
+
+
+def split(line: str, separator: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=separator), [])
+    except csv.Error:  # A cell too long to be a value.
+        return []
+    return [cell.strip().strip('"') for cell in cells]
+
+
+def _count_values(row: list[str]) -> int:
+    return sum(bool(_VALUE.match(cell)) for cell in row)
+
+
+def _is_data(row: list[str]) -> bool:
+    return _count_values(row) >= 2 and not row[0].startswith("#")
+
+
+def _find_header(rows: list[list[str]], width: int) -> tuple[list[str], int]:
+    """The last row of names above the data, joined with a row of units, and the lines up to there."""
+    named = [i for i, row in enumerate(rows) if sum(map(bool, row)) >= 2 and not _count_values(row)]
+    named = [i for i in named if len(rows[i]) == width] or named
+    if not named:
+        return [], len(rows)
+    titles = rows[named[-1]]
+    if len(named) > 1 and sum(bool(re.fullmatch(rf"[\[(]?({_UNIT})[\])]?", cell)) for cell in titles):
+        names = rows[named[-2]]
+        if named[-2] == named[-1] - 1 and all(len(cell) <= 7 for cell in titles):
+            units = [cell.strip("[]()") for cell in titles]
+            titles = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
+    return [title.lstrip("# ") for title in titles], named[-1] + 1

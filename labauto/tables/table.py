@@ -1,0 +1,137 @@
+"""Splits a text file into columns."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pyarrow import csv
+
+from labauto.errors import InputError
+from labauto.tables.column import Column
+from labauto.tables.layout import Heading, Layout, find_layout
+from labauto.text import decode, read_bytes
+
+_HEAD_CHARACTERS = 1 << 18
+_HEAD_LINES = 500
+_LINES_TO_LEARN_AN_ENDING = 20
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file whose layout is known. Only the columns that are asked for get split off."""
+
+    source: str
+    sha256: str
+    _layout: Layout
+    _utf8: bytes = field(repr=False)
+    warnings: list[str]
+    """What was dropped so far."""
+
+    @property
+    def headings(self) -> tuple[Heading, ...]:
+        return self._layout.headings
+
+    def columns(self, headings: Sequence[Heading]) -> list[Column]:
+        """These columns, without empty rows, comments and repeats of the header."""
+        raw, lines = self._split(headings)
+        cells = [pc.utf8_trim(column, ' \t"\xa0\ufeff') for column in raw]
+        empty = np.logical_and.reduce([pc.equal(column, "").to_numpy() for column in cells])
+        comment = pc.starts_with(cells[0], "#").to_numpy()
+        header = pc.equal(cells[0], headings[0].title or None).fill_null(False).to_numpy()
+        keep = ~(empty | comment | (header & bool(headings[0].title)))
+        if not keep.any():
+            raise InputError(f"{self.source}: {headings[0]} holds no data. Check the export.")
+        if not keep.all():
+            cells, lines = [column.filter(keep) for column in cells], lines[keep]
+        return [
+            Column(self.source, heading, column, lines, self._layout.separator == ";")
+            for heading, column in zip(headings, cells, strict=True)
+        ]
+
+    def _split(self, headings: Sequence[Heading]) -> tuple[list[pa.ChunkedArray], NDArray[np.int64]]:
+        skipped: list[int] = []
+        misshapen: list[int] = []
+
+        def skip(row: csv.InvalidRow) -> str:
+            skipped.append(row.number)
+            if row.text.strip(" \t,;|") and not row.text.lstrip().startswith("#"):
+                misshapen.append(row.number)
+            return "skip"
+
+        names = [str(heading.index) for heading in self.headings]
+        wanted = [names[heading.index] for heading in headings]
+        above = self._layout.lines_above_data
+        try:
+            table = csv.read_csv(
+                pa.BufferReader(self._utf8),
+                # Arrow numbers the rows only when it reads on one thread.
+                csv.ReadOptions(column_names=names, skip_rows=above, use_threads=False),
+                csv.ParseOptions(
+                    delimiter=self._layout.separator, ignore_empty_lines=False, invalid_row_handler=skip
+                ),
+                csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
+            )
+        except pa.ArrowInvalid as error:
+            raise InputError(f"{self.source}: cannot split it ({error}). Save it again as CSV.") from None
+        lines = np.arange(1, above + table.num_rows + len(skipped) + 1)
+        lines = np.delete(lines, np.array(skipped, int) - 1)[above:]
+        self._check_rows(lines, above + table.num_rows + len(skipped), misshapen)
+        return table.columns, lines
+
+    def _check_rows(self, lines: NDArray[np.int64], rows: int, misshapen: list[int]) -> None:
+        if b'"' in self._utf8 and rows < self._utf8.count(b"\n"):
+            raise InputError(
+                f"{self.source}: a quoted cell runs over the end of its line, and may hide rows. "
+                "Close the quote, or remove the line break."
+            )
+        if not misshapen:
+            return
+        problem = f"{len(misshapen)} line(s) without {len(self.headings)} cells, from line {misshapen[0]}"
+        if len(misshapen) > max(2, len(lines) / 10):
+            raise InputError(f"{self.source}: there are {problem}. Give every row the same columns.")
+        self.warnings.append(f"Dropped {problem}.")
+
+
+def open_table(path: str | Path) -> Table:
+    source, data = str(path), read_bytes(path)
+    sha256 = hashlib.sha256(data).hexdigest()
+    text = decode(data, source)
+    del data  # Logs reach gigabytes.
+    if not text or text.isspace():
+        raise InputError(f"{source}: the file is empty. Check that the logger wrote to it.")
+    warnings = []
+    if "\0" in text:
+        text = text.replace("\0", "")
+        warnings.append("Dropped NUL bytes inside the file; rows may be missing there.")
+    layout = find_layout(_head(text), source)
+    if layout.separator == " ":
+        text = re.sub(r"(?m)^ +| +$| (?= )", "", text)
+        layout = find_layout(_head(text), source)
+    if _ends_in_a_cut_cell(text, layout.separator):
+        text = text[: text.rindex("\n") + 1]
+        warnings.append("Dropped the last line, which is cut short.")
+    return Table(source, sha256, layout, text.encode(), warnings)
+
+
+def _head(text: str) -> list[str]:
+    return text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
+
+
+def _ends_in_a_cut_cell(text: str, separator: str) -> bool:
+    """Whether an unfinished last line lacks the decimals or the unit that the lines before all end in."""
+    *earlier, last = text[-_HEAD_CHARACTERS:].split("\n")[-_LINES_TO_LEARN_AN_ENDING - 1 :]
+
+    def ending(line: str) -> str:
+        return re.sub(r"\d", "0", line.rpartition(separator)[2].strip().lstrip("-+0123456789"))
+
+    endings = set(map(ending, earlier))
+    uniform = len(earlier) == _LINES_TO_LEARN_AN_ENDING and len(endings) == 1
+    return bool(last) and uniform and ending(last) not in endings and endings.pop().startswith(ending(last))

@@ -1,0 +1,133 @@
+"""Reads cells as times: elapsed, since the epoch, on a clock, or with a date."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from labauto.arrays import Floats
+from labauto.tables.column import Column
+from labauto.tables.numbers import numbers
+
+TIME_UNITS = (
+    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+    | dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0)
+    | dict.fromkeys(("msec", "millis", "milliseconds"), 1e-3)
+    | dict.fromkeys(("mins", "minute", "minutes"), 60.0)
+    | dict.fromkeys(("hr", "hour", "hours"), 3600.0)
+)
+_DAY_S = 86_400
+_EPOCH_RANGE_S = (9e8, 4e9)  # 1998 to 2096
+_STAMP = (
+    r"(?i)^(?:(?P<date>.*?)[\sT_,]+)?(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d:?(?:\d\d)?)?$"
+)
+_NUMERIC_DATE = r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}"
+
+
+def elapsed_s(column: Column, warnings: list[str]) -> Floats:
+    """Seconds from the column's first time. A cell that holds no time gives NaN."""
+    if (plain := _year_first(column.cells)) is not None:
+        return plain
+    stamped = pc.any(pc.match_substring(column.cells[:100], ":")).as_py()
+    seconds = _stamps(column, warnings) if stamped else _counts(column, warnings)
+    if np.isnan(seconds).all():
+        raise column.error(0, "is not a time. Write seconds, or dates such as 2025-01-31 14:05:09.250.")
+    # Rounding takes out the error that the subtraction leaves.
+    return np.round(seconds - seconds[np.argmax(~np.isnan(seconds))], 9)
+
+
+def _year_first(cells: pa.ChunkedArray) -> Floats | None:
+    """The fast way, for columns that are ISO 8601 or nvidia-smi's spelling throughout."""
+    if not re.match(r"\d{4}[-/]\d\d[-/]\d\d", cells[0].as_py()):
+        return None
+    iso = pc.replace_substring(cells, "/", "-")
+    for zone in (None, "UTC"):
+        try:
+            iso[:1].cast(pa.timestamp("ns", zone))
+            ticks = iso.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            continue
+        return np.asarray((ticks - ticks[0]) / 1e9)
+    return None
+
+
+def _counts(column: Column, warnings: list[str]) -> Floats:
+    unit = column.heading.unit.lower()
+    if unit and unit not in TIME_UNITS:
+        raise column.error(0, f"has the unknown unit {unit!r}. Use s, ms, min or h.")
+    values, cells_have_units = numbers(column, TIME_UNITS, TIME_UNITS.get(unit, 1.0))
+    if unit or cells_have_units or np.isnan(values).all():
+        return values
+    typical = np.nanmedian(values)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if _EPOCH_RANGE_S[0] < typical / per_second < _EPOCH_RANGE_S[1]:
+            # A double resolves a quarter of a microsecond this far from the epoch.
+            return np.asarray(np.round((values - np.nanmin(values)) / per_second, 6))
+    if 36_500 < typical < 73_000 and np.nanmax(values) - np.nanmin(values) < len(values) * 1e-3:
+        raise column.error(
+            0, "may be seconds or a spreadsheet's date. Format it as a date, or name the column time_s."
+        )
+    warnings.append(f"Took {column.heading} to be in seconds: it names no unit.")
+    return values
+
+
+def _stamps(column: Column, warnings: list[str]) -> Floats:
+    parts = pc.extract_regex(column.cells, _STAMP)
+
+    def part(name: str) -> Column:
+        return replace(column, cells=pc.struct_field(parts, name).fill_null(""))
+
+    def number(name: str) -> Floats:
+        digits = pc.utf8_lpad(pc.replace_substring(part(name).cells, ",", "."), 1, "0")
+        return np.asarray(digits.cast(pa.float64()).to_numpy())
+
+    half = pc.utf8_upper(part("half").cells)
+    hours = np.where(pc.equal(half, "").to_numpy(), number("hour"), number("hour") % 12)
+    hours += 12 * pc.equal(half, "PM").to_numpy()
+    zones, zone_codes = part("zone").distinct()
+    seconds = hours * 3600 + number("minute") * 60 + number("second")
+    seconds -= np.array([_zone_offset_s(zone) for zone in zones.to_pylist()])[zone_codes]
+    seconds[parts.is_null().to_numpy()] = np.nan
+    dates, date_codes = part("date").distinct()
+    if any(dates.to_pylist()):
+        return np.asarray(seconds + _DAY_S * _days(dates.to_pylist(), column, warnings)[date_codes])
+    if pc.all(pc.equal(part("second").cells, "")).as_py() and not np.isnan(seconds).all():
+        raise column.error(0, "may be hours and minutes, or minutes and seconds. Write hh:mm:ss.")
+    valid = ~np.isnan(seconds)
+    midnights = np.cumsum(np.diff(seconds[valid], prepend=-np.inf) < -_DAY_S / 2)
+    seconds[valid] += _DAY_S * midnights
+    return seconds
+
+
+def _zone_offset_s(zone: str) -> int:
+    digits = zone[1:].replace(":", "").ljust(4, "0")
+    return (-1 if zone.startswith("-") else 1) * (int(digits[:2]) * 3600 + int(digits[2:]) * 60)
+
+
+def _days(dates: list[str], column: Column, warnings: list[str]) -> Floats:
+    """Days from the earliest date. Where 01/02 reads both ways, only consecutive days settle it."""
+    import pandas as pd
+
+    def read(spelling: str, texts: list[str]) -> Floats:
+        stamps = pd.to_datetime(pd.Series(texts), format=spelling, errors="coerce", utc=True)
+        return np.asarray((stamps - stamps.min()) / pd.Timedelta(days=1), float)
+
+    if not any(re.fullmatch(_NUMERIC_DATE, date) for date in dates):
+        return read("mixed", dates)
+    texts = [re.sub(r"[-.]", "/", date) for date in dates]
+    readings = [read(f"{order}/{year}", texts) for year in ("%Y", "%y") for order in ("%d/%m", "%m/%d")]
+    fewest_failures = min(np.isnan(days).sum() for days in readings)
+    best, *others = sorted(
+        (days for days in readings if np.isnan(days).sum() == fewest_failures),
+        key=lambda days: np.nan_to_num(days).max(),
+    )
+    if any(not np.array_equal(best, days, equal_nan=True) for days in others):
+        if np.nanmax(best) >= len(dates):
+            raise column.error(0, "may have the day or the month first. Write dates as 2025-01-31.")
+        warnings.append(f"Ordered day and month in {column.heading} so that the days follow each other.")
+    return best
