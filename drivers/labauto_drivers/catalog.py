@@ -1,0 +1,32 @@
+"""The drivers, by the names that bench files use."""
+
+from importlib import import_module
+from typing import NamedTuple
+
+from .roles import Instrument
+
+
+class _Entry(NamedTuple):
+    role: str
+    module: str
+    class_name: str
+
+
+_DRIVERS = {
+    "ea-elr": _Entry("load", "ea", "EaElr"),
+    "ea-psi": _Entry("supply", "ea", "EaPsi"),
+    "tek-mso": _Entry("scope", "tektronix", "TekMso"),
+    "sunspec-802": _Entry("bms", "sunspec", "SunSpec802"),
+}
+
+
+def driver_class(name: str) -> type[Instrument]:
+    """Raises ``KeyError`` for an unknown name."""
+    entry = _DRIVERS[name]
+    driver: type[Instrument] = getattr(import_module(f".{entry.module}", __package__), entry.class_name)
+    return driver
+
+
+def driver_names(role: str) -> list[str]:
+    """The drivers for ``"load"``, ``"supply"``, ``"scope"`` or ``"bms"``."""
+    return [name for name, entry in _DRIVERS.items() if entry.role == role]

@@ -1,0 +1,260 @@
+"""EA Elektro-Automatik 10000 series over SCPI: the ELR load and the PSI supply.
+
+Written from EA's programming guide for the 10000 and 20000 series. Not tried on an instrument.
+There is no mode to select: voltage, current and power setpoints act together, and the first reached governs.
+"""
+
+import re
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from typing import ClassVar, NamedTuple
+
+from .connection import Connection
+from .errors import CommandError, InstrumentError, LinkError, RangeError
+from .links.scpi import ScpiLink
+from .roles import Load, PowerInstrument, PowerReading, Protection, Ratings, Supply
+
+_POLL = "MEAS:ARR?;STAT:QUES:COND?;*STB?"
+_UNITS = {"VOLT": "V", "CURR": "A", "POW": "W"}
+_STEPS_PER_RATING = 26_214
+_HIGHEST_TRIP_PERCENT = 110
+_IDLE_LIMIT_S = 4.0  # by default the instrument drops a connection after 5 s of silence
+_CONFIRM_PAUSE_S = 0.02  # writes act after a varying delay
+
+# STAT:QUES:COND?
+_TRIPS = {
+    0: "overvoltage (OVP)",
+    1: "overcurrent (OCP)",
+    2: "overpower (OPP)",
+    3: "overtemperature",
+    4: "overvoltage event (OVD)",
+    5: "undervoltage event (UVD)",
+    6: "overcurrent event (OCD)",
+    7: "undercurrent event (UCD)",
+    8: "overpower event (OPD)",
+    13: "mains failure",
+    14: "master-slave protection",
+}
+_REMOTE, _DC_ON = 1 << 10, 1 << 11
+# *STB?
+_ERROR_QUEUED = 1 << 2
+
+_DECIMAL = r"([-+]?\d{1,9}(?:\.\d+)?) ?"
+_POLL_REPLY = re.compile(rf"{_DECIMAL}V, ?{_DECIMAL}A, ?{_DECIMAL}W; ?(\d+); ?(\d+)", re.ASCII)
+
+
+class _Quantity(NamedTuple):
+    value: float
+    last_digit: float
+
+
+def _quantity(unit: str, reply: str) -> _Quantity:
+    if not (found := re.fullmatch(_DECIMAL + unit, reply.strip())):
+        raise ValueError(f"expected a value in {unit}, got {reply[:80]!r}")
+    return _Quantity(float(found[1]), 10.0 ** -len(found[1].partition(".")[2]))
+
+
+def _last_digits(reply: str) -> list[float]:
+    return [_quantity(*pair).last_digit for pair in zip("VAW", reply.split(","), strict=True)]
+
+
+def _poll_fields(reply: str) -> tuple[str, ...]:
+    if not (found := _POLL_REPLY.fullmatch(reply)):
+        raise ValueError(f"expected volts, amperes, watts and two registers, got {reply[:80]!r}")
+    return found.groups()
+
+
+def _errors(reply: str) -> str:
+    if not re.fullmatch(r'(?:[-+]?\d+, ?"[^"]*"(?:, ?)?)+', reply):
+        raise ValueError(f"expected error entries, got {reply[:80]!r}")
+    return "" if int(reply.partition(",")[0]) == 0 else reply
+
+
+@cache
+def _trips(status: int, in_control: bool) -> tuple[str, ...]:
+    trips = tuple(name for bit, name in _TRIPS.items() if status >> bit & 1)
+    return (*trips, "remote control lost") if in_control and not status & _REMOTE else trips
+
+
+class _Ea(PowerInstrument):
+    min_interval_s = 0.005
+    _SERIES: ClassVar[str]
+    _SWITCH: ClassVar[str]
+
+    def __init__(self, connection: Connection) -> None:
+        self._clock = connection.clock
+        self._timeout_s = connection.timeout_s
+        self._link = ScpiLink(
+            connection,
+            f"EA {self._SERIES}",
+            rf"EA[ -]Elektro-Automatik[^,]*, *(?:EA-)?{self._SERIES} ?1\d{{4}}-",
+            min_interval_s=self.min_interval_s,
+            idle_limit_s=_IDLE_LIMIT_S,
+        )
+        self._in_control = False
+        self._acknowledged = 0
+        """Trip bits that reading the error queue may have erased."""
+
+    @abstractmethod
+    def _set_idle(self, protection: Protection) -> None:
+        """Set all three setpoints, so that nothing flows yet and the trips can act."""
+
+    def open(self) -> None:
+        with self._link.lock:
+            self._link.open()
+            try:
+                self.identity = self._link.identity
+                self.ratings = Ratings(*(self._ask(f"SYST:NOM:{name}", name).value for name in _UNITS))
+                digits = self._link.query("MEAS:ARR?", _last_digits)
+            except BaseException:
+                self._link.close()
+                raise
+        self.resolution = Ratings(*map(max, digits, (rating / _STEPS_PER_RATING for rating in self.ratings)))
+
+    def close(self) -> None:
+        with self._link.lock:
+            if self._in_control:
+                self._in_control = False
+                with suppress(InstrumentError):
+                    self._link.write("SYST:LOCK OFF")
+                    self._status()  # so that the write is not lost with the connection
+            self._link.close()
+
+    def prepare(self, protection: Protection) -> None:
+        levels = list(zip(_UNITS, protection, self.ratings, strict=True))
+        for name, level, rating in levels:
+            self._check(f"{name}:PROT", level, rating * _HIGHEST_TRIP_PERCENT / 100, _UNITS[name])
+        with self._link.lock:
+            self._link.query("SYST:ERR:ALL?", _errors)  # forgets earlier errors, acknowledges old alarms
+            self.switch_off()
+            self._confirm(
+                lambda: self._status() & _REMOTE != 0, "remote control is refused; allow it on the panel"
+            )
+            self._acknowledged = 0
+            self._set_idle(protection)
+            for name, level, _ in levels:
+                self._set(f"{name}:PROT", name, level)
+            self._raise_queued_errors()
+
+    def switch_on(self) -> None:
+        with self._link.lock:
+            self._link.write(f"{self._SWITCH} ON")
+            self._confirm(lambda: self._status() & _DC_ON != 0, "DC did not switch on")
+
+    def switch_off(self) -> None:
+        commands = ("SYST:LOCK ON", f"{self._SWITCH} OFF")
+
+        def switched_off() -> bool:
+            for command in commands:
+                self._link.write(command)
+            return not self._status() & _DC_ON
+
+        with self._link.lock:
+            self._in_control = True
+            for last_try in (False, True):  # a connection can die unnoticed, and "off" is safe to repeat
+                try:
+                    return self._confirm(switched_off, "DC is STILL ON; switch it off by hand")
+                except LinkError:
+                    if last_try:
+                        self._link.write_blind(*commands)
+                        raise
+        return None
+
+    def read(self) -> PowerReading:
+        return self._poll(_POLL)
+
+    def _poll(self, message: str) -> PowerReading:
+        with self._link.lock:
+            volts, amperes, watts, status_text, summary = self._link.query(message, _poll_fields)
+            if int(summary) & _ERROR_QUEUED:
+                self._raise_queued_errors()
+            status = int(status_text)
+            trips = _trips(status | self._acknowledged, self._in_control)
+        return PowerReading(float(volts), float(amperes), float(watts), status & _DC_ON != 0, trips)
+
+    def _status(self) -> int:
+        return self._link.query("STAT:QUES:COND?", int)
+
+    def _ask(self, header: str, name: str) -> _Quantity:
+        return self._link.query(f"{header}?", partial(_quantity, _UNITS[name]))
+
+    def _check(self, what: str, value: float, highest: float, unit: str) -> float:
+        if not 0 <= value <= highest:
+            raise RangeError(f"{self._link.name}: {what} must be 0 to {highest:g} {unit}, not {value:g}")
+        return abs(value)  # -0.0 would be sent with its sign
+
+    def _set(self, header: str, name: str, value: float) -> None:
+        step = dict(zip(_UNITS, self.ratings, strict=True))[name] / _STEPS_PER_RATING
+
+        def taken() -> bool:
+            held = self._ask(header, name)
+            return abs(held.value - value) <= step + held.last_digit
+
+        self._link.write(f"{header} {value:.3f}")
+        self._confirm(taken, f"{header} {value:g} was not taken; check the adjustment limits on the panel")
+
+    def _set_event(self, event: str, name: str, level: float, rating: float) -> None:
+        """OCP and OPP do not act while the setpoint is below them. A user event has no such condition."""
+        self._set(f"SYST:CONF:{event}", name, min(level, rating))
+        self._link.write(f"SYST:CONF:{event}:ACT {'ALAR' if level <= rating else 'NONE'}")
+
+    def _confirm(self, done: Callable[[], bool], otherwise: str) -> None:
+        deadline_s = self._clock.now() + self._timeout_s
+        while not done():
+            if self._clock.now() >= deadline_s:
+                raise CommandError("; ".join([f"{self._link.name}: {otherwise}", *self._diagnosis()[1]]))
+            self._clock.sleep(_CONFIRM_PAUSE_S)
+
+    def _raise_queued_errors(self) -> None:
+        refused, causes = self._diagnosis()
+        if refused:
+            raise CommandError(f"{self._link.name}: a command was refused: {'; '.join(causes)}")
+
+    def _diagnosis(self) -> tuple[bool, list[str]]:
+        """Whether an error was queued, and all that is wrong. Status first: reading errors erases trips."""
+        status = self._status()
+        self._acknowledged |= status & ~(_REMOTE | _DC_ON)
+        errors = self._link.query("SYST:ERR:ALL?", _errors)
+        return bool(errors), [cause for cause in (errors, *_trips(status, self._in_control)) if cause]
+
+
+class EaElr(_Ea, Load):
+    """An ELR 10000, run at constant power."""
+
+    _SERIES = "ELR"
+    _SWITCH = "INP"
+
+    def _set_idle(self, protection: Protection) -> None:
+        self._set("POW", "POW", 0.0)
+        self._set("VOLT", "VOLT", 0.0)  # it draws nothing while this is above the bus
+        self._set("CURR", "CURR", min(protection.current_a, self.ratings.current_a))
+        self._set_event("OPD", "POW", protection.power_w, self.ratings.power_w)
+
+    def set_power(self, power_w: float) -> None:
+        self._link.write(f"POW {self._check('power', power_w, self.ratings.power_w, 'W'):.2f}")
+
+    def set_power_and_read(self, power_w: float) -> PowerReading:
+        return self._poll(f"POW {self._check('power', power_w, self.ratings.power_w, 'W'):.2f};{_POLL}")
+
+
+class EaPsi(_Ea, Supply):
+    """A PSI 10000."""
+
+    _SERIES = "PSI"
+    _SWITCH = "OUTP"
+
+    def _set_idle(self, protection: Protection) -> None:
+        self._set("VOLT", "VOLT", 0.0)
+        self._set("CURR", "CURR", min(protection.current_a, self.ratings.current_a))
+        self._set("POW", "POW", min(protection.power_w, self.ratings.power_w))
+        self._set_event("OCD", "CURR", protection.current_a, self.ratings.current_a)
+
+    def set_voltage(self, voltage_v: float) -> None:
+        self._link.write(f"VOLT {self._check('voltage', voltage_v, self.ratings.voltage_v, 'V'):.3f}")
+
+    def set_current_limit(self, current_a: float) -> None:
+        current_a = self._check("current", current_a, self.ratings.current_a, "A")
+        with self._link.lock:
+            self._set("CURR", "CURR", current_a)

@@ -1,0 +1,1 @@
+"""Links turn byte streams into exchanges that can be trusted. Drivers add only vocabulary."""

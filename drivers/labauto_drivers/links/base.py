@@ -1,0 +1,88 @@
+"""What every link has: a lock, a pace, and the knowledge of whether it is in step with its instrument."""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+from ..connection import Connection, Wire
+from ..errors import LinkError
+
+
+class Link(ABC):
+    """An exchange clears ``_in_step`` first and sets it last.
+
+    Whatever cuts the exchange short, even Ctrl-C, thus leaves the link due to resynchronise.
+    """
+
+    def __init__(self, connection: Connection, wire: Wire, label: str, min_interval_s: float) -> None:
+        self.name = f"{label} at {connection.address}"
+        self.lock = threading.RLock()
+        """Held for each exchange. Hold it over several that belong together."""
+        self._wire = wire
+        self._clock = connection.clock
+        self._timeout_s = connection.timeout_s
+        self._on_bytes = connection.on_bytes
+        self._min_interval_s = min_interval_s
+        self._last_s = -math.inf
+        self._is_open = False
+        self._in_step = False
+
+    @abstractmethod
+    def _resynchronise(self) -> None:
+        """Reconnect, and get rid of every reply to an earlier request."""
+
+    def open(self) -> None:
+        with self.lock:
+            self._is_open = True
+            try:
+                self._recover()
+            except BaseException:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        with self.lock, suppress(OSError):
+            self._is_open = self._in_step = False
+            self._wire.close()
+
+    def _recover(self) -> None:
+        if not self._is_open:
+            raise LinkError(f"{self.name}: the connection is closed; open it first")
+        self._in_step = False
+        try:
+            self._resynchronise()
+        except OSError as error:
+            raise LinkError(
+                f"{self.name}: cannot reach it ({error}). Check the address, the cable and its power, "
+                "and that no other program is connected to it"
+            ) from error
+        self._in_step = True
+
+    def _reconnect(self) -> None:
+        with suppress(OSError):
+            self._wire.close()
+        self._wire.open()
+
+    def _send(self, data: bytes) -> None:
+        now_s = self._clock.now()
+        wait_s = self._last_s + self._min_interval_s - now_s
+        if wait_s > 0:
+            self._clock.sleep(wait_s)
+            now_s = self._clock.now()
+        self._last_s = now_s
+        self._wire.write(data)
+        if self._on_bytes:
+            self._on_bytes(">", data)
+
+    def _heard(self, data: bytes) -> bytes:
+        if self._on_bytes:
+            self._on_bytes("<", data)
+        return data
+
+    def _failure(self, request: str, error: OSError | ValueError) -> LinkError:
+        if isinstance(error, TimeoutError):
+            return LinkError(f"{self.name}: no complete reply in time to {request}")
+        if isinstance(error, OSError):
+            return LinkError(f"{self.name}: the connection failed during {request} ({error})")
+        return LinkError(f"{self.name}: cannot trust the reply to {request}: {error}")

@@ -1,0 +1,190 @@
+"""SCPI exchanges in which a late or partial reply is never taken for the next answer."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from ..connection import Connection, Wire
+from ..errors import IdentityError, RangeError
+from ..roles import Identity
+from .base import Link
+
+T = TypeVar("T")
+
+_SLOWEST_BLOCK_BYTES_PER_S = 250e3
+_RECONNECT_PAUSES_S = (0.05, 0.2)
+_MOST_COMMANDS_A_LINE = 5
+_MARKS = re.compile(r"(?:\+?\d+;)*$")
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_SCPI_NOT_A_NUMBER = 9.9e37
+
+
+def number(reply: str) -> float:
+    """A bare, finite decimal."""
+    if not _NUMBER.fullmatch(reply) or abs(float(reply)) >= _SCPI_NOT_A_NUMBER:
+        raise ValueError(f"expected a number, got {reply[:80]!r}")
+    return float(reply)
+
+
+def _wire(connection: Connection) -> Wire:
+    if connection.wire is not None:
+        return connection.wire
+    from .visa import VisaWire  # pyvisa is slow to import
+
+    return VisaWire(connection.address, connection.visa_library, connection.timeout_s)
+
+
+class ScpiLink(Link):
+    """Nothing but ``*IDN?`` is ever sent twice.
+
+    ``identity_pattern`` matches a supported model's ``*IDN?`` reply from its start into the model field.
+    ``marker`` is a harmless query with an integer reply.
+    After ``idle_limit_s`` of silence the link reconnects, for instruments that drop an idle connection.
+    """
+
+    identity: Identity
+
+    def __init__(
+        self,
+        connection: Connection,
+        label: str,
+        identity_pattern: str,
+        *,
+        marker: str = "*STB?",
+        min_interval_s: float = 0.0,
+        idle_limit_s: float = math.inf,
+    ) -> None:
+        super().__init__(connection, _wire(connection), label, min_interval_s)
+        self._identity_pattern = re.compile(f"(?:{identity_pattern})[^,]*,[^,]*,", re.IGNORECASE)
+        self._marker = marker
+        self._idle_limit_s = idle_limit_s
+        self._identity_reply: str | None = None
+        self._unanswered_greetings = 0
+
+    def write(self, message: str) -> None:
+        data = self._encode(message)
+        with self.lock:
+            self._begin()
+            try:
+                self._send(data)
+            except OSError as error:
+                raise self._failure(message, error) from error
+            self._in_step = True
+
+    def query(self, message: str, parse: Callable[[str], T]) -> T:
+        """``parse`` gets the stripped reply, and raises ``ValueError`` if that is not of the expected form."""
+        data = self._encode(message)
+        with self.lock:
+            identity_reply = self._begin()
+            try:
+                self._send(data)
+                reply = self._line(self._timeout_s)
+                if reply.endswith(identity_reply) and "*IDN?" not in message.upper():
+                    # The greeting was answered by a reply that an earlier program left unread.
+                    reply = self._line(self._timeout_s)
+                value = parse(reply)
+            except (OSError, ValueError) as error:
+                raise self._failure(message, error) from error
+            self._in_step = True
+            return value
+
+    def query_block(self, message: str, max_bytes: int) -> bytes:
+        """The data of a definite-length block that ends in a line feed."""
+        data = self._encode(message)
+        with self.lock:
+            self._begin()
+            try:
+                self._send(data)
+                block = self._block(max_bytes)
+            except (OSError, ValueError) as error:
+                raise self._failure(message, error) from error
+            self._in_step = True
+            return block
+
+    def write_blind(self, *messages: str) -> None:
+        """The last resort for switching off an instrument that may still listen but does not answer."""
+        with self.lock, suppress(OSError):
+            if self._is_open:
+                self._in_step = False
+                self._reconnect()
+                for message in messages:
+                    self._send(self._encode(message))
+
+    def _encode(self, message: str) -> bytes:
+        if not (message.isascii() and message.isprintable()):
+            raise RangeError(f"{self.name}: {message!r} holds a character that is not printable ASCII")
+        return (message + "\n").encode()
+
+    def _begin(self) -> str:
+        if not self._in_step or self._clock.now() - self._last_s > self._idle_limit_s:
+            self._recover()
+        self._in_step = False
+        assert self._identity_reply is not None
+        return self._identity_reply
+
+    def _line(self, timeout_s: float) -> str:
+        return self._heard(self._wire.read_line(timeout_s)).decode("latin-1").strip()
+
+    def _block(self, max_bytes: int) -> bytes:
+        timeout_s = self._timeout_s + max_bytes / _SLOWEST_BLOCK_BYTES_PER_S
+        header = self._wire.read_exactly(2, timeout_s)
+        if not re.fullmatch(rb"#[1-9]", header):
+            raise ValueError(f"expected a block of definite length, got {self._heard(header)!r}")
+        header += self._wire.read_exactly(int(header[1:]), self._timeout_s)
+        if not header[2:].isdigit() or int(header[2:]) > max_bytes:
+            raise ValueError(f"expected at most {max_bytes} bytes, got the header {self._heard(header)!r}")
+        block = self._wire.read_exactly(int(header[2:]), timeout_s)
+        ending = self._wire.read_line(self._timeout_s)
+        if self._on_bytes:
+            self._on_bytes("<", header + block + ending)
+        if ending not in (b"\n", b"\r\n"):
+            raise ValueError("the block is longer than its header says")
+        return block
+
+    def _resynchronise(self) -> None:
+        # An instrument that takes one connection at a time may be slow to free the last.
+        for pause_s in _RECONNECT_PAUSES_S:
+            try:
+                self._greet()
+                return
+            except ConnectionError:
+                self._clock.sleep(pause_s)
+        self._greet()
+
+    def _greet(self) -> None:
+        self._reconnect()
+        # Replies can survive a disconnect, so a greeting must differ from those still unanswered.
+        marks = self._unanswered_greetings % _MOST_COMMANDS_A_LINE
+        self._unanswered_greetings += 1
+        self._send(self._encode(f"{self._marker};" * marks + "*IDN?"))
+        reply = self._await_identity(marks)
+        self._unanswered_greetings = 0
+        maker, model, serial, firmware = (field.strip() for field in reply.split(",")[:4])
+        identity = Identity(maker, model, serial, firmware)
+        if self._identity_reply is not None and identity != self.identity:
+            raise IdentityError(
+                f"{self.name}: this was {self.identity.model} {self.identity.serial}, but now "
+                f"{reply[:120]!r} answers. Check that no two instruments share the address"
+            )
+        self.identity, self._identity_reply = identity, reply
+
+    def _await_identity(self, marks: int) -> str:
+        """Discards all that comes before it, which may be the tail of a reply without its line feed."""
+        deadline_s = self._clock.now() + self._timeout_s
+        line = ""
+        with suppress(TimeoutError):
+            while (remaining_s := deadline_s - self._clock.now()) > 0:
+                line = self._line(remaining_s)
+                if found := self._identity_pattern.search(line):
+                    before = _MARKS.search(line[max(0, found.start() - 40) : found.start()])
+                    if before and before.group().count(";") == marks:
+                        return line[found.start() :]
+                    line = ""
+        if line.count(",") >= 3 and line.isprintable():
+            raise IdentityError(
+                f"{self.name}: {line[:120]!r} answers, which this driver does not support. "
+                "Check the address and the driver's name"
+            )
+        raise TimeoutError(f"no answer to *IDN? within {self._timeout_s:g} s")
