@@ -1,0 +1,9 @@
+"""A simulated bench: the buffer's physics behind instruments that speak the real protocols."""
+
+from labauto.sim.bench import SimulatedBench
+from labauto.sim.faults import Faults, parse_faults
+from labauto.sim.physics.parameters import Parameters
+from labauto.sim.server import SimServer
+from labauto.sim.wire import InProcessWire
+
+__all__ = ["Faults", "InProcessWire", "Parameters", "SimServer", "SimulatedBench", "parse_faults"]

@@ -1,0 +1,57 @@
+"""One plant behind four instruments."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+
+from labauto.design import Design
+from labauto.errors import InputError
+from labauto.sim.faults import Faults
+from labauto.sim.instruments.ea import EaLoad, EaSupply
+from labauto.sim.instruments.emulator import Emulator, Imperfection
+from labauto.sim.instruments.sunspec import SunSpecBattery
+from labauto.sim.instruments.tek import TekScope
+from labauto.sim.physics.parameters import Parameters
+from labauto.sim.physics.plant import Plant
+
+_EMULATORS: dict[str, dict[str, type[Emulator]]] = {
+    "load": {"ea-elr": EaLoad},
+    "supply": {"ea-psi": EaSupply},
+    "scope": {"tek-mso": TekScope},
+    "bms": {"sunspec-802": SunSpecBattery},
+}
+"""By role and driver name. The first of each role is its default."""
+_HEALTHY, _TYPICAL = Faults(), Parameters()
+
+
+class SimulatedBench:
+    """``ideal`` takes away losses, bias, noise and gain errors; faults still apply."""
+
+    def __init__(
+        self,
+        design: Design,
+        now: Callable[[], float],
+        seed: int = 0,
+        faults: Faults = _HEALTHY,
+        models: Mapping[str, str] = MappingProxyType({}),
+        ideal: bool = False,
+        parameters: Parameters = _TYPICAL,
+    ) -> None:
+        self.models = {role: next(iter(names)) for role, names in _EMULATORS.items()} | dict(models)
+        self.plant = Plant(design, (parameters.lossless() if ideal else parameters).with_faults(faults), now)
+        self.instruments = {
+            role: _emulator(role, name)(self.plant, Imperfection(seed, number, ideal), faults)
+            for number, (role, name) in enumerate(self.models.items())
+        }
+
+    def address(self, role: str) -> str:
+        """An address of the right kind that leads nowhere, for use with an ``InProcessWire``."""
+        emulator = self.instruments[role]
+        return emulator.address(f"{role}.example", emulator.default_port)
+
+
+def _emulator(role: str, name: str) -> type[Emulator]:
+    if role not in _EMULATORS:
+        raise InputError(f"The simulated bench has no role {role!r}. Use one of: {', '.join(_EMULATORS)}.")
+    if name not in _EMULATORS[role]:
+        raise InputError(f"There is no simulated {role} {name!r}. Use one of: {', '.join(_EMULATORS[role])}.")
+    return _EMULATORS[role][name]

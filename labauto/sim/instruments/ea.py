@@ -1,0 +1,198 @@
+"""EA Elektro-Automatik ELR 10000 and PSI 10000 over SCPI: remote control, errors, status and the link."""
+
+import math
+
+from labauto.sim.faults import Faults
+from labauto.sim.instruments import scpi
+from labauto.sim.instruments.ea_stage import EaStage
+from labauto.sim.instruments.emulator import Imperfection, Reply
+from labauto.sim.instruments.scpi import Cause, Command, RefusedError
+from labauto.sim.physics.plant import Plant
+
+_PACING_S = 0.005
+_MOST_COMMANDS, _MOST_ERRORS, _LONGEST_REPLY = 5, 5, 256
+_SLOT_PORT, _BUILT_IN_PORT = 1, 2
+_NO_ERROR = '0,"No error"'
+_ERRORS = {
+    Cause.UNKNOWN_HEADER: '-100,"Command error"',
+    Cause.MISSING_ARGUMENT: '-102,"Syntax error"',
+    Cause.UNWANTED_ARGUMENT: '-108,"Parameter not allowed"',
+    Cause.CANNOT_EXECUTE: '-200,"Execution error"',
+    Cause.NOT_A_NUMBER: '-220,"Parameter error"',
+    Cause.CONFLICT: '-221,"Settings conflict"',
+    Cause.OUT_OF_RANGE: '-222,"Data out of range"',
+    Cause.ILLEGAL_KEYWORD: '-224,"Illegal parameter value"',
+}
+_ALARM_BITS = {"OVP": 0, "OCP": 1, "OPP": 2, "OVD": 4, "UVD": 5, "OCD": 6, "UCD": 7, "OPD": 8}
+_REGULATION = {"": 0, "CV": 1 << 8, "CC": 1 << 9, "CP": 1 << 10}
+_ALLOWED_IN_LOCAL = ("SYSTem:LOCK", "*RST", "*CLS")
+
+
+class EaUnit(scpi.ScpiEmulator):
+    default_port = 5025
+    series: str
+
+    def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
+        super().__init__(plant, errors, faults)
+        is_load = self.series == "ELR"
+        self.remote = False
+        self.panel_blocks_remote = False
+        self.pacing_violations = 0
+        self._power = EaStage(plant, errors, is_load, stuck=is_load and faults.load_stuck)
+        self._queue: list[str] = []
+        self._heard_s = self._watchdog_expires_s = -math.inf
+        self._watchdog_on = self._link_timed_out = False
+        self._watchdog_s = 5
+        self._after_remote = "OFF"
+        self._port = _SLOT_PORT
+        self._idle_s = {_SLOT_PORT: 5, _BUILT_IN_PORT: 5}
+        self._keep_alive = {_SLOT_PORT: False, _BUILT_IN_PORT: False}
+        self._table = scpi.CommandTable(
+            self._power.commands() | self._system_commands() | self._link_commands()
+        )
+
+    @property
+    def on(self) -> bool:
+        with self.plant.lock:
+            self.plant.advance()
+            return self._power.stage.on
+
+    @property
+    def idle_timeout_s(self) -> float:
+        return math.inf if self._keep_alive[_BUILT_IN_PORT] else self._idle_s[_BUILT_IN_PORT] or math.inf
+
+    def answer(self, message: bytes, now_s: float) -> list[Reply]:
+        silence_s, self._heard_s = now_s - self._heard_s, now_s
+        self.pacing_violations += silence_s < _PACING_S - 1e-7
+        if self.remote and self._watchdog_on and now_s >= self._watchdog_expires_s:
+            self.remote, self._link_timed_out = False, True
+        self._feed_watchdog()
+        units = scpi.split(message)
+        if len(units) > _MOST_COMMANDS:
+            self._complain('-223,"Too much data"')
+            return []
+        text = ";".join([reply for unit in units if isinstance(reply := self._run(unit), str)])
+        self._feed_watchdog()
+        if len(text) > _LONGEST_REPLY:
+            self._complain('-225,"Out of memory"')
+            return []
+        return [Reply(text.encode() + b"\n")] if text else []
+
+    def _run(self, unit: scpi.Unit) -> str | bytes | None:
+        try:
+            pattern, command = self._table.find(unit.header.removeprefix(":"))
+            if not unit.is_query and not self.remote and pattern != "*CLS":
+                if self.panel_blocks_remote:
+                    self._complain('-201,"Invalid while in local"')
+                    return None
+                if pattern not in _ALLOWED_IN_LOCAL:
+                    raise RefusedError(Cause.CONFLICT)
+            return scpi.execute(command, unit)
+        except RefusedError as refusal:
+            self._complain(_ERRORS[refusal.cause])
+            return None
+
+    def _feed_watchdog(self) -> None:
+        # The plant does the switching off, so that it happens on time when nobody is talking.
+        self._watchdog_expires_s = self._heard_s + self._watchdog_s
+        armed = self.remote and self._watchdog_on and self._after_remote == "OFF"
+        self._power.stage.off_at_s = self._watchdog_expires_s if armed else math.inf
+
+    def _system_commands(self) -> dict[str, Command]:
+        def set_after_remote(text: str) -> None:
+            self._after_remote = scpi.keyword(text, "OFF", "AUTO")
+
+        return {
+            "*IDN": Command(query=self._identity),
+            "*RST": Command(act=self._reset),
+            "*CLS": Command(act=self._queue.clear),
+            "*STB": Command(query=lambda: str(bool(self._queue) << 2 | bool(self._power.stage.alarms) << 3)),
+            "SYSTem:LOCK": Command(lambda text: self._set_remote(scpi.boolean(text))),
+            "SYSTem:LOCK:OWNer": Command(query=self._owner),
+            "SYSTem:ERRor[:NEXT]": Command(query=lambda: self._take_errors(1)),
+            "SYSTem:ERRor:ALL": Command(query=lambda: self._take_errors(_MOST_ERRORS)),
+            "POWer:STAGe:AFTer:REMote": Command(set_after_remote, lambda: self._after_remote),
+            "STATus:QUEStionable:CONDition": Command(query=self._questionable),
+            "STATus:SECond:QUEStionable:CONDition": Command(query=lambda: "0"),
+            "STATus:OPERation:CONDition": Command(
+                query=lambda: str(_REGULATION[self._power.regulation()] | self._link_timed_out << 7)
+            ),
+        }
+
+    def _link_commands(self) -> dict[str, Command]:
+        def set_port(text: str) -> None:
+            self._port = _whole(text, _SLOT_PORT, _BUILT_IN_PORT)
+
+        def set_idle(text: str) -> None:
+            self._idle_s[self._port] = _whole(text, 5, 65_535) if scpi.number(text) else 0
+
+        def set_keep_alive(text: str) -> None:
+            self._keep_alive[self._port] = scpi.boolean(text)
+
+        def set_watchdog_time(text: str) -> None:
+            self._watchdog_s = _whole(text, 1, 36_000)
+
+        def set_watchdog(text: str) -> None:
+            self._watchdog_on = scpi.boolean(text)
+
+        commands = {
+            "LAN:INDex": Command(set_port, lambda: str(self._port)),
+            "LAN:TIMeout": Command(set_idle, lambda: str(self._idle_s[self._port])),
+            "LAN:KEEPalive": Command(set_keep_alive, lambda: "ON" if self._keep_alive[self._port] else "OFF"),
+            "MONitoring:TIMeout": Command(set_watchdog_time, lambda: str(self._watchdog_s)),
+            "MONitoring:ACTion": Command(set_watchdog, lambda: "ON" if self._watchdog_on else "OFF"),
+        }
+        return {f"SYSTem:COMMunicate:{header}": command for header, command in commands.items()}
+
+    def _identity(self) -> str:
+        volts, amps, _ = self._power.ratings
+        model = f"{self.series} {10_000 + volts:.0f}-{amps:.0f} 3U"
+        return (
+            f"EA Elektro-Automatik GmbH&Co.KG, {model}, SIM{self.series}0001, V3.06 24.05.2023 V3.03 V1.0.0"
+        )
+
+    def _owner(self) -> str:
+        return "REMOTE" if self.remote else "LOCAL" if self.panel_blocks_remote else "NONE"
+
+    def _set_remote(self, remote: bool) -> None:
+        if remote:
+            self._link_timed_out = False
+        elif self.remote and self._after_remote == "OFF":
+            self._power.switch(False)
+        self.remote = remote
+
+    def _reset(self) -> None:
+        self._set_remote(True)
+        self._power.switch(False)
+        self._power.stage.alarms.clear()
+        self._queue.clear()
+
+    def _questionable(self) -> str:
+        stage = self._power.stage
+        alarms = sum(1 << _ALARM_BITS[name] for name in stage.alarms)
+        return str(alarms | self.panel_blocks_remote << 9 | self.remote << 10 | stage.on << 11)
+
+    def _complain(self, error: str) -> None:
+        if len(self._queue) < _MOST_ERRORS:
+            self._queue.append(error)
+
+    def _take_errors(self, count: int) -> str:
+        self._power.acknowledge_alarms()
+        text = ", ".join(self._queue[:count])
+        del self._queue[:count]
+        return text or _NO_ERROR
+
+
+class EaLoad(EaUnit):
+    series = "ELR"
+
+
+class EaSupply(EaUnit):
+    series = "PSI"
+
+
+def _whole(text: str, low: int, high: int) -> int:
+    value = scpi.number(text)
+    if not low <= value <= high or value % 1:
+        raise RefusedError(Cause.OUT_OF_RANGE)
+    return int(value)

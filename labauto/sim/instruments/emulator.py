@@ -1,0 +1,120 @@
+"""What all emulators share: connections, replies, and imperfect measurement."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from labauto.sim.faults import Faults
+from labauto.sim.physics.plant import Plant
+
+
+class Reply(NamedTuple):
+    """One piece of what an instrument sends back."""
+
+    data: bytes
+    delay_s: float = 0.0
+    """The wait after the request, or after the piece before."""
+    close: bool = False
+    """The instrument drops the connection after this piece."""
+
+
+class Imperfection:
+    """One instrument's seeded errors, all of which are zero on an ideal bench."""
+
+    def __init__(self, seed: int, role_number: int, ideal: bool) -> None:
+        self.ideal = ideal
+        self.random = np.random.default_rng([abs(seed), seed < 0, role_number])
+        self._noise = self._blocks()
+
+    def gain(self, bound: float) -> float:
+        return 1.0 if self.ideal else 1 + self.random.uniform(-bound, bound)
+
+    def noise(self, rms: float) -> float:
+        return 0.0 if self.ideal else rms * next(self._noise)
+
+    def quantise(self, value: float, step: float) -> float:
+        return value if self.ideal else round(value / step) * step
+
+    def _blocks(self) -> Iterator[float]:
+        while True:
+            yield from self.random.standard_normal(1024).tolist()
+
+
+class Refresh:
+    """The ticks of an instrument's background sampling, which are not in step with its client."""
+
+    def __init__(self, period_s: float, start_s: float, errors: Imperfection) -> None:
+        self._period_s = period_s
+        self._origin_s = start_s - period_s * errors.random.uniform(0.05, 0.95)
+        self._last_tick: int | None = None
+
+    def due_s(self, now_s: float) -> float | None:
+        """The time of the latest tick, unless it has been given already."""
+        tick = math.floor((now_s - self._origin_s) / self._period_s)
+        if tick == self._last_tick:
+            return None
+        self._last_tick = tick
+        return self._origin_s + tick * self._period_s
+
+
+class Emulator(ABC):
+    """An instrument. Its state outlives its connections."""
+
+    default_port: int
+
+    def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
+        self.plant, self.errors, self.faults = plant, errors, faults
+
+    @property
+    def idle_timeout_s(self) -> float:
+        """The silence after which the instrument drops a connection."""
+        return math.inf
+
+    def connect(self, on_message: Callable[[str], None] | None = None) -> "Connection":
+        return Connection(self, on_message)
+
+    @abstractmethod
+    def address(self, host: str, port: int) -> str: ...
+
+    @abstractmethod
+    def message_length(self, received: bytes) -> int:
+        """The length of the first message, or 0 while it is incomplete."""
+
+    @abstractmethod
+    def describe(self, message: bytes) -> str:
+        """The message as a log shows it."""
+
+    @abstractmethod
+    def answer(self, message: bytes, now_s: float) -> list[Reply]:
+        """Act on one whole message. The plant is locked and has advanced to ``now_s``."""
+
+
+class Connection:
+    """The instrument's end of one connection: bytes in, replies out."""
+
+    def __init__(self, emulator: Emulator, on_message: Callable[[str], None] | None) -> None:
+        self._emulator, self._on_message = emulator, on_message
+        self._received = b""
+        self._heard_s = emulator.plant.now()
+
+    @property
+    def timed_out(self) -> bool:
+        return self._emulator.plant.now() - self._heard_s > self._emulator.idle_timeout_s
+
+    def receive(self, data: bytes) -> list[Reply]:
+        emulator, plant = self._emulator, self._emulator.plant
+        if self.timed_out:
+            return [Reply(b"", close=True)]
+        self._heard_s = plant.now()
+        self._received += data
+        replies = []
+        while self._received and (length := emulator.message_length(self._received)):
+            message, self._received = self._received[:length], self._received[length:]
+            if self._on_message:
+                self._on_message(emulator.describe(message))
+            with plant.lock:
+                replies += emulator.answer(message, plant.advance())
+        return replies

@@ -1,0 +1,92 @@
+"""A Modbus server's framing, TCP and RTU, and its holding-register functions."""
+
+import struct
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from labauto.sim.instruments.emulator import Emulator, Reply
+
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 0x0B
+_READ, _WRITE_ONE, _WRITE_COILS, _WRITE_MANY = 3, 6, 15, 16
+_MOST_READ, _MOST_WRITTEN = 125, 123
+
+
+class ModbusError(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+def crc(frame: bytes) -> bytes:
+    value = 0xFFFF
+    for byte in frame:
+        value ^= byte
+        for _ in range(8):
+            value = value >> 1 ^ (0xA001 if value & 1 else 0)
+    return value.to_bytes(2, "little")
+
+
+class ModbusEmulator(Emulator):
+    default_port = 502
+    unit = 1
+    rtu = False
+    """Set it before connecting to get RTU frames in place of Modbus TCP."""
+
+    @abstractmethod
+    def read(self, address: int, count: int, now_s: float) -> Sequence[int]: ...
+
+    @abstractmethod
+    def write(self, address: int, words: Sequence[int]) -> None: ...
+
+    def address(self, host: str, port: int) -> str:
+        return f"{'modbus-rtu-tcp' if self.rtu else 'modbus-tcp'}://{host}:{port}"
+
+    def describe(self, message: bytes) -> str:
+        return message.hex()
+
+    def message_length(self, received: bytes) -> int:
+        if len(received) < 7:
+            return 0
+        if self.rtu:
+            length = 9 + received[6] if received[1] in (_WRITE_COILS, _WRITE_MANY) else 8
+        else:
+            length = 6 + int.from_bytes(received[4:6])
+        return length if len(received) >= length else 0
+
+    def answer(self, message: bytes, now_s: float) -> list[Reply]:
+        return self._answer_rtu(message, now_s) if self.rtu else self._answer_tcp(message, now_s)
+
+    def _answer_rtu(self, frame: bytes, now_s: float) -> list[Reply]:
+        if frame[0] != self.unit or crc(frame[:-2]) != frame[-2:]:
+            return []
+        reply = frame[:1] + self._serve(frame[0], frame[1:-2], now_s)
+        return [Reply(reply + crc(reply))]
+
+    def _answer_tcp(self, frame: bytes, now_s: float) -> list[Reply]:
+        if len(frame) < 8 or frame[2:4] != b"\0\0":
+            return [Reply(b"", close=True)]
+        reply = frame[6:7] + self._serve(frame[6], frame[7:], now_s)
+        return [Reply(frame[:4] + len(reply).to_bytes(2) + reply)]
+
+    def _serve(self, unit: int, request: bytes, now_s: float) -> bytes:
+        try:
+            if unit != self.unit:
+                raise ModbusError(NO_SUCH_UNIT)
+            return request[:1] + self._perform(request[0], request[1:], now_s)
+        except ModbusError as error:
+            return bytes([request[0] | 0x80, error.code])
+
+    def _perform(self, function: int, data: bytes, now_s: float) -> bytes:
+        if function not in (_READ, _WRITE_ONE, _WRITE_MANY):
+            raise ModbusError(ILLEGAL_FUNCTION)
+        address, count = int.from_bytes(data[:2]), int.from_bytes(data[2:4])
+        if function == _READ and len(data) == 4 and 1 <= count <= _MOST_READ:
+            return struct.pack(f">B{count}H", 2 * count, *self.read(address, count, now_s))
+        if function == _WRITE_ONE and len(data) == 4:
+            self.write(address, [count])
+        elif (
+            function == _WRITE_MANY and 1 <= count <= _MOST_WRITTEN and len(data) - 5 == 2 * count == data[4]
+        ):
+            self.write(address, struct.unpack(f">{count}H", data[5:]))
+        else:
+            raise ModbusError(ILLEGAL_VALUE)
+        return data[:4]

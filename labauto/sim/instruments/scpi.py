@@ -1,0 +1,143 @@
+"""SCPI syntax: headers in short and long form, chains, numbers and keywords."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from labauto.sim.instruments.emulator import Emulator
+
+_UNIT = re.compile(r'(?:"[^"]*"?|[^;"])+')
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)\s*([A-Z]*)")
+_NODE = re.compile(r"(\[?):?([*\w]+):?\]?")
+
+
+class Cause(Enum):
+    """Why a command is refused. Each maker has its own numbers for these."""
+
+    UNKNOWN_HEADER = auto()
+    MISSING_ARGUMENT = auto()
+    UNWANTED_ARGUMENT = auto()
+    NOT_A_NUMBER = auto()
+    ILLEGAL_KEYWORD = auto()
+    OUT_OF_RANGE = auto()
+    CONFLICT = auto()
+    CANNOT_EXECUTE = auto()
+
+
+class RefusedError(Exception):
+    def __init__(self, cause: Cause) -> None:
+        self.cause = cause
+
+
+class Command(NamedTuple):
+    """What a header does with an argument, as a query, and on its own."""
+
+    write: Callable[[str], None] | None = None
+    query: Callable[[], str | bytes | None] | None = None
+    act: Callable[[], None] | None = None
+
+
+class Unit(NamedTuple):
+    """One command of a chain."""
+
+    header: str
+    is_query: bool
+    argument: str
+
+
+class CommandTable:
+    """Headers as manuals write them: ``[SOURce:]VOLTage`` has an optional node, and VOLT for short."""
+
+    def __init__(self, commands: Mapping[str, Command]) -> None:
+        self._entries = {
+            spelling: (pattern, command)
+            for pattern, command in commands.items()
+            for spelling in _spellings(pattern)
+        }
+
+    def find(self, header: str) -> tuple[str, Command]:
+        try:
+            return self._entries[header]
+        except KeyError:
+            raise RefusedError(Cause.UNKNOWN_HEADER) from None
+
+
+class ScpiEmulator(Emulator):
+    """An instrument that takes lines of text on a raw socket."""
+
+    def address(self, host: str, port: int) -> str:
+        return f"TCPIP::{host}::{port}::SOCKET"
+
+    def message_length(self, received: bytes) -> int:
+        return received.find(b"\n") + 1
+
+    def describe(self, message: bytes) -> str:
+        return message.decode("latin-1").rstrip("\r\n")
+
+
+@lru_cache(maxsize=256)
+def split(message: bytes) -> tuple[Unit, ...]:
+    units = []
+    for text in _UNIT.findall(message.decode("latin-1")):
+        if words := text.split(None, 1):
+            header = words[0].upper()
+            units.append(Unit(header.removesuffix("?"), header.endswith("?"), "".join(words[1:]).strip()))
+    return tuple(units)
+
+
+def execute(command: Command, unit: Unit) -> str | bytes | None:
+    if unit.is_query:
+        if command.query is None:
+            raise RefusedError(Cause.UNKNOWN_HEADER)
+        if unit.argument:
+            raise RefusedError(Cause.UNWANTED_ARGUMENT)
+        return command.query()
+    if command.write and unit.argument:
+        command.write(unit.argument)
+    elif command.act and not unit.argument:
+        command.act()
+    elif command.write or command.act:
+        raise RefusedError(Cause.MISSING_ARGUMENT if command.write else Cause.UNWANTED_ARGUMENT)
+    else:
+        raise RefusedError(Cause.UNKNOWN_HEADER)
+    return None
+
+
+def number(text: str, suffixes: Mapping[str, float] | None = None) -> float:
+    """A finite decimal, times the factor of its suffix if it has one."""
+    match = _NUMBER.fullmatch(text.upper())
+    if match is None or (match[2] and match[2] not in (suffixes or {})):
+        raise RefusedError(Cause.NOT_A_NUMBER)
+    value = float(match[1]) * (suffixes[match[2]] if suffixes and match[2] else 1.0)
+    if not math.isfinite(value):
+        raise RefusedError(Cause.OUT_OF_RANGE)
+    return value
+
+
+def keyword(text: str, *choices: str) -> str:
+    """The choice that the text spells, in its short or long form."""
+    for choice in choices:
+        if text.upper() in (choice.upper(), short_form(choice)):
+            return choice
+    raise RefusedError(Cause.ILLEGAL_KEYWORD)
+
+
+def boolean(text: str) -> bool:
+    return keyword(text, "ON", "OFF", "1", "0") in ("ON", "1")
+
+
+def short_form(pattern: str) -> str:
+    return re.sub("[a-z]", "", pattern)
+
+
+@cache
+def _spellings(pattern: str) -> list[str]:
+    nodes = [
+        {name.upper(), short_form(name), *([""] if optional else [])}
+        for optional, name in _NODE.findall(pattern)
+    ]
+    return [":".join(filter(None, names)) for names in itertools.product(*nodes)]

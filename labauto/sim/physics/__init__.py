@@ -1,0 +1,1 @@
+"""The unit under test, between an ideal supply and an ideal load."""

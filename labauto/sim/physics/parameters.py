@@ -1,0 +1,60 @@
+"""What a design leaves open about the simulated unit."""
+
+from dataclasses import dataclass, replace
+
+from labauto.sim.faults import Faults
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Every default is ours. Figures in per unit scale with the design's rating and bus voltage."""
+
+    idle_loss_pu: float = 0.0015
+    proportional_loss: float = 0.01
+    quadratic_loss_pu: float = 0.003
+    """The regulator's I²R loss at rated power."""
+    bleeder_loss_pu: float = 0.0005
+    """What the resistor across C_F takes at the bus voltage."""
+    converter_loss: float = 0.02
+    """Share of the battery converter's throughput. The battery pays for it."""
+    cell_ohm_ah: float = 0.138
+    """A cell's resistance times its capacity."""
+    bias_a: float = -0.01
+    """The battery loop's offset: bus amperes into the battery."""
+    droop_pu: float = 0.00125
+    """The regulator's steady output resistance: 0.02 Ω at 10 kW and 400 V."""
+    dip_pu: float = 0.0053
+    """Its further resistance at the instant of a load step: 0.085 Ω."""
+    dip_tau_s: float = 150e-6
+    lockout_pu: float = 0.5
+    """The regulator stops below this input voltage."""
+    restart_pu: float = 0.55
+    omega_l: float | None = None
+    """By default the design's."""
+    battery_limit_a: float | None = None
+    """By default the pack's rated power over its nominal voltage."""
+    converter_works: bool = True
+    damping_connected: bool = True
+    start_soc_percent: float = 50.0
+    cell_spread_v: float = 0.008
+    ambient_c: float = 25.0
+
+    def lossless(self) -> "Parameters":
+        return replace(
+            self,
+            idle_loss_pu=0.0,
+            proportional_loss=0.0,
+            quadratic_loss_pu=0.0,
+            bleeder_loss_pu=0.0,
+            converter_loss=0.0,
+            cell_ohm_ah=0.0,
+            bias_a=0.0,
+        )
+
+    def with_faults(self, faults: Faults) -> "Parameters":
+        return replace(
+            self,
+            converter_works=self.converter_works and not faults.bypass,
+            omega_l=faults.omega_l or self.omega_l,
+            bias_a=self.bias_a if faults.bias_a is None else faults.bias_a,
+        )

@@ -1,0 +1,75 @@
+"""A byte stream to an emulator that needs no socket, and waits only on the given clock."""
+
+from collections import deque
+from typing import Protocol
+
+from labauto.sim.instruments.emulator import Connection, Emulator, Reply
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+class InProcessWire:
+    def __init__(self, emulator: Emulator, clock: Clock) -> None:
+        self._emulator, self._clock = emulator, clock
+        self._connection: Connection | None = None
+        self._arrived = bytearray()
+        self._under_way: deque[tuple[float, Reply]] = deque()
+
+    def open(self) -> None:
+        self.close()
+        self._connection = self._emulator.connect()
+
+    def close(self) -> None:
+        self._connection = None
+        self._arrived.clear()
+        self._under_way.clear()
+
+    def write(self, data: bytes) -> None:
+        if self._connection is None:
+            raise BrokenPipeError("the connection is closed")
+        due_s = self._clock.now()
+        if self._under_way:
+            last_due_s, last = self._under_way[-1]
+            if last.close:
+                raise BrokenPipeError("the instrument closed the connection")
+            due_s = max(due_s, last_due_s)
+        for reply in self._connection.receive(data):
+            due_s += reply.delay_s
+            self._under_way.append((due_s, reply))
+
+    def read_line(self, timeout_s: float) -> bytes:
+        deadline_s = self._clock.now() + timeout_s
+        while (end := self._arrived.find(b"\n")) < 0:
+            self._await_piece(deadline_s)
+        return self._take(end + 1)
+
+    def read_exactly(self, count: int, timeout_s: float) -> bytes:
+        deadline_s = self._clock.now() + timeout_s
+        while len(self._arrived) < count:
+            self._await_piece(deadline_s)
+        return self._take(count)
+
+    def _take(self, count: int) -> bytes:
+        data = bytes(self._arrived[:count])
+        del self._arrived[:count]
+        return data
+
+    def _await_piece(self, deadline_s: float) -> None:
+        if self._connection is None:
+            raise ConnectionResetError("the connection is closed")
+        if not self._under_way or self._under_way[0][0] > deadline_s:
+            self._sleep_until(deadline_s)
+            raise TimeoutError("the instrument did not answer")
+        due_s, reply = self._under_way.popleft()
+        self._sleep_until(due_s)
+        self._arrived += reply.data
+        if reply.close:
+            self._connection = None
+
+    def _sleep_until(self, time_s: float) -> None:
+        if (wait_s := time_s - self._clock.now()) > 0:
+            self._clock.sleep(wait_s)
