@@ -127,11 +127,11 @@ class _Ea(PowerInstrument):
         for name, level, rating in levels:
             self._check(f"{name}:PROT", level, rating * _HIGHEST_TRIP_PERCENT / 100, _UNITS[name])
         with self._link.lock:
-            self._link.query("SYST:ERR:ALL?", _errors)  # forgets earlier errors, acknowledges old alarms
             self.switch_off()
             self._confirm(
                 lambda: self._status() & _REMOTE != 0, "remote control is refused; allow it on the panel"
             )
+            self._link.query("SYST:ERR:ALL?", _errors)  # forgets earlier errors, acknowledges old alarms
             self._acknowledged = 0
             self._set_idle(protection)
             for name, level, _ in levels:

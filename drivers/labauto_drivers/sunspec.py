@@ -98,7 +98,8 @@ class SunSpec802(Bms):
         self._link = ModbusLink(connection, "SunSpec battery", unit)
         if positive_current not in ("charging", "discharging"):
             raise RangeError(
-                f'{self._link.name}: positive_current is "charging" or "discharging", not {positive_current!r}'
+                f'{self._link.name}: positive_current must be "charging" or "discharging", '
+                f"not {positive_current!r}"
             )
         self._sign = 1 if positive_current == "charging" else -1
         self._contradictions = 0
@@ -159,7 +160,7 @@ class SunSpec802(Bms):
         failures: list[InstrumentError] = []
         for base in _BASES:
             try:
-                if self._link.read(base, len(_MARKER)) == _MARKER:
+                if list(self._link.read(base, len(_MARKER))) == _MARKER:
                     return base
             except (CommandError, LinkError) as error:
                 failures.append(error)

@@ -51,7 +51,7 @@ class ModbusLink(Link):
         self._transaction = 0
         self._reply_owed = False
 
-    def read(self, address: int, count: int, function: Literal[3, 4] = 3) -> list[int]:
+    def read(self, address: int, count: int, function: Literal[3, 4] = 3) -> Sequence[int]:
         """Holding registers with function 3, input registers with 4."""
         self._check_span(address, count, _MOST_READ)
         request = _READS[function](address=address, count=count)

@@ -74,14 +74,14 @@ class ScpiLink(Link):
             self._in_step = True
 
     def query(self, message: str, parse: Callable[[str], T]) -> T:
-        """``parse`` gets the stripped reply, and raises ``ValueError`` if that is not of the expected form."""
+        """``parse`` gets the stripped reply, and raises ``ValueError`` if that is not as expected."""
         data = self._encode(message)
         with self.lock:
             identity_reply = self._begin()
             try:
                 self._send(data)
                 reply = self._line(self._timeout_s)
-                if reply.endswith(identity_reply) and "*IDN?" not in message.upper():
+                while reply.endswith(identity_reply) and "*IDN?" not in message.upper():
                     # The greeting was answered by a reply that an earlier program left unread.
                     reply = self._line(self._timeout_s)
                 value = parse(reply)
