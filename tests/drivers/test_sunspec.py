@@ -1,4 +1,4 @@
-"""A register map whose values SunSpec's own client decodes as the tests expect."""
+"""Frames and decoding, against a register map laid out from the SunSpec model definitions."""
 
 import math
 import struct
