@@ -3,7 +3,8 @@
 from labauto.sim.bench import SimulatedBench
 from labauto.sim.faults import Faults, parse_faults
 from labauto.sim.physics.parameters import Parameters
+from labauto.sim.physics.plant import Sample
 from labauto.sim.server import SimServer
 from labauto.sim.wire import InProcessWire
 
-__all__ = ["Faults", "InProcessWire", "Parameters", "SimServer", "SimulatedBench", "parse_faults"]
+__all__ = ["Faults", "InProcessWire", "Parameters", "Sample", "SimServer", "SimulatedBench", "parse_faults"]

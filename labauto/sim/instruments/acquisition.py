@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labauto.arrays import Floats
 from labauto.sim.physics.plant import Plant, Segment
-from labauto.sim.physics.tape import Curve, Floats, Tape
+from labauto.sim.physics.tape import Curve, Tape
 
 _SEARCH_STEP_S = 1e-3
 _JUST_BEFORE_S = 1e-7

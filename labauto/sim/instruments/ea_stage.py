@@ -14,7 +14,7 @@ _NAMES = ("VOLTage", "CURRent", "POWer")
 _SUFFIXES = [{unit: 1.0, "K": 1e3, f"K{unit}": 1e3} for unit in "VAW"]
 _FORMATS = ("{:.2f}V", "{:.3f}A", "{:.0f}W")
 _STEPS = 26_214
-_SETPOINT_REACH, _TRIP_REACH, _READING_REACH = 1.02, 1.10, 1.25
+_SETPOINT_REACH, _TRIP_REACH = 1.02, 1.10
 _READING_PERIOD_S = 0.01
 _NOISE_V, _NOISE_A, _GAIN_ERROR = 0.02, 0.003, 0.001
 _PROTECTIONS = ("OVP", "OCP", "OPP")
@@ -84,10 +84,10 @@ class EaStage:
         stage = self.stage
         if not stage.on:
             return ""
-        volts, amps = self._true_values(self._plant.advance())
+        volts, _ = self._true_values(self._plant.advance())
         if volts <= stage.volts if self._is_load else volts >= stage.volts:
             return "CV"
-        return "CC" if amps >= stage.amps * 0.999 else "CP"
+        return "CC" if stage.amps * volts <= stage.watts else "CP"
 
     def _quantity_commands(self, i: int) -> dict[str, Command]:
         name, show, trip = _NAMES[i], _FORMATS[i].format, _PROTECTIONS[i]
@@ -165,13 +165,13 @@ class EaStage:
         tick_s = self._refresh.due_s(self._plant.advance())
         if tick_s is not None:
             volts, amps = self._true_values(tick_s)
-            volts = self._digitise(VOLTS, volts * self._gains[0] + self._errors.noise(_NOISE_V))
-            amps = self._digitise(AMPS, amps * self._gains[1] + self._errors.noise(_NOISE_A))
+            errors, (rated_v, rated_a, _) = self._errors, self.ratings
+            volts = errors.quantise(
+                max(0.0, volts * self._gains[0] + errors.noise(_NOISE_V)), rated_v / _STEPS
+            )
+            amps = errors.quantise(max(0.0, amps * self._gains[1] + errors.noise(_NOISE_A)), rated_a / _STEPS)
             self._readings = list(map(str.format, _FORMATS, (volts, amps, volts * amps)))
         return self._readings
-
-    def _digitise(self, i: int, value: float) -> float:
-        return self._quantise(i, min(max(0.0, value), self.ratings[i] * _READING_REACH))
 
 
 def _value(text: str, quantity: int, low: float, high: float) -> float:

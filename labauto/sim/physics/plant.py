@@ -15,8 +15,8 @@ from labauto.sim.physics.signal import Signal
 from labauto.sim.physics.stage import Stage
 
 _LONGEST_SEGMENT_S = 1.0
-_STRAIGHT_SHARE = 0.025
-"""Over this share of its time constant, the battery loop's decay is within 0.01 % of a line."""
+_STRAIGHT_SHARE = 0.0125
+"""Over this share of its time constant, the slope of the battery loop's decay is within 0.7 % of a line's."""
 _HISTORY_S = 0.1
 """How far back an instrument's last internal sample may lie."""
 

@@ -5,21 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from labauto.arrays import Complexes, Floats
 from labauto.sim.physics.plant import Segment
 from labauto.sim.physics.signal import Signal
 
-Floats = NDArray[np.float64]
-_Rows = NDArray[np.complex128]
-
-GRID_V, GRID_A, RACK_V, RACK_A = range(4)
 _MODE_COUNTS = (1, 3, 1, 1)
+"""Of the quantities in their order: grid voltage, grid current, rack voltage, rack current."""
 _UNUSED_MODE = (0.0, -1.0)
 
 
 class Curve:
     """One quantity over many segments. Times must be in ascending order."""
 
-    def __init__(self, starts_s: Floats, rows: _Rows) -> None:
+    def __init__(self, starts_s: Floats, rows: Complexes) -> None:
         self.starts_s = starts_s
         self._offsets, self._slopes = rows[:, 0].real.copy(), rows[:, 1].real.copy()
         self._modes = [
@@ -44,7 +42,8 @@ class Curve:
         crossed = np.arange(index[0], index[-1])
         whole = self._area(crossed, self.starts_s[crossed + 1] - self.starts_s[crossed])
         before = np.concatenate([[0.0], np.cumsum(whole)])
-        return np.diff(before[index - index[0]] + self._area(index, t)) / np.diff(edges_s)
+        integral: Floats = before[index - index[0]] + self._area(index, t)
+        return np.diff(integral) / np.diff(edges_s)
 
     def _area(self, index: NDArray[np.intp], t: Floats) -> Floats:
         area: Floats = (self._offsets[index] + self._slopes[index] * t / 2) * t
@@ -58,7 +57,7 @@ class Curve:
         return index, times_s - self.starts_s[index]
 
 
-def _exp(exponents: Floats | _Rows) -> Floats | _Rows:
+def _exp(exponents: Floats | Complexes) -> Floats | Complexes:
     if np.iscomplexobj(exponents):
         return np.exp(exponents)
     # Underflow is slow, and a time just before the first segment must not overflow.
@@ -72,7 +71,7 @@ class Tape:
     def __init__(self, first: Segment) -> None:
         self.unpacked = [first]
         self._starts_s: list[Floats] = []
-        self._rows: list[list[_Rows]] = []
+        self._rows: list[list[Complexes]] = []
 
     def pack(self) -> None:
         if not self.unpacked:
@@ -95,7 +94,7 @@ class Tape:
         return Curve(np.concatenate(self._starts_s) - origin_s, rows)
 
 
-def _rows(signals: Sequence[Signal], mode_count: int) -> _Rows:
+def _rows(signals: Sequence[Signal], mode_count: int) -> Complexes:
     rows = [
         sum(modes, (offset, slope)) + _UNUSED_MODE * (mode_count - len(modes))
         for offset, slope, modes in signals
