@@ -94,7 +94,12 @@ def test_gain_at_resonance_is_the_full_models():
         seen.append(grid_w(rig.plant.sample()))
         rig.sleep(1 / 300)
     amplitude_w = 2 * abs(np.mean((seen * np.exp(-6j * np.pi * times_s))[900:]))
-    assert 20 * np.log10(amplitude_w / 4000) == pytest.approx(-43.66, abs=0.3)
+    s = 6j * np.pi
+    loop = 1 - 1 / ((1 + 0.1 / s) * (1 + s / 62_500))
+    series_ohm = 1 / (1 / (s * 54e-3) + 1 / (1 + s * 4.7e-3))
+    # The paper's transfer function, with the regulator's negative conductance beside C_F.
+    gain = abs(loop / (1 + series_ohm * (s * 30e-3 - 5000 / 400**2)))
+    assert 20 * np.log10(amplitude_w / 4000 / gain) == pytest.approx(0, abs=0.1)
 
 
 def test_energy_balances_with_losses():
