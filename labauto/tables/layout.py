@@ -41,7 +41,7 @@ class Heading:
     def _name_and_unit(self) -> tuple[str, str]:
         title = unicodedata.normalize("NFKC", self.title)
         match = _BRACKETED_UNIT.fullmatch(title) or _TRAILING_UNIT.fullmatch(title)
-        return (match[1] or "", match[2]) if match else (title, "")
+        return (match[1] or "", match[2].replace(" ", "")) if match else (title, "")
 
     def __str__(self) -> str:
         return f"column {self.title!r}" if self.title else f"column {self.index + 1}"
@@ -55,7 +55,7 @@ class Layout:
 
 
 def find_layout(lines: list[str], source: str) -> Layout:
-    splits = {separator: [split(line, separator) for line in lines] for separator in _SEPARATORS}
+    splits = {separator: [_split(line, separator) for line in lines] for separator in _SEPARATORS}
     counts = {separator: sum(map(_is_data, rows)) for separator, rows in splits.items()}
     if not any(counts.values()):
         raise InputError(
@@ -77,7 +77,9 @@ def find_layout(lines: list[str], source: str) -> Layout:
     return Layout(separator, headings, lines_above_data)
 
 
-def split(line: str, separator: str) -> list[str]:
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
     try:
         cells = next(csv.reader([line], delimiter=separator), [])
     except csv.Error:  # A cell too long to be a value.
@@ -100,9 +102,14 @@ def _find_header(rows: list[list[str]], width: int) -> tuple[list[str], int]:
     if not named:
         return [], len(rows)
     titles = rows[named[-1]]
-    if len(named) > 1 and sum(bool(re.fullmatch(rf"[\[(]?({_UNIT})[\])]?", cell)) for cell in titles):
-        names = rows[named[-2]]
-        if named[-2] == named[-1] - 1 and all(len(cell) <= 7 for cell in titles):
-            units = [cell.strip("[]()") for cell in titles]
-            titles = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
+    if named[-1] - 1 in named and _is_units(titles):
+        units = [cell.strip("[]()-") for cell in titles]
+        names = rows[named[-1] - 1]
+        titles = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
     return [title.lstrip("# ") for title in titles], named[-1] + 1
+
+
+def _is_units(row: list[str]) -> bool:
+    cells = [cell.strip("[]()") for cell in row]
+    names_a_quantity = any(re.search(r"time|power", cell, re.IGNORECASE) for cell in cells)
+    return not names_a_quantity and any(re.fullmatch(rf"{_UNIT}|-", cell) for cell in cells)

@@ -13,6 +13,8 @@ from labauto.tables.column import Column
 
 _QUANTITY = r"^(?P<number>[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)(?P<unit>\pL*)$"
 _MAY_BE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}([.,]\d{3})?$"
+# Above nanoseconds since the epoch, and below the 9.9e37 that instruments write for an overload.
+_LARGEST = 1e20
 
 
 def numbers(column: Column, units: Mapping[str, float], default: float) -> tuple[Floats, bool]:
@@ -30,6 +32,7 @@ def numbers(column: Column, units: Mapping[str, float], default: float) -> tuple
         if (first := pc.index(where, True).as_py()) >= 0:
             raise column.error(int(np.argmax(codes == first)), problem)
 
+    cells = pc.utf8_normalize(cells, "NFKC")
     cells = pc.replace_substring(pc.replace_substring_regex(cells, r"[\pZ'’]", ""), "−", "-")
     parts = pc.extract_regex(cells, _QUANTITY)
     garbled = pc.and_(parts.is_null(), pc.match_substring_regex(cells, r"^[-+]?[.,]?\d"))
@@ -40,7 +43,8 @@ def numbers(column: Column, units: Mapping[str, float], default: float) -> tuple
     digits = _with_decimal_points(pc.struct_field(parts, "number"), column.comma_is_decimal, refuse)
     factors = np.array([default, *units.values()])[known.to_numpy()]
     values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False) * factors
-    return np.where(np.isfinite(values), values, np.nan)[codes], pc.max(known).as_py() > 0
+    refuse(pa.array(np.abs(values) > _LARGEST), "is too large to be a reading. Empty the cell.")
+    return values[codes], pc.max(known).as_py() > 0
 
 
 def _cast(cells: pa.ChunkedArray) -> Floats | None:
@@ -49,7 +53,7 @@ def _cast(cells: pa.ChunkedArray) -> Floats | None:
         values = cells.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
-    return np.where(np.isfinite(values), values, np.nan)
+    return None if (np.abs(values) > _LARGEST).any() else np.asarray(values)
 
 
 def _with_decimal_points(

@@ -45,8 +45,8 @@ class Table:
         cells = [pc.utf8_trim(column, ' \t"\xa0\ufeff') for column in raw]
         empty = np.logical_and.reduce([pc.equal(column, "").to_numpy() for column in cells])
         comment = pc.starts_with(cells[0], "#").to_numpy()
-        header = pc.equal(cells[0], headings[0].title or None).fill_null(False).to_numpy()
-        keep = ~(empty | comment | (header & bool(headings[0].title)))
+        header = pc.equal(cells[0], headings[0].title).to_numpy() & bool(headings[0].title)
+        keep = ~(empty | comment | header)
         if not keep.any():
             raise InputError(f"{self.source}: {headings[0]} holds no data. Check the export.")
         if not keep.all():
@@ -111,18 +111,25 @@ def open_table(path: str | Path) -> Table:
     if "\0" in text:
         text = text.replace("\0", "")
         warnings.append("Dropped NUL bytes inside the file; rows may be missing there.")
-    layout = find_layout(_head(text), source)
+    text = _join_broken_cells(text)
+    layout = find_layout(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES], source)
     if layout.separator == " ":
         text = re.sub(r"(?m)^ +| +$| (?= )", "", text)
-        layout = find_layout(_head(text), source)
     if _ends_in_a_cut_cell(text, layout.separator):
         text = text[: text.rindex("\n") + 1]
         warnings.append("Dropped the last line, which is cut short.")
     return Table(source, sha256, layout, text.encode(), warnings)
 
 
-def _head(text: str) -> list[str]:
-    return text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
+def _join_broken_cells(text: str) -> str:
+    """Puts quoted cells on one line, unless what follows a break looks like a row that a stray quote hides."""
+    if '"' not in text or re.fullmatch(r'(?:[^"]++|"[^"\n]*+")*+', text):
+        return text
+
+    def join(quoted: re.Match[str]) -> str:
+        return quoted[0] if re.search(r"\n.*\d.*[,;\t|]", quoted[0]) else quoted[0].replace("\n", " ")
+
+    return re.sub(r'"[^"]*"', join, text)
 
 
 def _ends_in_a_cut_cell(text: str, separator: str) -> bool:

@@ -14,7 +14,7 @@ from labauto.tables.column import Column
 from labauto.tables.numbers import numbers
 
 TIME_UNITS = (
-    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
+    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
     | dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0)
     | dict.fromkeys(("msec", "millis", "milliseconds"), 1e-3)
     | dict.fromkeys(("mins", "minute", "minutes"), 60.0)
@@ -38,7 +38,7 @@ def elapsed_s(column: Column, warnings: list[str]) -> Floats:
     if np.isnan(seconds).all():
         raise column.error(0, "is not a time. Write seconds, or dates such as 2025-01-31 14:05:09.250.")
     # Rounding takes out the error that the subtraction leaves.
-    return np.round(seconds - seconds[np.argmax(~np.isnan(seconds))], 9)
+    return np.asarray(np.round(seconds - seconds[np.argmax(~np.isnan(seconds))], 9))
 
 
 def _year_first(cells: pa.ChunkedArray) -> Floats | None:
@@ -90,7 +90,7 @@ def _stamps(column: Column, warnings: list[str]) -> Floats:
     hours = np.where(pc.equal(half, "").to_numpy(), number("hour"), number("hour") % 12)
     hours += 12 * pc.equal(half, "PM").to_numpy()
     zones, zone_codes = part("zone").distinct()
-    seconds = hours * 3600 + number("minute") * 60 + number("second")
+    seconds: Floats = hours * 3600 + number("minute") * 60 + number("second")
     seconds -= np.array([_zone_offset_s(zone) for zone in zones.to_pylist()])[zone_codes]
     seconds[parts.is_null().to_numpy()] = np.nan
     dates, date_codes = part("date").distinct()

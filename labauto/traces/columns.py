@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from labauto.errors import InputError
@@ -14,8 +15,8 @@ POWER_UNITS = {"W": 1.0, "kW": 1e3, "mW": 1e-3, "MW": 1e6} | {
     for spelling in (unit, unit.title(), unit.upper())
 }
 _TIME_NAMES = ("timestamp", "time stamp", "datetime", "date time", "time", "t", "elapsed", "elapsed time")
-_DEVICE_NAMES = ("uuid", "gpu uuid", "pci bus id", "gpu bus id", "index", "gpu index", "gpu id", "gpu")
-_DEVICE_NAMES += ("device", "device id", "serial", "node", "host", "hostname")
+GPU_ID_NAMES = ("uuid", "gpu uuid", "pci bus id", "gpu bus id", "index", "gpu index", "gpu id")
+_DEVICE_NAMES = (*GPU_ID_NAMES, "gpu", "device", "device id", "serial", "node", "host", "hostname")
 _POWER_WORD = re.compile(r"power|\bpwr\b|^p$")
 _NOT_A_READING = re.compile(r"\b(limit|cap|max|min|management|state|factor|reactive|apparent|reasons)\b")
 _NVIDIA_TIME = re.compile(r"\d{4}/\d\d/\d\d \d\d:\d\d:\d\d\.\d{3}")
@@ -30,6 +31,10 @@ class Choice:
     labels: tuple[Heading, ...]
     """Columns that may tell devices apart."""
     from_nvidia_smi: bool
+
+    @property
+    def time_has_decimals(self) -> bool:
+        return bool(re.search(r"[.,]\d+(Z|[-+][\d:]+)?$", self.time.example))
 
 
 def choose(table: Table) -> Choice:
@@ -94,5 +99,5 @@ def _is_bare_pair(table: Table) -> bool:
     return [heading.title for heading in table.headings] == ["", ""]
 
 
-def _list(headings: tuple[Heading, ...] | list[Heading]) -> str:
+def _list(headings: Sequence[Heading]) -> str:
     return ", ".join(map(str, headings[:12])) + (", …" if len(headings) > 12 else "")

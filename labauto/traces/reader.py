@@ -12,7 +12,7 @@ from labauto.arrays import Floats
 from labauto.errors import InputError
 from labauto.tables import Column, Table, elapsed_s, numbers, open_table
 from labauto.traces import sweeps
-from labauto.traces.columns import POWER_UNITS, Choice, choose
+from labauto.traces.columns import GPU_ID_NAMES, POWER_UNITS, Choice, choose
 from labauto.traces.sweeps import Indices, Sweeps
 from labauto.traces.trace import Trace
 
@@ -84,11 +84,15 @@ def _watts(column: Column, warnings: list[str]) -> Floats:
 
 
 def _devices(labels: list[Column]) -> Indices | None:
-    """Numbers the devices by all labels together. A label that never repeats only counts rows."""
+    """Numbers the devices by all labels together.
+
+    A label that never repeats only counts rows. One that never changes, such as a host's name or a serial
+    number of [N/A], does not prove that there is one GPU.
+    """
     device = None
     for label in labels:
         names, codes = label.distinct()
-        if len(names) < len(codes):
+        if len(names) < len(codes) and (len(names) > 1 or label.heading.name in GPU_ID_NAMES):
             combined = codes if device is None else device * len(names) + codes
             device = pc.dictionary_encode(combined).indices.to_numpy().astype(np.intp)
     return device
@@ -123,7 +127,8 @@ def _group(rows: _Rows, choice: Choice, source: str, warnings: list[str]) -> Swe
     if rows.device is not None:
         return sweeps.by_label(rows.time_s, rows.power_w, rows.device, source, warnings)
     if choice.from_nvidia_smi:
-        return sweeps.by_timing(rows.time_s, rows.power_w, source, warnings)
+        coarse = not choice.time_has_decimals and bool((rows.time_s % 1 == 0).all())
+        return sweeps.by_timing(rows.time_s, rows.power_w, coarse, source, warnings)
     if (burst := sweeps.find_bursts(rows.time_s)[0]) > 1:
         warnings.append(
             f"Took the rows to be one device, though they come in bursts of {burst}. "
@@ -137,10 +142,10 @@ def _sum_devices(grouped: Sweeps, source: str, warnings: list[str]) -> tuple[Flo
     time_s, power_w = grouped.time_s, grouped.power_w
     missing = np.isnan(power_w)
     if not missing.any():
-        return time_s, power_w.sum(axis=1)
+        return time_s, _total(power_w)
     if (silent := missing.all(axis=0)).any():
         raise InputError(
-            f"{source}: device {silent.argmax() + 1} of {len(silent)} never gives a reading, so the total "
+            f"{source}: device {silent.argmax() + 1} of {missing.shape[1]} never gives a reading, so the total "
             "is unknown. Remove its rows."
         )
     latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(time_s))[:, None]))
@@ -150,7 +155,12 @@ def _sum_devices(grouped: Sweeps, source: str, warnings: list[str]) -> tuple[Flo
     if held := np.count_nonzero(missing[first:]):
         longest_s = (time_s[:, None] - time_s[latest])[first:].max()
         warnings.append(f"Held the last value over {held} missing reading(s), for up to {longest_s:g} s.")
-    return time_s[first:], np.take_along_axis(power_w, latest, axis=0)[first:].sum(axis=1)
+    return time_s[first:], _total(np.take_along_axis(power_w, latest, axis=0)[first:])
+
+
+def _total(power_w: Floats) -> Floats:
+    """To the nanowatt, so that readings which add up to the rating do not exceed it by rounding."""
+    return np.asarray(np.round(power_w.sum(axis=1), 9))
 
 
 def _one_sample_a_time(

@@ -34,8 +34,7 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
     devices = int(device.max()) + 1
     if devices == 1:
         return Sweeps(time_s, power_w[:, None])
-    step = np.diff(device, prepend=devices)
-    begins = (step == 0) | ((step < 0) & (np.diff(time_s, prepend=-np.inf) > 0))
+    begins = (np.diff(device, prepend=devices) <= 0) & (np.diff(time_s, prepend=-np.inf) > 0)
     sweep = np.cumsum(begins) - 1
     if (sweep[-1] + 1) * devices > 4 * len(device):
         raise InputError(
@@ -44,6 +43,8 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
         )
     grid = np.full((sweep[-1] + 1, devices), np.nan)
     grid[sweep, device] = power_w
+    if repeats := np.count_nonzero(~np.isnan(power_w)) - np.count_nonzero(~np.isnan(grid)):
+        warnings.append(f"Dropped {repeats} reading(s) whose device and time a later row repeats.")
     last_rows = len(sweep) - np.searchsorted(sweep, sweep[-1])
     if last_rows < devices:
         warnings.append(f"Dropped {last_rows} row(s) of the partial last sweep.")
@@ -51,7 +52,9 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
     return Sweeps(time_s[begins], grid)
 
 
-def by_timing(time_s: Floats, power_w: Floats, source: str, warnings: list[str]) -> Sweeps:
+def by_timing(
+    time_s: Floats, power_w: Floats, whole_seconds: bool, source: str, warnings: list[str]
+) -> Sweeps:
     """Rows of nvidia-smi without an index. It reads all GPUs in a burst, then sleeps."""
     devices, pause_s = find_bursts(time_s)
     if devices == 1:
@@ -61,7 +64,7 @@ def by_timing(time_s: Floats, power_w: Floats, source: str, warnings: list[str])
                 f"how many. {_ADD_AN_INDEX}"
             )
         return Sweeps(time_s, power_w[:, None])
-    if (time_s == np.round(time_s)).all() and not _alternates(power_w):
+    if whole_seconds:
         raise InputError(
             f"{source}: {devices} rows share each whole second. They may be {devices} GPUs, or fewer "
             f"read more often. Keep the milliseconds. {_ADD_AN_INDEX}"
@@ -103,7 +106,7 @@ def _sweep_starts(time_s: Floats, devices: int, pause_s: float) -> Indices:
     # Two stalls can frame a false burst. It is out of step while its neighbours agree with each other.
     phase = np.concatenate([[0], clean % devices, [len(time_s) % devices]])
     clean = clean[(phase[1:-1] == phase[:-2]) | (phase[:-2] != phase[2:])]
-    anchors = np.unique(np.concatenate([[0], clean, clean + devices]))
+    anchors = np.append(0, np.column_stack([clean, clean + devices]))
     rows = np.diff(anchors, append=len(time_s))
     counts = np.where(rows % devices == 0, rows // devices, 0)
     counts[-1] = rows[-1] // devices
