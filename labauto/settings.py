@@ -1,9 +1,40 @@
-"""The base of every table of settings."""
+"""The base of every table of settings, and its errors in plain words."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from labauto.errors import choices
 
 
 class Settings(BaseModel):
     """Immutable, and strict about keys: a misspelt limit must not fall back to its default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> list[str]:
+    """One line for each problem: its place, its cause, and where there is one, its remedy."""
+    lines = []
+    for problem in error.errors():
+        place = ".".join(map(str, problem["loc"]))
+        if problem["type"] == "extra_forbidden":
+            known = _keys_at(model, problem["loc"][:-1])
+            lines.append(f"{place}: unknown key. {choices(str(problem['loc'][-1]), known)}")
+        elif problem["type"] == "missing":
+            lines.append(f"{place}: missing. Add it.")
+        elif problem["type"] == "value_error":
+            lines.append(f"{place}: {problem['ctx']['error']}".removeprefix(": "))
+        elif problem["type"] in ("model_type", "dict_type"):
+            lines.append(f"{place}: should be a table, not {problem['input']!r}.")
+        else:
+            lines.append(f"{place}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}.")
+    return lines
+
+
+def _keys_at(model: type[BaseModel], place: tuple[int | str, ...]) -> list[str]:
+    for key in place:
+        if field := model.model_fields.get(str(key)):
+            kinds = (field.annotation, *get_args(field.annotation))
+            model = next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), model)
+    return list(model.model_fields)

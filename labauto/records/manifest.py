@@ -1,0 +1,126 @@
+"""``manifest.json``: everything about a run that is not a sample."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
+
+from labauto.design import Design, Limits
+from labauto.errors import InputError
+from labauto.settings import Settings
+from labauto.version import __version__
+
+FORMAT = 1
+FILE_NAME = "manifest.json"
+
+
+class Accuracy(Settings):
+    """The bounds of one quantity's error, in its own unit."""
+
+    gain: NonNegativeFloat = 0.0
+    """Share of the reading."""
+    offset: NonNegativeFloat = 0.0
+    resolution: NonNegativeFloat = 0.0
+
+    def of(self, reading: float) -> float:
+        return self.gain * abs(reading) + self.offset + self.resolution / 2
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+
+class StreamInfo(_Entry):
+    accuracy: dict[str, Accuracy] = {}
+    """By column."""
+    timing_s: float = 0.0
+    """How old a reading may be when it is stamped."""
+    clipped: list[str] = []
+
+
+class InstrumentInfo(_Entry):
+    driver: str
+    address: str
+    maker: str
+    model: str
+    serial: str
+    firmware: str
+
+
+class TraceInfo(_Entry):
+    name: str
+    file: str
+    sha256: str
+    source: str | None = None
+    source_sha256: str | None = None
+    scale: float = 1.0
+    offset_w: float = 0.0
+    repeats: int = 1
+
+
+class RecordingInfo(_Entry):
+    """A stretch of the run that is judged as one. Times are the run's."""
+
+    name: str
+    start_s: float
+    end_s: float
+    zero_s: float
+    """The moment that plots and messages call zero: where the trace starts, or the trigger."""
+    trace: TraceInfo | None = None
+    scope_stream: str | None = None
+
+
+class Manifest(_Entry):
+    format: int = FORMAT
+    software: str = __version__
+    title: str
+    started: str
+    """ISO 8601 with zone. Stream times count from here on a monotonic clock."""
+    status: Literal["running", "complete", "aborted"] = "running"
+    abort_reason: str | None = None
+    duration_s: float | None = None
+    simulated: bool
+    seed: int | None = None
+    faults: list[str] = []
+    design: Design = Design()
+    limits: Limits = Limits()
+    settings: dict[str, Any] = {}
+    instruments: dict[str, InstrumentInfo] = {}
+    streams: dict[str, StreamInfo] = {}
+    recordings: list[RecordingInfo] = []
+    checks: list[dict[str, Any]] = []
+    """As the run made them."""
+    warnings: list[str] = []
+    remaining_bus_v: float | None = None
+    not_confirmed_off: list[str] = []
+
+    def cut_recordings(self, end_s: float) -> None:
+        """Shorten what was planned to what an aborted run got through."""
+        self.recordings = [info for info in self.recordings if info.start_s < end_s]
+        for info in self.recordings:
+            info.end_s = min(info.end_s, end_s)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / FILE_NAME
+    try:
+        document = json.loads(path.read_text(encoding="utf-8-sig"))
+        if document["format"] > FORMAT:
+            raise InputError(
+                f"{path}: format {document['format']} is newer than this labauto reads ({FORMAT}). "
+                "Upgrade labauto."
+            )
+        return Manifest.model_validate(document)
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{folder}: not a run folder, since it has no {FILE_NAME}. Give the folder that a run printed."
+        ) from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"{type(error).__name__}: {error}"
+    raise InputError(f"{path}: cannot be read ({cause}). Restore it from a copy of the run.")

@@ -1,0 +1,102 @@
+"""Opens a run folder."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from labauto.errors import InputError
+from labauto.records.manifest import Manifest, read_manifest
+from labauto.records.recording import Recording
+from labauto.records.streams import join, read_batches, with_power
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class StoredRun:
+    """A run on disk. Each frame has ``time_s``, counted from the start of the run."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path = path
+        self.manifest = manifest
+
+    def __repr__(self) -> str:
+        return f"<StoredRun {self.path}: {', '.join(self.manifest.streams)}>"
+
+    @cached_property
+    def recordings(self) -> list[Recording]:
+        return [Recording(self.path, self.manifest, info) for info in self.manifest.recordings]
+
+    def frame(self, stream: str) -> pd.DataFrame:
+        """Any stream that the manifest lists."""
+        import pandas as pd
+
+        if stream not in self.manifest.streams:
+            raise InputError(
+                f"{self.path}: there is no {stream} stream. Choose from: {', '.join(self.manifest.streams)}."
+            )
+        batches = list(read_batches(self.path / "streams" / f"{stream}.arrows"))
+        return pd.DataFrame(with_power(join(batches)))
+
+    @property
+    def command(self) -> pd.DataFrame:
+        return self.frame("command")
+
+    @property
+    def grid(self) -> pd.DataFrame:
+        return self.frame("grid")
+
+    @property
+    def rack(self) -> pd.DataFrame:
+        return self.frame("rack")
+
+    @property
+    def battery(self) -> pd.DataFrame:
+        return self.frame("battery")
+
+    @property
+    def scope(self) -> pd.DataFrame:
+        """The first scope record. Others are ``frame("scope-2")`` and so on."""
+        return self.frame("scope-1")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(read_events(self.path), columns=["time_s", "kind", "message"])
+
+
+def read_events(folder: Path) -> list[dict[str, Any]]:
+    events = []
+    with contextlib.suppress(FileNotFoundError):
+        for line in (folder / "events.jsonl").read_bytes().splitlines():
+            with contextlib.suppress(ValueError):  # a crash can cut a line
+                events.append(json.loads(line))
+    return events
+
+
+def open_run(path: str | PathLike[str]) -> StoredRun:
+    """Open a run folder, whether the run finished or not."""
+    folder = Path(path)
+    manifest = read_manifest(folder)
+    if manifest.status == "running":
+        _recover(folder, manifest)
+    return StoredRun(folder, manifest)
+
+
+def _recover(folder: Path, manifest: Manifest) -> None:
+    """Describe, in memory only, a run that never wrote its ending."""
+    ends_s = [
+        float(batch["time_s"][-1])
+        for batch in read_batches(folder / "streams" / "grid.arrows")
+        if len(batch["time_s"])
+    ]
+    manifest.status = "aborted"
+    manifest.abort_reason = "the run has no ending: its process was killed, or is still going"
+    manifest.duration_s = max(ends_s, default=0.0)
+    manifest.cut_recordings(manifest.duration_s)

@@ -1,0 +1,93 @@
+"""Writes a run folder as the run goes."""
+
+import json
+import shutil
+import threading
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from labauto.records.files import new_folder, replace_text, slug
+from labauto.records.manifest import FILE_NAME, Manifest, StreamInfo, TraceInfo
+from labauto.records.streams import Columns, StreamWriter
+from labauto.traces import Trace
+
+
+def timestamp() -> str:
+    return datetime.now().astimezone().isoformat(timespec="milliseconds")
+
+
+class RunWriter:
+    """Owns a new run folder. Safe to call from several threads."""
+
+    def __init__(self, parent: Path, manifest: Manifest) -> None:
+        started = datetime.fromisoformat(manifest.started)
+        self.folder = new_folder(parent, f"{started:%Y%m%d-%H%M%S}-{slug(manifest.title)}")
+        self.manifest = manifest
+        self._streams: list[StreamWriter] = []
+        self._lock = threading.RLock()
+        (self.folder / "streams").mkdir()
+        self.save_manifest()
+
+    def save_manifest(self) -> None:
+        with self._lock:
+            text = json.dumps(self.manifest.model_dump(), indent=1, default=str)
+            replace_text(self.folder / FILE_NAME, text + "\n")
+
+    def event(self, time_s: float, kind: str, message: str) -> None:
+        line = json.dumps({"time_s": round(time_s, 4), "kind": kind, "message": message})
+        with self._lock, (self.folder / "events.jsonl").open("a", encoding="utf-8") as file:
+            file.write(line + "\n")
+
+    def warn(self, time_s: float, message: str) -> None:
+        if message not in self.manifest.warnings:
+            self.manifest.warnings.append(message)
+            self.event(time_s, "warning", message)
+            self.save_manifest()
+
+    def open_stream(self, name: str, columns: Sequence[str], info: StreamInfo) -> StreamWriter:
+        stream = StreamWriter(self._register(name, info), columns)
+        self._streams.append(stream)
+        return stream
+
+    def write_stream(self, name: str, columns: Columns, info: StreamInfo) -> None:
+        stream = StreamWriter(self._register(name, info), list(columns))
+        stream.write(list(columns.values()))
+        stream.close()
+
+    def _register(self, name: str, info: StreamInfo) -> Path:
+        self.manifest.streams[name] = info
+        self.save_manifest()
+        return self.folder / "streams" / f"{name}.arrows"
+
+    def write_trace(self, trace: Trace) -> TraceInfo:
+        file = f"traces/{len(self.manifest.recordings) + 1}-{slug(trace.name)}.csv"
+        (self.folder / "traces").mkdir(exist_ok=True)
+        with (self.folder / file).open("x", encoding="utf-8") as output:
+            output.write("time_s,power_w\n")
+            # repr keeps every digit, so the stored samples still have the manifest's hash.
+            rows = np.column_stack([trace.time_s, trace.power_w]).tolist()
+            output.writelines(f"{time_s!r},{power_w!r}\n" for time_s, power_w in rows)
+        kept = {key: getattr(trace, key) for key in TraceInfo.model_fields if key != "file"}
+        return TraceInfo(file=file, **kept)
+
+    def flush(self, *, sync: bool = False) -> None:
+        with self._lock:
+            for stream in self._streams:
+                stream.flush()
+        if sync:
+            for stream in self._streams:
+                stream.sync()
+
+    def close(self) -> None:
+        with self._lock:
+            while self._streams:
+                self._streams.pop().close()
+            self.save_manifest()
+
+    def discard(self) -> None:
+        """For a run that was refused before it began."""
+        self.close()
+        shutil.rmtree(self.folder)
