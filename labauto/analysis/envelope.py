@@ -1,0 +1,55 @@
+"""A bounded picture of a record of any length, which keeps every peak."""
+
+import numpy as np
+
+from labauto.analysis.signals import Signal
+from labauto.arrays import Floats
+
+
+class Envelope:
+    """Lowest, mean and highest value in each of a fixed number of time bins."""
+
+    def __init__(self, start_s: float, end_s: float, bins: int = 2400) -> None:
+        self._edges_s = np.linspace(start_s, end_s, bins + 1)
+        self._low, self._high = np.full(bins, np.inf), np.full(bins, -np.inf)
+        self._sum, self._time_sum, self._count = np.zeros(bins), np.zeros(bins), np.zeros(bins)
+
+    def add(self, signal: Signal) -> None:
+        bounds = np.searchsorted(signal.time_s, self._edges_s)
+        bins = np.flatnonzero(np.diff(bounds))
+        if not len(bins):
+            return
+        first, stop, values = bounds[bins], bounds[bins + 1], signal.values[: bounds[-1]]
+        self._low[bins] = np.minimum(self._low[bins], np.minimum.reduceat(values, first))
+        self._high[bins] = np.maximum(self._high[bins], np.maximum.reduceat(values, first))
+        self._sum[bins] += np.add.reduceat(values, first)
+        self._time_sum[bins] += (signal.time_s[first] + signal.time_s[stop - 1]) / 2 * (stop - first)
+        self._count[bins] += stop - first
+
+    def __bool__(self) -> bool:
+        return bool(self._count.any())
+
+    def _filled(self, values: Floats) -> Floats:
+        return values[self._count > 0]
+
+    @property
+    def time_s(self) -> Floats:
+        return self._filled(self._time_sum) / self._filled(self._count)
+
+    @property
+    def low(self) -> Floats:
+        return self._filled(self._low)
+
+    @property
+    def high(self) -> Floats:
+        return self._filled(self._high)
+
+    @property
+    def mean(self) -> Floats:
+        return self._filled(self._sum) / self._filled(self._count)
+
+    def outline(self) -> tuple[Floats, Floats]:
+        """A line through the lowest and highest value of every bin."""
+        falling = np.gradient(self.mean) < 0 if len(self.mean) > 1 else False
+        first, second = np.where(falling, self.high, self.low), np.where(falling, self.low, self.high)
+        return np.repeat(self.time_s, 2), np.column_stack([first, second]).ravel()

@@ -1,0 +1,124 @@
+"""The peak ramp of a power, and how well it is known."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from labauto.analysis.blocks import CELLS_PER_WINDOW, LONGEST_WINDOW, Block, Blocks
+from labauto.analysis.envelope import Envelope
+from labauto.analysis.signals import Signal, coverage_factor, noise_of, ramp_of
+from labauto.arrays import Floats
+from labauto.records.recording import Source
+
+CURVE_WINDOWS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, LONGEST_WINDOW)
+"""As multiples of the window that is judged."""
+
+
+@dataclass
+class Peak:
+    """The peak over one window. Rates are in p.u./s."""
+
+    window_s: float
+    value: float = math.nan
+    at_s: float | None = None
+    could_be: float = 0.0
+    """The most that the true peak could be, given what falls between samples."""
+    uncertainty: float = math.nan
+
+
+class RampMeter:
+    def __init__(
+        self, blocks: Blocks, column: str, source: Source, windows: tuple[float, ...] = (1,)
+    ) -> None:
+        self._blocks, self._column, self._source = blocks, column, source
+        self._rated_w = blocks.recording.design.rated_w
+        self._peaks = {round(size * CELLS_PER_WINDOW): Peak(size * blocks.window_s) for size in windows}
+        self.envelope = Envelope(blocks.start_s, blocks.end_s)
+        self.step_s = 0.0
+        """The usual sample interval, in the block where it is longest."""
+        self._longest_s = self._noise_w = self._noise_density = self._latency_s = 0.0
+        self._seen_resolution_w = math.inf
+
+    def feed(self, block: Block) -> None:
+        signal, integral = block.signal(self._column), block.integral(self._column)
+        if integral is None:
+            return
+        self._note_errors(block, signal, integral)
+        for cells, peak in self._peaks.items():
+            ramp = self._ramp(block, integral, cells)
+            if len(ramp):
+                self._note_peak(peak, ramp, self._between_samples(block, signal, integral, cells, ramp))
+                if cells == CELLS_PER_WINDOW:
+                    self.envelope.add(ramp)
+
+    def _ramp(self, block: Block, integral: Floats, cells: int) -> Signal:
+        """The ramp at each of the block's own edges that has a whole window of samples on both sides."""
+        time_s, cell_s = block.signal(self._column).time_s, self._blocks.cell_s
+        ramp = Signal(block.edges_s[cells:-cells], ramp_of(integral, cells, cell_s) / self._rated_w)
+        reach_s = (cells - 0.5) * cell_s
+        return ramp.between(max(block.start_s, time_s[0] + reach_s), min(block.end_s, time_s[-1] - reach_s))
+
+    def _between_samples(
+        self, block: Block, signal: Signal, integral: Floats, cells: int, ramp: Signal
+    ) -> float:
+        """Joining samples with lines rounds off a sharp peak, about as a slightly longer window does."""
+        window_s = cells * self._blocks.cell_s
+        blur = max(signal.intervals_s.max(), self._blocks.cell_s) / window_s
+        longer = self._ramp(block, integral, cells * 3 // 2) if cells <= CELLS_PER_WINDOW else ramp
+        if not len(longer):
+            return float(np.abs(ramp.values).max()) * (1 + min(blur, 1) / 2)
+        sharpness = np.abs(ramp.values - np.interp(ramp.time_s, longer.time_s, longer.values))
+        return float((np.abs(ramp.values) + 1.5 * min(blur, 1) * sharpness).max())
+
+    @staticmethod
+    def _note_peak(peak: Peak, ramp: Signal, could_be: float) -> None:
+        index = np.abs(ramp.values).argmax()
+        if not abs(ramp.values[index]) <= peak.value:
+            peak.value, peak.at_s = float(abs(ramp.values[index])), round(float(ramp.time_s[index]), 4)
+        peak.could_be = max(peak.could_be, could_be)
+
+    def _note_errors(self, block: Block, signal: Signal, integral: Floats) -> None:
+        stride = CELLS_PER_WINDOW // 8
+        coarse_s = stride * self._blocks.cell_s
+        # Filtered noise looks small from sample to sample, so measure it nearer the window's scale too.
+        coarse_noise_w = noise_of(np.diff(integral[::stride]) / coarse_s, order=3)
+        density = max(signal.noise**2 * signal.step_s, coarse_noise_w**2 * coarse_s)
+        self._noise_density = max(self._noise_density, density)
+        self._noise_w = max(self._noise_w, signal.noise)
+        self._seen_resolution_w = min(self._seen_resolution_w, signal.resolution or math.inf)
+        self.step_s = max(self.step_s, signal.step_s)
+        self._longest_s = max(self._longest_s, float(signal.intervals_s.max()))
+        if self._source.stream == "grid" and len(latency := block.signal("latency_s", scope=False)):
+            self._latency_s = max(self._latency_s, float(np.quantile(latency.values, 0.95)))
+
+    @property
+    def resolution_w(self) -> float:
+        seen_w = self._seen_resolution_w if math.isfinite(self._seen_resolution_w) else 0.0
+        return self._source.accuracy.resolution or seen_w
+
+    def peak(self) -> Peak:
+        """Over the window that is judged."""
+        return self._with_uncertainty(self._peaks[CELLS_PER_WINDOW])
+
+    def curve(self) -> list[Peak]:
+        """Over every window that the sample rate supports and the record holds."""
+        peaks = map(self._with_uncertainty, self._peaks.values())
+        return [peak for peak in peaks if peak.at_s is not None and peak.window_s >= 1.9 * self.step_s]
+
+    def _with_uncertainty(self, peak: Peak) -> Peak:
+        window_s = peak.window_s
+        # The two samples that border a gap stand in for all of it, so their noise weighs more.
+        gap_s = min(self._longest_s - self.step_s, window_s)
+        variance = 2 * window_s * self._noise_density + 2 * (self._noise_w * gap_s) ** 2
+        trials = 2 * self._blocks.recording.duration_s / window_s
+        noise = coverage_factor(trials) * math.sqrt(variance) / window_s**2 / self._rated_w
+        jitter_s = math.hypot(self._source.timing_s, self._latency_s) / math.sqrt(12)
+        timing = 2 * peak.value * jitter_s * math.sqrt(2 * min(self.step_s / window_s, 1)) / window_s
+        # Noise dithers quantisation away; without it a whole step can fall inside one window.
+        step_w = self.resolution_w
+        undithered = math.exp(-2 * (self._noise_w / step_w) ** 2) if step_w else 0.0
+        quantisation = undithered * step_w / window_s / self._rated_w
+        random = math.hypot(self._source.accuracy.gain * peak.value, noise, timing)
+        peak.uncertainty = random + quantisation + max(peak.could_be - peak.value, 0)
+        return peak

@@ -1,0 +1,174 @@
+"""The verdict on a whole run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from labauto.analysis.checks import REMAKEABLE, standard
+from labauto.analysis.survey import survey
+from labauto.analysis.verdict import EXIT_CODES, Check, Verdict, overall
+from labauto.design import Limits
+from labauto.errors import InputError
+from labauto.records.recording import Recording
+from labauto.records.stored_run import StoredRun
+
+RESULT_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run came to. True only when it passed."""
+
+    run: StoredRun
+    checks: dict[str, Check]
+    problems: tuple[str, ...]
+    """Why a recording was no fair test."""
+    notes: tuple[str, ...]
+    report: Path | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.run.manifest.status != "complete":
+            return "aborted"
+        verdicts = [check.verdict for check in self.checks.values()]
+        return overall([*verdicts, "inconclusive"] if self.problems else verdicts)
+
+    @property
+    def simulated(self) -> bool:
+        return self.run.manifest.simulated
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.verdict]
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why the run is aborted or inconclusive, each said once."""
+        if self.verdict == "aborted":
+            return [f"Aborted: {self.run.manifest.abort_reason}"]
+        made = [check for check in self.checks.values() if not check.not_made]
+        reasons = list(self.problems) if made else ["No check was made, so nothing passed."]
+        for check in made:
+            if check.verdict == "inconclusive":
+                own = replace(check, doubts=tuple(d for d in check.doubts if d not in self.problems))
+                reasons += [f"{check.name}: {own.reason}"] if own.reason else []
+        return reasons
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.run.manifest.warnings, *self.notes]
+
+    def ramp_check(self, recording: Recording) -> Check | None:
+        return _ramp_check(self.checks.values(), recording)
+
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
+    def __repr__(self) -> str:
+        headline = f"{self.verdict}{' (simulated)' if self.simulated else ''}: {self.run.path}"
+        reasons = self.reasons if self.verdict == "aborted" or not self.checks else []
+        return "\n".join([headline, *reasons, *map(repr, self.checks.values())])
+
+    def to_json(self) -> dict[str, Any]:
+        manifest = self.run.manifest
+        return {
+            "format": RESULT_FORMAT,
+            "verdict": self.verdict,
+            "simulated": self.simulated,
+            "run_dir": str(self.run.path),
+            "report": str(self.report) if self.report else None,
+            "checks": {name: check.to_json() for name, check in self.checks.items() if not check.not_made},
+            "not_made": {name: check.not_made for name, check in self.checks.items() if check.not_made},
+            "reasons": self.reasons,
+            "warnings": self.warnings,
+            "remaining_bus_v": manifest.remaining_bus_v,
+            "not_confirmed_off": manifest.not_confirmed_off,
+        }
+
+
+def judge(run: StoredRun, limits: Mapping[str, float] | None = None) -> Result:
+    """Make a stored run's checks again from its samples, with other limits if given.
+
+    A limit's key is a check's name, with or without its recording's, or ``ramp_window_s``.
+    A plan's own checks keep their stored values.
+    """
+    limits = dict(limits or {})
+    stored = [Check.from_record(record) for record in run.manifest.checks]
+    _refuse_bad_limits(run, limits, stored)
+    if general := {name: value for name, value in limits.items() if name in Limits.model_fields}:
+        changed = run.manifest.limits.model_copy(update=general)
+        run = StoredRun(run.path, run.manifest.model_copy(update={"limits": changed}))
+    recordings = {recording.name: recording for recording in run.recordings}
+    checks = [_remade(check, recordings, limits) for check in stored]
+    if run.manifest.status != "complete":
+        # What an aborted run did record is worth seeing, but it is only part of a test.
+        judged = {check.recording for check in checks}
+        unjudged = [each for each in run.recordings if each.trace and each.name not in judged]
+        cut_short = "The run was aborted."
+        checks += [
+            replace(check, doubts=(cut_short,)) for recording in unjudged for check in standard(recording)
+        ]
+    return summarise(run, [_with_limit(check, limits) for check in checks])
+
+
+def summarise(run: StoredRun, checks: list[Check]) -> Result:
+    problems = [problem for recording in run.recordings for problem in survey(recording).problems]
+    notes = [
+        _short_window_note(each, ramp)
+        for each in run.recordings
+        if (ramp := _ramp_check(checks, each)) is not None
+    ]
+    by_name = {check.name: check for check in checks}
+    return Result(run, by_name, tuple(dict.fromkeys(problems)), tuple(note for note in notes if note))
+
+
+def _ramp_check(checks: Iterable[Check], recording: Recording) -> Check | None:
+    made = (check for check in checks if check.recording == recording.name and not check.not_made)
+    return next((check for check in made if check.recipe and check.recipe["function"] == "grid_ramp"), None)
+
+
+def _short_name(check: Check) -> str:
+    return check.name.removeprefix(f"{check.recording}.")
+
+
+def _refuse_bad_limits(run: StoredRun, limits: Mapping[str, float], checks: list[Check]) -> None:
+    known = {*Limits.model_fields, *(check.name for check in checks), *map(_short_name, checks)}
+    for name, value in limits.items():
+        if name not in known:
+            raise InputError(
+                f"{run.path}: there is no limit {name!r}. Choose from: {', '.join(sorted(known))}."
+            )
+        if not math.isfinite(value) or (name in Limits.model_fields and value <= 0):
+            raise InputError(f"The limit {name} must be a positive number, not {value}.")
+
+
+def _remade(check: Check, recordings: Mapping[str, Recording], limits: Mapping[str, float]) -> Check:
+    if check.recipe is None or check.recording is None or check.recording not in recordings:
+        return check
+    arguments = dict(check.recipe["arguments"])
+    if "ramp_window_s" in limits and check.recipe["function"] == "grid_ramp":
+        arguments.pop("window_s", None)
+    remade = REMAKEABLE[check.recipe["function"]](recordings[check.recording], **arguments)
+    return replace(remade, name=check.name)
+
+
+def _with_limit(check: Check, limits: Mapping[str, float]) -> Check:
+    return replace(check, limit=limits.get(check.name, limits.get(_short_name(check), check.limit)))
+
+
+def _short_window_note(recording: Recording, check: Check) -> str | None:
+    meter = survey(recording, check.details["window_s"]).grid_ramp
+    if meter is None or check.verdict == "fail":
+        return None
+    shorter = [peak for peak in meter.curve() if peak.window_s < check.details["window_s"]]
+    over = [peak for peak in shorter if peak.value - peak.uncertainty > check.limit]
+    if not over:
+        return None
+    return (
+        f"{check.name}: over a shorter window of {over[-1].window_s:g} s the ramp is {over[-1].value:.3f} ± "
+        f"{over[-1].uncertainty:.3f} p.u./s, above the limit."
+    )

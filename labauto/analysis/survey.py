@@ -1,0 +1,96 @@
+"""One pass over a recording that gathers what every check and figure needs."""
+
+from __future__ import annotations
+
+from labauto.analysis.battery import BatteryMeter
+from labauto.analysis.blocks import Block, Blocks
+from labauto.analysis.envelope import Envelope
+from labauto.analysis.model_fit import ModelMeter
+from labauto.analysis.ramp import CURVE_WINDOWS, RampMeter
+from labauto.analysis.validity import AgreementMeter, FollowingMeter, FreezeMeter, GapMeter
+from labauto.records.recording import Recording, Source
+
+_PICTURED = (
+    "grid_power_w",
+    "rack_power_w",
+    "rack_voltage_v",
+    "soc_percent",
+    "battery_power_w",
+    "cell_min_v",
+    "cell_max_v",
+)
+
+
+class Survey:
+    def __init__(self, recording: Recording, window_s: float, *, scope: bool) -> None:
+        self.recording, self.scope, self.window_s = recording, scope, window_s
+        self.blocks = blocks = Blocks(recording, window_s, scope=scope)
+        grid, rack = self.source("grid_power_w"), self.source("rack_power_w")
+        self.grid_ramp = RampMeter(blocks, "grid_power_w", grid, CURVE_WINDOWS) if grid else None
+        self.rack_ramp = RampMeter(blocks, "rack_power_w", rack) if rack else None
+        self.model, self.battery, self.freeze = ModelMeter(blocks), BatteryMeter(blocks), FreezeMeter(blocks)
+        self.following = FollowingMeter(blocks, recording.trace) if recording.trace else None
+        self.agreement = AgreementMeter(blocks) if scope else None
+        self.envelopes = {name: Envelope(blocks.start_s, blocks.end_s + 1e-9) for name in _PICTURED}
+        self.gaps = {name: GapMeter(blocks, name) for name in (*_PICTURED[:5], "battery_current_a")}
+        self.rack_voltage_noise_v = 0.0
+        self.rack_voltage_worst = (-1.0, 0.0)
+        """The largest departure from the bus voltage, and its time."""
+        for block in blocks:
+            self._feed(block)
+        self.problems = self._problems()
+        """Why this was no fair test. While there is one, nothing passes."""
+
+    def source(self, column: str) -> Source | None:
+        return self.recording.source(column, scope=self.scope)
+
+    def _feed(self, block: Block) -> None:
+        for meter in (self.grid_ramp, self.rack_ramp, self.following, self.agreement, *self.gaps.values()):
+            if meter:
+                meter.feed(block)
+        model = self.model.feed(block)
+        self.battery.feed(block, model)
+        self.freeze.feed(block, model, self.grid_ramp.resolution_w if self.grid_ramp else 0.0)
+        for column, envelope in self.envelopes.items():
+            envelope.add(block.own_samples(column))
+        if len(volts := block.own_samples("rack_voltage_v")):
+            self.rack_voltage_noise_v = max(self.rack_voltage_noise_v, volts.noise)
+            for index in (volts.values.argmin(), volts.values.argmax()):
+                departure_v = abs(float(volts.values[index]) - self.recording.design.bus_v)
+                self.rack_voltage_worst = max(
+                    self.rack_voltage_worst, (departure_v, float(volts.time_s[index]))
+                )
+
+    def _problems(self) -> list[str]:
+        if not self.following:
+            return []
+        unseen = self.gaps["rack_power_w"].problem(max(1.0, 3 * self.gaps["rack_power_w"].step_s))
+        return [problem for problem in (self.following.problem(), unseen) if problem]
+
+
+def survey(recording: Recording, window_s: float | None = None) -> Survey:
+    """From the scope's record where it is sound, and otherwise from the instruments' own readings."""
+    window_s = window_s or recording.limits.ramp_window_s
+    if window_s not in recording.cache:
+        recording.cache[window_s] = _best_survey(recording, window_s)
+    found: Survey = recording.cache[window_s]
+    return found
+
+
+def _best_survey(recording: Recording, window_s: float) -> Survey:
+    stream = recording.info.scope_stream
+    if stream is None:
+        return Survey(recording, window_s, scope=False)
+    with_scope = Survey(recording, window_s, scope=True)
+    problem = with_scope.agreement.problem() if with_scope.agreement else None
+    if clipped := recording.manifest.streams[stream].clipped:
+        problem = problem or (
+            f"The scope clipped on {', '.join(clipped)}. Check that probe's ratio, offset and sign, and "
+            "whether the signal really left its range."
+        )
+    if problem is None:
+        return with_scope
+    # A capture is too short for the instruments to stand in for the scope.
+    best = Survey(recording, window_s, scope=False) if recording.trace else with_scope
+    best.problems.append(problem)
+    return best

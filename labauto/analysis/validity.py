@@ -1,0 +1,188 @@
+"""Whether a recording was a fair test. Each meter's ``problem`` says what went wrong and what to do."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labauto.analysis.blocks import Block, Blocks
+from labauto.analysis.signals import Signal
+from labauto.arrays import Floats
+from labauto.traces import Trace
+
+_SLACK_S = 0.1
+"""How far apart two instruments may place the same moment."""
+_CLOCK_DRIFT = 1e-4
+_SCOPE_COLUMNS = ("grid_voltage_v", "grid_current_a", "rack_voltage_v", "rack_current_a")
+
+
+class GapMeter:
+    """The longest stretch of the recording without a usable sample."""
+
+    def __init__(self, blocks: Blocks, column: str) -> None:
+        self._column, self._last_s, self._end_s = column, blocks.start_s, blocks.end_s
+        self._longest = (0.0, 0.0)
+        self.step_s = 0.0
+
+    def feed(self, block: Block) -> None:
+        samples = block.own_samples(self._column)
+        if not len(samples):
+            return
+        self._longest = max(self._longest, (float(samples.time_s[0] - self._last_s), self._last_s))
+        self._last_s = float(samples.time_s[-1])
+        signal = block.signal(self._column)
+        if len(samples) > 1:
+            first = int(np.searchsorted(signal.time_s, samples.time_s[0]))
+            index = first + signal.intervals_s[first : first + len(samples) - 1].argmax()
+            self._longest = max(
+                self._longest, (float(signal.intervals_s[index]), float(signal.time_s[index]))
+            )
+            self.step_s = min(self.step_s or np.inf, signal.step_s)
+
+    def problem(self, allowed_s: float) -> str | None:
+        gap_s, at_s = max(self._longest, (self._end_s - self._last_s, self._last_s))
+        if gap_s <= allowed_s:
+            return None
+        return (
+            f"{self._column} has a gap of {gap_s:.3g} s at {at_s:.1f} s, which could hide a breach. "
+            "Check the link and the PC's load, and record again."
+        )
+
+
+class FreezeMeter:
+    """Finds grid power that stands still when noise or the rack should have moved it: frozen, or clipped."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self._rated_w = blocks.recording.design.rated_w
+        self._low, self._high = np.inf, -np.inf
+        self._frozen_at_s: float | None = None
+
+    def feed(self, block: Block, model: Signal | None, resolution_w: float) -> None:
+        grid = block.signal("grid_power_w")
+        if len(grid) < 2 or self._frozen_at_s is not None:
+            return
+        self._low, self._high = min(self._low, grid.values.min()), max(self._high, grid.values.max())
+        first, last = grid.repeats()
+        long = (last - first >= 20) & (grid.time_s[last] - grid.time_s[first] >= 0.5)
+        from_s, to_s = grid.time_s[first[long]], grid.time_s[last[long]]
+        if not len(from_s):
+            return
+        frozen = np.full(len(from_s), grid.noise > max(resolution_w, 1e-5 * self._rated_w))
+        if model is not None:
+            low_w, high_w = model.extremes(from_s, to_s)
+            frozen |= high_w - low_w > 0.02 * self._rated_w + 2 * resolution_w
+        if frozen.any():
+            self._frozen_at_s = float(from_s[frozen][0])
+
+    def problem(self) -> str | None:
+        if self._frozen_at_s is None and self._low != self._high:
+            return None
+        when = "throughout" if self._frozen_at_s is None else f"from {self._frozen_at_s:.1f} s"
+        return f"Grid power is frozen or clipped {when}. Check the meter and its range, and record again."
+
+
+class _Departures:
+    """Counts readings that fall outside what a reference did around the same moment."""
+
+    def __init__(self) -> None:
+        self.first_at_s: float | None = None
+        self.worst = self.longest_s = 0.0
+        self._outside = self._total = 0
+
+    def add(self, readings: Signal, reference: Signal, tolerance: Floats) -> None:
+        slack_s = _SLACK_S + _CLOCK_DRIFT * np.minimum(np.abs(readings.time_s), 10_000)
+        low, high = reference.extremes(readings.time_s - slack_s, readings.time_s + slack_s)
+        beyond = np.maximum(low - readings.values, readings.values - high)
+        outside = beyond > tolerance
+        self._total += len(readings)
+        if outside.any():
+            self._outside += int(outside.sum())
+            self.worst = max(self.worst, float(beyond[outside].max()))
+            self.longest_s = max(self.longest_s, _longest_stretch_s(readings.time_s, outside))
+            if self.first_at_s is None:
+                self.first_at_s = float(readings.time_s[outside][0])
+
+    @property
+    def share(self) -> float:
+        return self._outside / max(self._total, 1)
+
+
+def _longest_stretch_s(time_s: Floats, flagged: NDArray[np.bool_]) -> float:
+    edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
+    return float((time_s[edges[1::2] - 1] - time_s[edges[::2]]).max())
+
+
+class FollowingMeter:
+    """Whether the load drew what the trace asked, when it asked."""
+
+    def __init__(self, blocks: Blocks, trace: Trace) -> None:
+        self._trace, self._blocks = trace, blocks
+        self._tolerance_w = 0.02 * blocks.recording.design.rated_w
+        self._departures = _Departures()
+        self._asked_square = self._drawn_square = 0.0
+        self.late_s, self._late_at_s = 0.0, 0.0
+
+    def feed(self, block: Block) -> None:
+        rack = block.own_samples("rack_power_w").thinned(0.02)
+        if len(rack):
+            self._departures.add(rack, self._asked(block), self._tolerance_w + 0.02 * np.abs(rack.values))
+            # A fast trace spans its whole range within the slack, so compare the sizes of the swings too.
+            asked_w = self._trace.at(rack.time_s)
+            if asked_w.std() > self._tolerance_w:
+                self._asked_square += float(asked_w.var()) * len(rack)
+                self._drawn_square += float(rack.values.var()) * len(rack)
+        late = block.own_samples("late_s")
+        if len(late) and late.values.max() > self.late_s:
+            self.late_s = float(late.values.max())
+            self._late_at_s = float(late.time_s[late.values.argmax()]) - self.late_s
+
+    def _asked(self, block: Block) -> Signal:
+        trace, reach_s = self._trace, np.array([block.start_s - 2, block.end_s + 2])
+        first, last = np.clip(reach_s // trace.period_s, 0, trace.repeats - 1).astype(int)
+        samples = Signal(trace.time_s[:-1], trace.power_w[:-1])
+        if first == last:
+            start, stop = np.searchsorted(samples.time_s, reach_s - first * trace.period_s)
+            kept = slice(max(start - 1, 0), stop + 1)
+            samples = Signal(samples.time_s[kept], samples.values[kept])
+        time_s = (np.arange(first, last + 1)[:, None] * trace.period_s + samples.time_s).ravel()
+        power_w = np.tile(samples.values, last - first + 1)
+        return Signal(np.append(time_s, trace.duration_s), np.append(power_w, trace.power_w[-1]))
+
+    def problem(self) -> str | None:
+        departures = self._departures
+        if self.late_s > max(self._blocks.window_s, 2 * _SLACK_S):
+            return (
+                f"The replay stalled for {self.late_s:.2f} s at {self._late_at_s:.1f} s, so part of the trace "
+                "was not played. Check the load's link and the PC's load, and run again."
+            )
+        if departures.share > 0.02 or departures.longest_s > 2 * _SLACK_S:
+            cause = f"it was up to {departures.worst:.0f} W off, first at {departures.first_at_s:.1f} s"
+        elif self._drawn_square < 0.7**2 * self._asked_square:
+            cause = f"it made only {(self._drawn_square / self._asked_square) ** 0.5:.0%} of the swing"
+        else:
+            return None
+        return f"The load did not follow the trace: {cause}. Check the load's mode, limits and wiring."
+
+
+class AgreementMeter:
+    """Whether the scope and the instruments' own readings tell the same story."""
+
+    def __init__(self, blocks: Blocks) -> None:
+        self._recording = blocks.recording
+        self._departures = {column: _Departures() for column in _SCOPE_COLUMNS}
+
+    def feed(self, block: Block) -> None:
+        for column, departures in self._departures.items():
+            scope, own = block.signal(column), block.own_samples(column, scope=False).thinned(0.25)
+            sources = self._recording.source(column), self._recording.source(column, scope=False)
+            if len(scope) and len(own):
+                stated = [source.accuracy for source in sources if source]
+                floor = sum(accuracy.of(0) for accuracy in stated)
+                departures.add(own, scope, floor + sum(a.gain for a in stated) * np.abs(own.values))
+
+    def problem(self) -> str | None:
+        for column, departures in self._departures.items():
+            if departures.share > 0.05 or departures.longest_s > 2:
+                return (
+                    f"The scope and the instrument disagree on {column} by up to {departures.worst:.3g} "
+                    f"{column[-1].upper()}. Check that probe's ratio, offset and sign in the bench file."
+                )
+        return None

@@ -1,0 +1,129 @@
+"""A measurement against its limit, and the rule that decides."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Verdict = Literal["pass", "fail", "inconclusive", "aborted"]
+CheckVerdict = Literal["pass", "fail", "inconclusive", "not made"]
+
+EXIT_CODES: dict[Verdict, int] = {"pass": 0, "fail": 1, "inconclusive": 3, "aborted": 4}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One measured value, its expanded uncertainty and its limit. True only when it passes."""
+
+    name: str
+    value: float
+    unit: str
+    limit: float
+    uncertainty: float = 0.0
+    bound: Literal["max", "min"] = "max"
+    at_s: float | None = None
+    """When the worst value occurred, from the start of the trace."""
+    doubts: tuple[str, ...] = ()
+    """Why a pass could not be trusted. A clear failure still stands."""
+    void: str | None = None
+    """Why the value cannot be trusted at all."""
+    not_made: str | None = None
+    """What the bench or the file lacks for this check."""
+    remedy: str = "Use more accurate instruments, or state their real accuracy in the bench file."
+    details: dict[str, float] = field(default_factory=dict)
+    recording: str | None = None
+    recipe: dict[str, Any] | None = None
+    """The function and arguments that make this check again from the stored run."""
+
+    @property
+    def margin(self) -> float:
+        """Positive on the good side of the limit."""
+        return self.limit - self.value if self.bound == "max" else self.value - self.limit
+
+    @property
+    def verdict(self) -> CheckVerdict:
+        if self.not_made:
+            return "not made"
+        if self.void or not math.isfinite(self.margin + self.uncertainty):
+            return "inconclusive"
+        if self.margin < -self.uncertainty:
+            return "fail"
+        return "pass" if self.margin >= self.uncertainty and not self.doubts else "inconclusive"
+
+    @property
+    def reason(self) -> str | None:
+        """Why there is neither a pass nor a failure, and what to do about it."""
+        if self.verdict in ("pass", "fail"):
+            return None
+        if reason := self.not_made or self.void or " ".join(self.doubts):
+            return reason
+        if not math.isfinite(self.margin + self.uncertainty):
+            return "There is no value: the record is empty, too short or not a number. Record again."
+        return f"The value is within its uncertainty of the limit. {self.remedy}"
+
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
+    def __repr__(self) -> str:
+        text = f"{self.name}: {self.verdict}"
+        if not self.not_made:
+            side = "at most" if self.bound == "max" else "at least"
+            text += f", {self.measured} {self.unit}, limit {side} {self.limit:.4g} {self.unit}"
+        if self.at_s is not None:
+            text += f", worst at {self.at_s:.6g} s"
+        return f"{text}. {self.reason}" if self.reason else text
+
+    @property
+    def measured(self) -> str:
+        """Value ± uncertainty, to two digits of the uncertainty."""
+        if not math.isfinite(self.value):
+            return "no value"
+        if not 0 < self.uncertainty < math.inf:
+            return f"{self.value:.4g}"
+        decimals = min(max(1 - math.floor(math.log10(self.uncertainty)), 0), 6)
+        return f"{self.value:.{decimals}f} ± {self.uncertainty:.{decimals}f}"
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "value": _finite(self.value),
+            "unit": self.unit,
+            "limit": _finite(self.limit),
+            "uncertainty": _finite(self.uncertainty),
+            "verdict": self.verdict,
+            "bound": self.bound,
+            "at_s": self.at_s,
+            "reason": self.reason,
+            "details": {name: _finite(value) for name, value in self.details.items()},
+        }
+
+    def to_record(self) -> dict[str, Any]:
+        """For the manifest; JSON has no NaN."""
+        numbers = {key: self.to_json()[key] for key in (*_NUMBERS, "details")}
+        return {**vars(self), **numbers}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Check:
+        restored: dict[str, Any] = {key: _or_nan(record[key]) for key in _NUMBERS}
+        restored["details"] = {name: _or_nan(value) for name, value in record["details"].items()}
+        restored["doubts"] = tuple(record["doubts"])
+        return cls(**{**record, **restored})
+
+
+_NUMBERS = ("value", "limit", "uncertainty")
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def overall(verdicts: Iterable[str]) -> Verdict:
+    """The worst of several verdicts. Nothing checked is no pass."""
+    seen = set(verdicts)
+    worst_first: tuple[Verdict, ...] = ("aborted", "fail", "inconclusive", "pass")
+    return next((verdict for verdict in worst_first if verdict in seen), "inconclusive")
