@@ -1,0 +1,1 @@
+"""Shows a result: figures, an HTML page, the terminal."""

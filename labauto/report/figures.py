@@ -1,0 +1,126 @@
+"""The figures of one recording."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from labauto.analysis.envelope import Envelope
+from labauto.analysis.survey import Survey, survey
+from labauto.analysis.verdict import Check
+from labauto.records.recording import Recording
+from labauto.report.style import BATTERY, GRID, LIMIT, MODEL, RACK, Picture, legend, new_figure, time_unit
+
+_ZOOM_WINDOWS = 20
+
+
+def pictures(recording: Recording, ramp: Check | None) -> Iterator[Picture]:
+    """``ramp`` is the recording's ramp check, which decides the window and the limit that are drawn."""
+    found = survey(recording, None if ramp is None else ramp.details["window_s"])
+    limit = recording.limits.grid_ramp if ramp is None else ramp.limit
+    if found.envelopes["grid_power_w"] or found.envelopes["rack_power_w"]:
+        yield _power_and_ramp(found, limit)
+    if found.grid_ramp and (at_s := found.grid_ramp.peak().at_s) is not None and ramp is not None:
+        yield _worst_moment(found, limit, at_s)
+        yield _ramp_against_window(found, limit)
+    if found.envelopes["soc_percent"] or found.envelopes["battery_power_w"]:
+        yield _battery(found)
+
+
+def _draw(axes: Axes, envelope: Envelope, per_s: float, factor: float, colour: str, label: str) -> None:
+    if envelope:
+        time_s, values = envelope.outline()
+        width = 0.6 if colour == RACK else 1.2
+        axes.plot(time_s / per_s, values * factor, color=colour, linewidth=width, label=label)
+
+
+def _draw_ramp(axes: Axes, found: Survey, limit: float, per_s: float, *, rack: bool) -> None:
+    if rack and found.rack_ramp:
+        _draw(axes, found.rack_ramp.envelope, per_s, 1, RACK, "Rack")
+    if found.grid_ramp:
+        _draw(axes, found.grid_ramp.envelope, per_s, 1, GRID, "Grid")
+    axes.axhspan(-limit, limit, color=LIMIT, alpha=0.13, linewidth=0, label=f"Limit ±{limit:g}")
+    axes.set_ylabel("Ramp (p.u./s)")
+    legend(axes)
+
+
+def _power_and_ramp(found: Survey, limit: float) -> Picture:
+    figure, (power, both, grid) = new_figure(3, 7.6)
+    per_s, label = time_unit(found.recording.duration_s)
+    _draw(power, found.envelopes["rack_power_w"], per_s, 1e-3, RACK, "Rack")
+    _draw(power, found.envelopes["grid_power_w"], per_s, 1e-3, GRID, "Grid, measured")
+    if model := found.model.envelope:
+        modelled_kw = found.model.with_losses(model.time_s, model.mean) / 1e3
+        power.plot(
+            model.time_s / per_s, modelled_kw, ":", color="black", linewidth=1.5, label="Grid, modelled"
+        )
+    power.set_ylabel("Power (kW)")
+    legend(power)
+    _draw_ramp(both, found, limit, per_s, rack=True)
+    _draw_ramp(grid, found, limit, per_s, rack=False)
+    grid.set_xlabel(label)
+    source = "the scope's record" if found.scope else "the logged readings"
+    caption = (
+        f"Power and its ramp over {found.blocks.window_s:g} s, from {source}; below, the grid side alone."
+    )
+    return Picture("power", caption, figure)
+
+
+def _worst_moment(whole: Survey, limit: float, at_s: float) -> Picture:
+    info, reach_s = whole.recording.info, _ZOOM_WINDOWS * whole.blocks.window_s
+    centre_s = info.zero_s + at_s
+    ends = {"start_s": max(centre_s - reach_s, info.start_s), "end_s": min(centre_s + reach_s, info.end_s)}
+    stretch = replace(whole.recording, info=info.model_copy(update={**ends, "trace": None}), cache={})
+    found = Survey(stretch, whole.window_s, scope=whole.scope)
+    figure, (power, ramp) = new_figure(2, 4.8)
+    _draw(power, found.envelopes["rack_power_w"], 1, 1e-3, RACK, "Rack")
+    _draw(power, found.envelopes["grid_power_w"], 1, 1e-3, GRID, "Grid")
+    power.set_ylabel("Power (kW)")
+    legend(power)
+    _draw_ramp(ramp, found, limit, 1, rack=False)
+    for axes in (power, ramp):
+        axes.axvline(at_s, color=MODEL, linewidth=0.7, linestyle="--")
+    ramp.ticklabel_format(axis="x", useOffset=False)
+    ramp.set_xlabel("Time (s)")
+    return Picture("worst-moment", f"The steepest grid-side ramp, at {at_s:.1f} s.", figure)
+
+
+def _ramp_against_window(found: Survey, limit: float) -> Picture:
+    figure, (axes,) = new_figure()
+    curve = found.grid_ramp.curve() if found.grid_ramp else []
+    windows_s, values = [peak.window_s for peak in curve], np.array([peak.value for peak in curve])
+    errors = np.array([peak.uncertainty for peak in curve])
+    bars = [np.minimum(errors, values), errors]
+    axes.errorbar(windows_s, values, bars, fmt="o-", color=GRID, capsize=3, label="Peak grid ramp ± U")
+    axes.axhline(limit, color=LIMIT, label="Limit")
+    axes.axvline(found.window_s, color=MODEL, linewidth=0.7, linestyle="--", label="Window judged")
+    axes.set(xscale="log", xlabel="Window (s)", ylabel="Ramp (p.u./s)", xticks=windows_s)
+    axes.margins(x=0.04)
+    axes.set_ylim(0, 1.25 * max(limit, *values, 0))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.minorticks_off()
+    legend(axes)
+    return Picture("ramp-against-window", "Peak ramp against window. Short windows see more noise.", figure)
+
+
+def _battery(found: Survey) -> Picture:
+    figure, (charge, power) = new_figure(2, 4.8)
+    per_s, label = time_unit(found.recording.duration_s)
+    soc, counted = found.envelopes["soc_percent"], found.battery.charge_c
+    _draw(charge, soc, per_s, 1, BATTERY, "As reported")
+    if counted:
+        change = counted.mean / (found.recording.design.battery_ah * 36)
+        start = soc.mean[0] if soc else 0
+        charge.plot(
+            counted.time_s / per_s, start + change, color=MODEL, linewidth=1, label="From counted charge"
+        )
+    charge.set_ylabel("SoC (%)" if soc else "SoC change (points)")
+    charge.ticklabel_format(axis="y", useOffset=False)
+    legend(charge)
+    _draw(power, found.envelopes["battery_power_w"], per_s, 1e-3, BATTERY, "Positive when charging")
+    power.set(xlabel=label, ylabel="Battery (kW)")
+    legend(power)
+    return Picture("battery", "State of charge and battery power.", figure)

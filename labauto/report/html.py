@@ -1,0 +1,48 @@
+"""Self-contained HTML pages."""
+
+import base64
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from labauto.records.files import replace_text, slug
+from labauto.report.style import Picture, mark_simulated
+
+
+class Image(NamedTuple):
+    caption: str
+    base64: str
+
+
+def save_pictures(pictures: Iterable[Picture], folder: Path, *, simulated: bool = False) -> list[Image]:
+    """Save each as a PNG under ``figures``, and return them ready to embed."""
+    images = []
+    for picture in pictures:
+        if simulated:
+            mark_simulated(picture.figure)
+        png = io.BytesIO()
+        picture.figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
+        path = folder / "figures" / f"{slug(picture.name)}.png"
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(png.getvalue())
+        images.append(embed(path, picture.caption))
+    return images
+
+
+def embed(png: Path, caption: str) -> Image:
+    return Image(caption, base64.b64encode(png.read_bytes()).decode("ascii"))
+
+
+def write_page(path: Path, template: str, **values: Any) -> Path:
+    environment = Environment(
+        loader=PackageLoader("labauto.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    replace_text(path, environment.get_template(template).render(**values), durable=False)
+    return path

@@ -1,0 +1,39 @@
+"""Writes the report of a run."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from labauto.analysis.result import Result
+from labauto.records.files import replace_text
+from labauto.records.stored_run import read_events
+from labauto.report.figures import pictures
+from labauto.report.html import save_pictures, write_page
+from labauto.report.wording import bus_state, limit_text
+
+_EVENTS_SHOWN = 200
+
+
+def publish(result: Result, folder: Path) -> Path:
+    """Write ``result.json``, ``report.html`` and the figures into the folder. Returns the report's path."""
+    report, run = folder / "report.html", result.run
+    replace_text(
+        folder / "result.json", json.dumps(replace(result, report=report).to_json(), indent=1) + "\n"
+    )
+    sections = []
+    for recording in run.recordings:
+        prefix = "" if len(run.recordings) == 1 else f"{recording.name}-"
+        named = (p._replace(name=prefix + p.name) for p in pictures(recording, result.ramp_check(recording)))
+        sections.append((recording, save_pictures(named, folder, simulated=result.simulated)))
+    events = read_events(run.path)
+    return write_page(
+        report,
+        "run.html",
+        result=result,
+        manifest=run.manifest,
+        sections=sections,
+        bus_state=bus_state(run.manifest),
+        limit_text=limit_text,
+        events=events[-_EVENTS_SHOWN:],
+        earlier_events=max(len(events) - _EVENTS_SHOWN, 0),
+    )

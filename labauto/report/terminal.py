@@ -1,0 +1,41 @@
+"""Text and tables for the terminal."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+VERDICT_STYLES = {
+    "pass": "bold green",
+    "fail": "bold red",
+    "inconclusive": "bold yellow",
+    "aborted": "bold magenta",
+    "not made": "dim",
+}
+
+
+def plain(text: object, style: str = "") -> Text:
+    """Users' text: neither markup nor escape sequences."""
+    return Text(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text)), style=style)
+
+
+def say(console: Console, text: object, style: str = "") -> None:
+    console.print(plain(text, style), soft_wrap=True)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A heading that starts with ``>`` is right-aligned."""
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in headings:
+        side = "right" if heading.startswith(">") else "left"
+        shown.add_column(plain(heading.removeprefix(">")), justify=side, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        shown.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
+    return shown
+
+
+def verdict_text(verdict: str) -> Text:
+    return plain(verdict, VERDICT_STYLES[verdict])
