@@ -1,1 +1,62 @@
-"""Bench automation for rack power buffers."""
+"""Bench automation for rack power buffers.
+
+The public API is what ``__all__`` lists here, in ``labauto.checks`` and in ``labauto.traces``.
+Names load on first use, so that importing labauto costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from labauto.version import __version__
+
+if TYPE_CHECKING:
+    from labauto import checks, traces
+    from labauto.analysis.result import Result, judge
+    from labauto.analysis.verdict import Check
+    from labauto.design import Design, Limits
+    from labauto.errors import AbortError, InputError
+    from labauto.plans.run import Run
+    from labauto.records.recording import Recording
+    from labauto.records.stored_run import StoredRun, open_run
+    from labauto.traces import Trace
+
+_HOMES = {
+    "analysis.result": ("Result", "judge"),
+    "analysis.verdict": ("Check",),
+    "design": ("Design", "Limits"),
+    "errors": ("AbortError", "InputError"),
+    "plans.run": ("Run",),
+    "records.recording": ("Recording",),
+    "records.stored_run": ("StoredRun", "open_run"),
+    "traces": ("Trace",),
+}
+__all__ = [
+    "AbortError",
+    "Check",
+    "Design",
+    "InputError",
+    "Limits",
+    "Recording",
+    "Result",
+    "Run",
+    "StoredRun",
+    "Trace",
+    "__version__",
+    "checks",
+    "judge",
+    "open_run",
+    "traces",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("checks", "traces"):
+        return importlib.import_module(f"labauto.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"labauto.{home}"), name)
+    raise AttributeError(f"module 'labauto' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,108 @@
+"""One four-channel shot of the scope, in the bench's own volts and amperes."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from labauto.bench.config import Probe, ScopeTable
+from labauto.bench.instruments import Bench
+from labauto.bench.sampling import power_accuracy
+from labauto.records.manifest import Accuracy, StreamInfo
+from labauto.records.streams import Columns
+from labauto_drivers import EdgeTrigger, InstrumentError, Scope, Span, Timebase
+
+_POLL_S = 0.1
+_COMFORTABLE_POINTS = 2_000_000
+"""Beyond this a transfer takes long, so the rate gives way first."""
+_SLOWEST_HZ = 200.0
+
+
+class Trigger(NamedTuple):
+    column: str
+    level: float
+    rising: bool
+    pretrigger_share: float = 0.1
+
+
+def long_record_rate_hz(scope: Scope, duration_s: float, wanted_hz: float) -> float | None:
+    """None if the scope cannot hold that long a record at a useful rate."""
+    rate_hz = min(
+        wanted_hz, max(_COMFORTABLE_POINTS / duration_s, _SLOWEST_HZ), scope.max_points / duration_s
+    )
+    return rate_hz if duration_s <= scope.max_duration_s and rate_hz >= min(_SLOWEST_HZ, wanted_hz) else None
+
+
+class Acquisition:
+    def __init__(self, bench: Bench, scope: Scope, table: ScopeTable) -> None:
+        self._clock, self._design, self._scope, self._probes = (
+            bench.clock,
+            bench.config.design,
+            scope,
+            table.probes,
+        )
+
+    def arm(self, duration_s: float, rate_hz: float, trigger: Trigger | None = None) -> Timebase:
+        """Returns once the scope would accept a trigger."""
+        volts, amperes = self._design.bus_v, self._design.rated_a
+        wanted = {"v": (0.8 * volts, 1.2 * volts), "a": (-0.2 * amperes, 1.9 * amperes)}
+        spans = {
+            probe.channel: Span(*sorted(_at_scope(probe, end) for end in wanted[column[-1]]))
+            for column, probe in self._probes.items()
+        }
+        edge = None
+        if trigger:
+            probe = self._probes[trigger.column]
+            rising = trigger.rising == (probe.sign > 0)
+            edge = EdgeTrigger(
+                probe.channel, _at_scope(probe, trigger.level), rising, trigger.pretrigger_share
+            )
+        timebase = self._scope.configure(spans, duration_s, rate_hz, edge)
+        self._scope.arm()
+        self.wait_for({"ready"}, 5 + timebase.duration_s * (trigger.pretrigger_share if trigger else 0.1))
+        return timebase
+
+    def start(self) -> float:
+        """Trigger now. Returns the clock's time of the trigger."""
+        before = self._clock.now()
+        self._scope.force_trigger()
+        return before
+
+    def wait_for(self, states: Collection[str], timeout_s: float) -> None:
+        deadline = self._clock.now() + timeout_s
+        while (state := self._scope.state()) not in states:
+            if self._clock.now() > deadline:
+                self._scope.stop()
+                raise InstrumentError(f"the scope was still {state} after {timeout_s:.0f} s")
+            self._clock.wait(_POLL_S)
+
+    def fetch(self, trigger_s: float, until_s: float = np.inf) -> tuple[Columns, StreamInfo]:
+        """The record, with the trigger placed at ``trigger_s``."""
+        waveforms = self._scope.fetch([probe.channel for probe in self._probes.values()])
+        shapes = {(len(each.values), each.step_s) for each in waveforms.values()}
+        if len(shapes) > 1:
+            raise InstrumentError("the scope's channels differ in length or rate")
+        first = next(iter(waveforms.values()))
+        time_s = trigger_s + first.start_s + np.arange(len(first.values)) * first.step_s
+        stop = np.searchsorted(time_s, until_s) + 1
+        columns: Columns = {"time_s": time_s[:stop]}
+        info = StreamInfo()
+        for column, probe in self._probes.items():
+            waveform = waveforms[probe.channel]
+            columns[column] = (probe.sign * (waveform.values[:stop] * probe.ratio - probe.offset)).astype(
+                "f4"
+            )
+            info.accuracy[column] = Accuracy(
+                gain=probe.gain_accuracy,
+                offset=probe.offset_accuracy,
+                resolution=waveform.resolution * probe.ratio,
+            )
+            info.clipped += [column] if waveform.clipped else []
+        for side in ("grid", "rack"):
+            volts, amperes = info.accuracy[f"{side}_voltage_v"], info.accuracy[f"{side}_current_a"]
+            info.accuracy[f"{side}_power_w"] = power_accuracy(volts, amperes, self._design.bus_v)
+        return columns, info
+
+
+def _at_scope(probe: Probe, value: float) -> float:
+    return (probe.sign * value + probe.offset) / probe.ratio

@@ -1,0 +1,87 @@
+"""Reads a bench file, and refuses a bad one with all of its problems at once."""
+
+import inspect
+import tomllib
+import typing
+from pathlib import Path
+from typing import Any
+
+from pydantic import ConfigDict, ValidationError, create_model
+
+from labauto.bench.config import FORMAT, BenchFile, InstrumentTable
+from labauto.design import Design, Limits
+from labauto.errors import InputError, choices
+from labauto.settings import Settings, explain
+from labauto.text import read_text
+from labauto_drivers import driver_class, driver_names
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
+        ) from None
+
+
+def read_bench_file(path: Path) -> BenchFile:
+    document = read_toml(path)
+    if isinstance(version := document.get("format"), int) and version > FORMAT:
+        raise InputError(
+            f"{path}: format {version} is newer than this labauto reads ({FORMAT}). Upgrade labauto."
+        )
+    try:
+        bench = BenchFile.model_validate(document, strict=True)
+    except ValidationError as error:
+        problems = explain(error, BenchFile)
+    else:
+        problems = [line for role, table in bench.tables.items() for line in _driver_problems(role, table)]
+        if not problems:
+            return bench
+    raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
+
+
+class _DesignTables(Settings):
+    model_config = ConfigDict(extra="ignore")
+
+    design: Design = Design()
+    limits: Limits = Limits()
+
+
+def read_design(path: Path | None) -> tuple[Design, Limits]:
+    """From a bench file, or a file with only these tables. Without one, the prototype's."""
+    try:
+        tables = _DesignTables.model_validate(read_toml(path) if path else {}, strict=True)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, _DesignTables))) from None
+    return tables.design, tables.limits
+
+
+def driver_options(table: InstrumentTable) -> dict[str, Any]:
+    """The table's other keys, as the types that its driver asks for."""
+    return dict(_options_model(table).model_validate(table.model_extra)) if table.model_extra else {}
+
+
+def _options_model(table: InstrumentTable) -> type[Settings]:
+    driver = driver_class(table.driver)
+    types = typing.get_type_hints(driver.__init__)
+    fields: dict[str, Any] = {
+        name: (types.get(name, Any), ... if parameter.default is parameter.empty else parameter.default)
+        for name, parameter in inspect.signature(driver).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY
+    }
+    return create_model("Options", __base__=Settings, **fields)
+
+
+def _driver_problems(role: str, table: InstrumentTable) -> list[str]:
+    if table.driver not in (names := driver_names(role)):
+        return [f"{role}.driver: {table.driver!r} is no {role} driver. {choices(table.driver, names)}"]
+    options, given = _options_model(table), table.model_extra or {}
+    known = [*type(table).model_fields, *options.model_fields]
+    problems = [f"{key}: unknown key. {choices(key, known)}" for key in given if key not in known]
+    try:
+        options.model_validate({key: value for key, value in given.items() if key in known})
+    except ValidationError as error:
+        problems += explain(error, options)
+    return [f"{role}.{problem}" for problem in problems]

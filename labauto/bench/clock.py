@@ -1,0 +1,157 @@
+"""All waiting goes through one clock, which also runs the lanes of work.
+
+A lane is a generator that does one piece of work and yields the absolute time of its next.
+"""
+
+import heapq
+import itertools
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+
+Lane = Iterator[float]
+
+_SLICE_S = 0.05
+
+
+class Clock(ABC):
+    virtual: bool
+
+    def __init__(self) -> None:
+        self.failure: BaseException | None = None
+        """Why the run must end: the first error of any lane, or an interruption."""
+        self.on_failure: Callable[[], object] = lambda: None
+        self.waiting = False
+        """The main thread is in ``wait_until``, and will see a failure by itself."""
+
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @abstractmethod
+    def sleep(self, seconds: float) -> None:
+        """A short pause inside one exchange. Use ``wait`` for anything else."""
+
+    @abstractmethod
+    def start(self, name: str, lane: Lane) -> None: ...
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End every lane."""
+
+    @abstractmethod
+    def _pass_time(self, deadline: float) -> None: ...
+
+    def wait_until(self, deadline: float) -> None:
+        """Let the lanes work until the deadline. Raises as soon as the run has failed."""
+        self.waiting = True
+        try:
+            self._pass_time(deadline)
+        finally:
+            self.waiting = False
+        if self.failure:
+            raise self.failure
+
+    def wait(self, seconds: float) -> None:
+        self.wait_until(self.now() + seconds)
+
+    def fail(self, error: BaseException) -> None:
+        if self.failure is None:
+            self.failure = error
+            self.on_failure()
+
+
+class RealClock(Clock):
+    """Each lane has a thread, so a slow instrument delays no other. Setting the PC's date changes nothing."""
+
+    virtual = False
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._threads: list[threading.Thread] = []
+        self._stopped = False
+
+    def now(self) -> float:
+        return time.perf_counter()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def start(self, name: str, lane: Lane) -> None:
+        thread = threading.Thread(target=self._work, args=(lane,), name=f"labauto {name}", daemon=True)
+        self._threads.append(thread)
+        thread.start()
+
+    def stop(self) -> None:
+        self._stopped = True
+        deadline = self.now() + 2
+        for thread in self._threads:
+            thread.join(max(deadline - self.now(), 0))
+
+    def _work(self, lane: Lane) -> None:
+        try:
+            for deadline in lane:
+                # time.sleep is precise on Windows too, where waiting on an event is not.
+                while not self._stopped and (left_s := deadline - time.perf_counter()) > 0:
+                    time.sleep(min(left_s, _SLICE_S))
+                if self._stopped:
+                    return
+        except Exception as error:
+            self.fail(error)
+
+    def _pass_time(self, deadline: float) -> None:
+        while not self.failure and (left_s := deadline - self.now()) > 0:
+            time.sleep(min(left_s, _SLICE_S))
+
+
+class VirtualClock(Clock):
+    """The same lanes in deadline order, on one thread: fast and repeatable."""
+
+    virtual = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._now = 0.0
+        self._due: list[tuple[float, int, Lane]] = []
+        self._order = itertools.count()
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            self._now += seconds
+
+    def start(self, name: str, lane: Lane) -> None:
+        heapq.heappush(self._due, (self._now, next(self._order), lane))
+
+    def stop(self) -> None:
+        self._due.clear()
+
+    def _pass_time(self, deadline: float) -> None:
+        due = self._due
+        while due and due[0][0] <= deadline and not self.failure:
+            when, order, lane = due[0]
+            if when > self._now:
+                self._now = when
+            try:
+                heapq.heapreplace(due, (next(lane), order, lane))
+            except StopIteration:
+                heapq.heappop(due)
+            except Exception as error:
+                self.fail(error)
+        if not self.failure:
+            self._now = max(self._now, deadline)
+
+
+def every(clock: Clock, period_s: Callable[[], float], work: Callable[[], None]) -> Lane:
+    """Work on a fixed grid of deadlines. Those that were missed are skipped, not made up."""
+    deadline = clock.now()
+    while True:
+        work()
+        deadline = next_deadline(deadline, period_s(), clock.now())
+        yield deadline
+
+
+def next_deadline(last: float, period_s: float, now: float) -> float:
+    return last + period_s * (1 + max((now - last) // period_s, 0))

@@ -1,0 +1,134 @@
+"""The tables of a bench file."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from labauto.design import Design, Limits
+from labauto.settings import Settings
+
+FORMAT = 1
+Share = Annotated[float, Field(ge=0, lt=1)]
+
+
+class StatedAccuracy(Settings):
+    """From the data sheet. The defaults are ours, and no vendor's."""
+
+    voltage_gain: Share = 0.002
+    voltage_offset_v: NonNegativeFloat = 0.25
+    current_gain: Share = 0.005
+    current_offset_a: NonNegativeFloat = 0.1
+    reading_age_s: NonNegativeFloat = 0.01
+
+
+class InstrumentTable(Settings):
+    """Keys that are not named here are the driver's own options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    address: str
+    timeout_s: Annotated[float, Field(gt=0, le=30)] = 1.0
+    visa_library: str = "@py"
+
+
+class MeterTable(InstrumentTable):
+    accuracy: StatedAccuracy = StatedAccuracy()
+
+
+class Probe(Settings):
+    """The true value is sign × (the scope's reading × ratio − offset)."""
+
+    channel: Annotated[int, Field(ge=1, le=8)]
+    ratio: PositiveFloat = 1.0
+    offset: float = 0.0
+    sign: Literal[1, -1] = 1
+    gain_accuracy: Share = 0.01
+    offset_accuracy: NonNegativeFloat = 0.2
+
+
+class ScopeTable(InstrumentTable):
+    grid_voltage: Probe = Probe(channel=1)
+    grid_current: Probe = Probe(channel=2)
+    rack_voltage: Probe = Probe(channel=3)
+    rack_current: Probe = Probe(channel=4)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_default_channels(cls, table: object) -> object:
+        if isinstance(table, dict):
+            table = dict(table)
+            for name, field in cls.model_fields.items():
+                if isinstance(field.default, Probe) and isinstance(table.get(name), dict):
+                    table[name] = {"channel": field.default.channel, **table[name]}
+        return table
+
+    @model_validator(mode="after")
+    def _one_probe_per_channel(self) -> Self:
+        if len({probe.channel for probe in self.probes.values()}) < len(self.probes):
+            raise ValueError("two probes share a channel. Give each its own.")
+        return self
+
+    @property
+    def probes(self) -> dict[str, Probe]:
+        """By the column that each fills."""
+        return {
+            "grid_voltage_v": self.grid_voltage,
+            "grid_current_a": self.grid_current,
+            "rack_voltage_v": self.rack_voltage,
+            "rack_current_a": self.rack_current,
+        }
+
+
+class Safety(Settings):
+    """Levels that are left out follow from the design."""
+
+    ramp_up_s: Annotated[float, Field(ge=1, le=600)] | None = None
+    """By default as long as charging the filter with 6 % of the rated current takes."""
+    settle_s: NonNegativeFloat | None = None
+    """By default until the switch-on step has decayed to 0.5 % of the rating."""
+    max_bus_v: PositiveFloat | None = None
+    max_current_a: PositiveFloat | None = None
+
+
+class Sampling(Settings):
+    """Readings per second."""
+
+    grid_hz: Annotated[float, Field(ge=0.5, le=100)] = 25.0
+    rack_hz: Annotated[float, Field(ge=0.5, le=100)] = 20.0
+    battery_hz: Annotated[float, Field(ge=0.5, le=100)] = 10.0
+    """Or as often as the BMS allows."""
+    scope_hz: Annotated[float, Field(ge=100, le=1e5)] = 1000.0
+
+
+class BenchFile(Settings):
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    load: MeterTable
+    supply: MeterTable
+    scope: ScopeTable | None = None
+    bms: MeterTable | None = None
+    design: Design = Design()
+    limits: Limits = Limits()
+    safety: Safety = Safety()
+    sampling: Sampling = Sampling()
+
+    @model_validator(mode="after")
+    def _trips_leave_room(self) -> Self:
+        if self.max_bus_v <= self.design.bus_v:
+            raise ValueError(f"safety.max_bus_v must be above the bus's {self.design.bus_v:g} V. Raise it.")
+        if self.load.address.upper() == self.supply.address.upper():
+            raise ValueError("load.address and supply.address are the same. Give each instrument its own.")
+        return self
+
+    @property
+    def tables(self) -> dict[str, InstrumentTable]:
+        """By role."""
+        return {role: table for role, table in self if isinstance(table, InstrumentTable)}
+
+    @property
+    def max_bus_v(self) -> float:
+        return self.safety.max_bus_v or 1.15 * self.design.bus_v
+
+    @property
+    def max_current_a(self) -> float:
+        return self.safety.max_current_a or 1.8 * self.design.rated_a

@@ -1,0 +1,93 @@
+"""Plays a trace on a session's load, and records it."""
+
+from labauto.bench.acquisition import Acquisition, long_record_rate_hz
+from labauto.bench.fitness import fit_to_bench
+from labauto.bench.session import Session
+from labauto.records.manifest import RecordingInfo, StreamInfo
+from labauto.records.recording import Recording
+from labauto.records.streams import Columns
+from labauto.traces import Trace
+from labauto_drivers import InstrumentError
+
+_START_DELAY_S = 0.25
+
+
+def replay(session: Session, trace: Trace, name: str, *, scope: bool = True) -> Recording:
+    trace = fit_to_bench(trace, session.bench)
+    for warning in trace.warnings:
+        session.warn(warning)
+    writer = session.writer
+    stored_trace = writer.write_trace(trace)
+    session.settle_at(float(trace.power_w[0]))
+    # A ramp needs a window on both sides, so record a little before and after the trace.
+    margin_s = max(1.0, 2.5 * session.bench.config.limits.ramp_window_s)
+    duration_s = trace.duration_s + 2 * margin_s
+    long_record = _LongRecord(session, duration_s + 2 * _START_DELAY_S) if scope else None
+    start_s = session.time_s + _START_DELAY_S
+    info = RecordingInfo(
+        name=name, start_s=start_s, end_s=start_s + duration_s, zero_s=start_s + margin_s, trace=stored_trace
+    )
+    session.player.play(trace, session.to_clock(info.zero_s))
+    writer.manifest.recordings.append(info)
+    writer.save_manifest()
+    session.enter_phase(f"playing {trace.name}", duration_s + _START_DELAY_S)
+    session.wait_until(info.end_s + _START_DELAY_S)
+    while session.player.playing:
+        session.clock.wait(_START_DELAY_S)
+    session.power_w = float(trace.power_w[-1])
+    if long_record:
+        info.scope_stream = long_record.save(info)
+    return finished(session, info)
+
+
+def finished(session: Session, info: RecordingInfo) -> Recording:
+    session.writer.flush()
+    session.writer.save_manifest()
+    return Recording(session.writer.folder, session.writer.manifest, info)
+
+
+def store_scope_record(session: Session, columns: Columns, info: StreamInfo) -> str:
+    name = f"scope-{1 + sum(stream.startswith('scope-') for stream in session.writer.manifest.streams)}"
+    session.writer.write_stream(name, columns, info)
+    return name
+
+
+class _LongRecord:
+    """The scope's record of a whole replay. Without it, the instruments' own readings are judged."""
+
+    def __init__(self, session: Session, duration_s: float) -> None:
+        self._session, bench = session, session.bench
+        self._acquisition: Acquisition | None = None
+        if not (bench.scope and bench.config.scope):
+            return
+        rate_hz = long_record_rate_hz(bench.scope, duration_s, session.sampling.scope_hz)
+        if rate_hz is None:
+            self._do_without(f"{duration_s:.0f} s do not fit its memory")
+            return
+        acquisition = Acquisition(bench, bench.scope, bench.config.scope)
+        try:
+            timebase = acquisition.arm(duration_s, rate_hz)
+            self._trigger_s = acquisition.start() - session.to_clock(0)
+        except InstrumentError as error:
+            self._do_without(str(error))
+        else:
+            self._acquisition, self._end_s = acquisition, self._trigger_s + timebase.duration_s
+
+    def save(self, recording: RecordingInfo) -> str | None:
+        session = self._session
+        if self._acquisition is None:
+            return None
+        left_s = max(self._end_s - session.time_s, 0)
+        session.enter_phase("reading the scope", left_s)
+        try:
+            session.wait_until(self._end_s)
+            self._acquisition.wait_for({"done"}, 10 + 1e-3 * (self._end_s - self._trigger_s))
+            return store_scope_record(session, *self._acquisition.fetch(self._trigger_s, recording.end_s))
+        except InstrumentError as error:
+            self._do_without(str(error))
+            return None
+
+    def _do_without(self, cause: str) -> None:
+        if self._session.clock.failure:  # another lane's error, raised by a wait
+            raise self._session.clock.failure
+        self._session.warn(f"No scope record ({cause}). The instruments' own readings are judged instead.")

@@ -1,0 +1,1 @@
+"""Runs: a bench, its record, its checks and its report, from Python."""
