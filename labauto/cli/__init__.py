@@ -1,0 +1,45 @@
+"""The ``labauto`` command. Each module imports its work only when it runs, so that help is instant."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from labauto.cli import analyze, replay, sim
+from labauto.cli.output import guarded
+from labauto.version import __version__
+
+app = typer.Typer(
+    help="Test a rack power buffer: replay GPU power traces on the bench, record, and judge.",
+    epilog="Exit codes: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 4 aborted.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (replay.replay, analyze.analyze, sim.sim):
+    app.command()(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"labauto {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console has no ω or ≤
+            stream.reconfigure(errors="replace")
+    app(prog_name="labauto")

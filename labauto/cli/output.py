@@ -1,0 +1,73 @@
+"""What a command prints, and its exit code."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import sys
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+from labauto.errors import InputError
+
+if TYPE_CHECKING:
+    from labauto.analysis.result import Result
+
+BAD_INPUT, ABORTED = 2, 4
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """No error may leave with exit code 1, which means that the unit failed."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            command(**options)
+        except InputError as error:
+            _refuse(str(error), BAD_INPUT, options)
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            _refuse(
+                f"{place}{error.strerror or error}. Check the path, its permissions and the free space.",
+                BAD_INPUT,
+                options,
+            )
+        except KeyboardInterrupt:
+            _refuse("interrupted", ABORTED, options)
+        except (typer.Exit, typer.Abort):
+            raise
+        except Exception as error:
+            sys.excepthook(type(error), error, error.__traceback__)
+            _refuse(f"this is a bug in labauto ({error!r}). Please report it.", ABORTED, options)
+
+    return run
+
+
+def _refuse(message: str, code: int, options: Mapping[str, Any]) -> NoReturn:
+    from labauto.report.terminal import plain
+
+    with contextlib.suppress(OSError):
+        print(f"Error: {plain(message).plain}", file=sys.stderr)
+        if options.get("as_json"):
+            print_json({"error": message})
+    raise typer.Exit(code)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps({"format": 1, **document}, indent=1, allow_nan=False))
+
+
+def conclude(result: Result, *, as_json: bool) -> NoReturn:
+    from rich.console import Console
+
+    from labauto.report.summary import print_result
+
+    with contextlib.suppress(OSError):  # the terminal may be gone; the exit code still counts
+        if as_json:
+            print_json(result.to_json())
+        else:
+            print_result(Console(), result)
+    raise typer.Exit(result.exit_code)

@@ -1,0 +1,32 @@
+"""What the commands that run a bench have in common."""
+
+import contextlib
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from rich.console import Console
+
+from labauto.analysis.result import Result
+from labauto.plans.run import Run
+from labauto.report.live import LiveView
+
+
+def perform(title: str, work: Callable[[Run], None], *, yes: bool, **options: Any) -> Result:
+    """Do the work in a run. Once there is a record, an error is its verdict and not an exception."""
+    with LiveView(Console(stderr=True)) as view:
+        run = Run(title, yes=yes or _ask, on_status=view.show, **options)
+        try:
+            with contextlib.redirect_stdout(sys.stderr), run:
+                work(run)
+        except BaseException:
+            if not hasattr(run, "result"):
+                raise
+    return run.result
+
+
+def _ask(question: str) -> bool:
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
