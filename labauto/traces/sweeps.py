@@ -121,9 +121,15 @@ def _is_uneven(time_s: Floats) -> bool:
 
 
 def _alternates(power_w: Floats) -> bool:
-    """Whether readings are far closer to those some rows back than to their neighbours."""
+    """Whether readings resemble those some rows back far more than their neighbours, in a fixed pattern.
+
+    One GPU's iterations repeat too, but they drift against the rows.
+    """
     power_w = power_w[:_ROWS_TO_JUDGE]
-    power_w = power_w[~np.isnan(power_w)]
-    lags = range(1, min(16, len(power_w) // 4) + 1)
-    changes = [np.median(np.abs(power_w[lag:] - power_w[:-lag])) for lag in lags]
-    return len(changes) > 1 and bool(min(changes[1:]) < changes[0] / 4)
+    steps = np.diff(power_w[~np.isnan(power_w)])
+    for lag in range(2, min(16, len(steps) // 10) + 1):
+        cycles = steps[: len(steps) // lag * lag].reshape(-1, lag)
+        returns = np.median(np.abs(cycles.sum(axis=1))) < np.median(np.abs(steps)) / 4
+        if returns and np.abs(np.sign(cycles).mean(axis=0)).max() > 0.8:
+            return True
+    return False

@@ -128,6 +128,11 @@ def test_a_sweep_that_lost_rows_is_dropped_alone(read, lost, sweep):
     assert warns(trace, f"Dropped {4 - len(lost)} row(s)")
 
 
+def test_one_gpu_with_fast_iterations_is_one_gpu(read):
+    time_s = np.arange(300) / 10
+    assert read(smi_log(time_s, 200 + 80 * np.sin(2 * np.pi * time_s / 0.41))).devices == 1
+
+
 def test_a_missing_reading_holds_that_gpus_last_value(read):
     time_s, power_w = sweeps(2)
     trace = read(smi_log(time_s, power_w).replace("101.00 W", "[N/A]"))
