@@ -6,6 +6,7 @@ from .errors import CommandError, IdentityError, InstrumentError, LinkError, Ran
 from .roles import (
     BatteryReading,
     Bms,
+    Buffer,
     EdgeTrigger,
     Identity,
     Instrument,
@@ -24,6 +25,7 @@ from .roles import (
 __all__ = [
     "BatteryReading",
     "Bms",
+    "Buffer",
     "Clock",
     "CommandError",
     "Connection",

@@ -17,6 +17,7 @@ _DRIVERS = {
     "ea-psi": _Entry("supply", "ea", "EaPsi"),
     "tek-mso": _Entry("scope", "tektronix", "TekMso"),
     "sunspec-802": _Entry("bms", "sunspec", "SunSpec802"),
+    "modbus-register": _Entry("buffer", "modbus_register", "ModbusRegister"),
 }
 
 
@@ -28,5 +29,5 @@ def driver_class(name: str) -> type[Instrument]:
 
 
 def driver_names(role: str) -> list[str]:
-    """The drivers for ``"load"``, ``"supply"``, ``"scope"`` or ``"bms"``."""
+    """The drivers for ``"load"``, ``"supply"``, ``"scope"``, ``"bms"`` or ``"buffer"``."""
     return [name for name, entry in _DRIVERS.items() if entry.role == role]

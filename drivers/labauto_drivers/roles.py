@@ -185,3 +185,13 @@ class Bms(Instrument):
 
     @abstractmethod
     def read(self) -> BatteryReading: ...
+
+
+class Buffer(Instrument):
+    """The unit under test, where it takes commands."""
+
+    trickle_step_w: float
+
+    @abstractmethod
+    def set_trickle(self, power_w: float) -> None:
+        """Ask for this much more bus power into the battery. Raises unless the unit confirms it."""

@@ -10,6 +10,7 @@ from labauto.sim.instruments.ea import EaLoad, EaSupply
 from labauto.sim.instruments.emulator import Emulator, Imperfection
 from labauto.sim.instruments.sunspec import SunSpecBattery
 from labauto.sim.instruments.tek import TekScope
+from labauto.sim.instruments.trickle import TrickleRegister
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Plant
 
@@ -18,6 +19,7 @@ _EMULATORS: dict[str, dict[str, type[Emulator]]] = {
     "supply": {"ea-psi": EaSupply},
     "scope": {"tek-mso": TekScope},
     "bms": {"sunspec-802": SunSpecBattery},
+    "buffer": {"modbus-register": TrickleRegister},
 }
 """By role and driver name. The first of each role is its default."""
 _HEALTHY, _TYPICAL = Faults(), Parameters()

@@ -16,6 +16,13 @@ class Faults:
     omega_l: float | None = None
     bias_a: float | None = None
     load_stuck: bool = False
+    current_limit_a: float | None = None
+    undamped: bool = False
+    sag: bool = False
+    lossy: bool = False
+    weak_cell: bool = False
+    probe_ratio: float = 1.0
+    coarse_soc: bool = False
 
 
 class _Kind(NamedTuple):
@@ -32,6 +39,13 @@ _KINDS = {
     "omega": _Kind("omega_l", "wrong ω_L in rad/s", "X", 1e-6, 1e3),
     "bias": _Kind("bias_a", "bus amperes into the battery", "A", -1e4, 1e4),
     "load-stuck": _Kind("load_stuck", "the load ignores setpoints"),
+    "current-limit": _Kind("current_limit_a", "the battery current's limit", "A", 1e-3, 1e6),
+    "undamped": _Kind("undamped", "damping leg open"),
+    "sag": _Kind("sag", "weak regulator"),
+    "lossy": _Kind("lossy", "high losses"),
+    "weak-cell": _Kind("weak_cell", "one cell of high resistance"),
+    "probe-ratio": _Kind("probe_ratio", "the grid current probe reads X times too high", "X", -1e3, 1e3),
+    "coarse-soc": _Kind("coarse_soc", "the BMS reports whole percents"),
 }
 
 

@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,6 +65,8 @@ class Emulator(ABC):
     """An instrument. Its state outlives its connections."""
 
     default_port: int
+    driver_options: Mapping[str, Any] = MappingProxyType({})
+    """What a bench file must say for a driver to talk to this instrument."""
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         self.plant, self.errors, self.faults = plant, errors, faults

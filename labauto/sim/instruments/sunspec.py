@@ -39,6 +39,8 @@ class SunSpecBattery(ModbusEmulator):
         self._volts_sf = _scale_factor(pack.cells * 2.5)
         self._amps_sf = _scale_factor(pack.limit_a * 1.2)
         self._watts_sf = _scale_factor(pack.limit_a * pack.cells * 4.5)
+        if faults.coarse_soc:
+            self.soc_sf = 0
         self._nameplate = self._battery_nameplate()
         common = self._common_model()
         self._sections: list[tuple[int, Callable[[], list[int]]]] = [

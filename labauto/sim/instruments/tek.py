@@ -37,6 +37,7 @@ class TekScope(scpi.ScpiEmulator):
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
         self._gains = {name: errors.gain(_GAIN_ERROR) for name in CHANNELS}
+        self._gains[CHANNELS[1]] *= faults.probe_ratio or 1e-9
         self._style = {"HEADer": True, "VERBose": True}
         self._values: Values = {}
         self._record: Record | None = None

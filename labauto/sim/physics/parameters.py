@@ -1,6 +1,7 @@
 """What a design leaves open about the simulated unit."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from labauto.sim.faults import Faults
 
@@ -37,6 +38,8 @@ class Parameters:
     damping_connected: bool = True
     start_soc_percent: float = 50.0
     cell_spread_v: float = 0.008
+    weak_cell_share: float = 0.0
+    """One cell's further resistance, as a share of a healthy cell's."""
     ambient_c: float = 25.0
 
     def lossless(self) -> "Parameters":
@@ -52,9 +55,16 @@ class Parameters:
         )
 
     def with_faults(self, faults: Faults) -> "Parameters":
+        changes: list[tuple[object, dict[str, Any]]] = [
+            (faults.bypass, {"converter_works": False}),
+            (faults.omega_l, {"omega_l": faults.omega_l}),
+            (faults.bias_a is not None, {"bias_a": faults.bias_a}),
+            (faults.current_limit_a, {"battery_limit_a": faults.current_limit_a}),
+            (faults.undamped, {"damping_connected": False}),
+            (faults.sag, {"droop_pu": 0.01, "dip_pu": 0.06, "dip_tau_s": 2e-3}),
+            (faults.lossy, {"proportional_loss": 0.1, "converter_loss": 0.09}),
+            (faults.weak_cell, {"weak_cell_share": 2.0}),
+        ]
         return replace(
-            self,
-            converter_works=self.converter_works and not faults.bypass,
-            omega_l=faults.omega_l or self.omega_l,
-            bias_a=self.bias_a if faults.bias_a is None else faults.bias_a,
+            self, **{key: value for present, new in changes if present for key, value in new.items()}
         )

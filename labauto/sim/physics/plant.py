@@ -86,6 +86,8 @@ class Plant:
         battery_v = segment.open_circuit_v + battery_a * pack.ohm
         soc_percent = segment.soc_percent + segment.battery_a.at(t / 2) * t * pack.percent_per_coulomb
         cell_v, half_spread_v = battery_v / pack.cells, self.parameters.cell_spread_v / 2
+        # A weak cell is the lowest while discharging and the highest while charging.
+        weak_v = battery_a * pack.ohm / pack.cells * self.parameters.weak_cell_share
         return Sample(
             *segment.grid(time_s),
             *segment.rack(time_s),
@@ -93,8 +95,8 @@ class Plant:
             battery_a,
             min(max(soc_percent, 0.0), 100.0),
             segment.filter.capacitor_v.at(t),
-            cell_v - half_spread_v,
-            cell_v + half_spread_v,
+            cell_v - half_spread_v + min(weak_v, 0.0),
+            cell_v + half_spread_v + max(weak_v, 0.0),
             pack.temperature_c,
         )
 
