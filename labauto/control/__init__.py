@@ -1,0 +1,1 @@
+"""Holds the SoC by predictive trickle charging. It knows readings and commands, and no instrument."""
