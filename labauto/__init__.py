@@ -1,6 +1,6 @@
 """Bench automation for rack power buffers.
 
-The public API is what ``__all__`` lists here, in ``labauto.checks`` and in ``labauto.traces``.
+The public API is what ``__all__`` lists here, and in ``checks``, ``measure`` and ``traces``.
 Names load on first use, so that importing labauto costs nothing.
 """
 
@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from labauto.version import __version__
 
 if TYPE_CHECKING:
-    from labauto import checks, traces
+    from labauto import checks, measure, traces
     from labauto.analysis.result import Result, judge
-    from labauto.analysis.verdict import Check
+    from labauto.analysis.verdict import Check, Estimate
     from labauto.design import Design, Limits
     from labauto.errors import AbortError, InputError
     from labauto.plans.run import Run
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analysis.result": ("Result", "judge"),
-    "analysis.verdict": ("Check",),
+    "analysis.verdict": ("Check", "Estimate"),
     "design": ("Design", "Limits"),
     "errors": ("AbortError", "InputError"),
     "plans.run": ("Run",),
@@ -34,6 +34,7 @@ __all__ = [
     "AbortError",
     "Check",
     "Design",
+    "Estimate",
     "InputError",
     "Limits",
     "Recording",
@@ -44,13 +45,14 @@ __all__ = [
     "__version__",
     "checks",
     "judge",
+    "measure",
     "open_run",
     "traces",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("checks", "traces"):
+    if name in ("checks", "measure", "traces"):
         return importlib.import_module(f"labauto.{name}")
     for home, names in _HOMES.items():
         if name in names:

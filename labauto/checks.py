@@ -3,18 +3,26 @@
 from labauto.analysis.checks import (
     battery_energy,
     battery_power,
+    cell_spread,
     grid_ramp,
     model_match,
     rack_voltage,
     soc_drift,
     standard,
 )
+from labauto.analysis.own_checks import at_least, at_most, between, near, not_made
 
 __all__ = [
+    "at_least",
+    "at_most",
     "battery_energy",
     "battery_power",
+    "between",
+    "cell_spread",
     "grid_ramp",
     "model_match",
+    "near",
+    "not_made",
     "rack_voltage",
     "soc_drift",
     "standard",

@@ -1,7 +1,10 @@
 """The errors that users see as a message, never as a traceback."""
 
 import difflib
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -18,3 +21,13 @@ def choices(given: str, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(given.lower(), names, n=1):
         return f"Did you mean {close[0]}?"
     return f"Choose from: {', '.join(names)}." if names else "Remove it."
+
+
+def describe(error: BaseException) -> str:
+    """One line. An unexpected error is placed in the user's own code, where there is some."""
+    if isinstance(error, AbortError | InputError | KeyboardInterrupt) and str(error):
+        return str(error)
+    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), str(Path(__file__).parent), "<")
+    own = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)]
+    return f"{own[-1].filename}, line {own[-1].lineno}: {text}" if own else text

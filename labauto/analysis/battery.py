@@ -1,13 +1,13 @@
 """Charge, energy and power of the battery."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from labauto.analysis.blocks import Block, Blocks
 from labauto.analysis.envelope import Envelope
 from labauto.analysis.signals import Signal
+from labauto.analysis.verdict import Estimate
 from labauto.records.manifest import Accuracy
 
 _BINS = 30_000
@@ -15,11 +15,6 @@ _TREND_TIME_CONSTANTS = 60
 """Changes slower than this many times 1/ω_L count as drift."""
 _DESIGN_TOLERANCE = 0.05
 """On the energy that the buffer moves by design, for parts and losses."""
-
-
-class Estimate(NamedTuple):
-    value: float
-    uncertainty: float
 
 
 class BatteryMeter:

@@ -18,6 +18,7 @@ CheckFunction = Callable[Concatenate[Recording, Arguments], Check]
 REMAKEABLE: dict[str, Callable[..., Check]] = {}
 _ENERGY_ALLOWANCE = 1.15
 _BMS_GAP_S = 3.0
+_CELL_ERROR_MV = 5.0
 
 
 def remakeable(function: CheckFunction[Arguments]) -> CheckFunction[Arguments]:
@@ -53,7 +54,7 @@ def grid_ramp(recording: Recording, limit: float | None = None, window_s: float 
     """The peak absolute ramp of grid power, in p.u./s."""
     found = survey(recording, window_s)
     if found.grid_ramp is None:
-        return not_made(recording, "grid_ramp", "p.u./s", "grid_power_w")
+        return lacking(recording, "grid_ramp", "p.u./s", "grid_power_w")
     peak, step_s = found.grid_ramp.peak(), found.grid_ramp.step_s
     if 1.9 * step_s > found.window_s:
         doubt: str | None = (
@@ -83,7 +84,7 @@ def grid_ramp(recording: Recording, limit: float | None = None, window_s: float 
 def soc_drift(recording: Recording, limit: float | None = None) -> Check:
     """The absolute change of SoC, less what the buffer moved by design, in percentage points."""
     if not (recording.source("soc_percent") or recording.source("battery_current_a")):
-        return not_made(recording, "soc_drift", "points", "soc_percent")
+        return lacking(recording, "soc_drift", "points", "soc_percent")
     found = survey(recording)
     reported, counted = found.battery.soc_change_reported(), found.battery.soc_change_counted()
     estimates = [estimate for estimate in (reported, counted) if estimate]
@@ -121,7 +122,7 @@ def soc_drift(recording: Recording, limit: float | None = None) -> Check:
 def battery_energy(recording: Recording, limit: float | None = None) -> Check:
     """The swing of stored energy with drift removed, in Wh."""
     if not recording.source("battery_power_w"):
-        return not_made(recording, "battery_energy", "Wh", "battery_power_w")
+        return lacking(recording, "battery_energy", "Wh", "battery_power_w")
     found = survey(recording)
     if limit is None and (limit := recording.limits.battery_energy) is None:
         if recording.trace:
@@ -129,7 +130,7 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
         elif rack := found.envelopes["rack_power_w"]:
             span_w = float(rack.high.max() - rack.low.min())
         else:
-            return not_made(recording, "battery_energy", "Wh", "rack_power_w")
+            return lacking(recording, "battery_energy", "Wh", "rack_power_w")
         if span_w < 0.02 * recording.design.rated_w:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
             return Check("battery_energy", math.nan, "Wh", math.nan, not_made=why)
@@ -150,7 +151,7 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
 def battery_power(recording: Recording, limit: float | None = None) -> Check:
     """The peak absolute battery power, in W."""
     if not recording.source("battery_power_w"):
-        return not_made(recording, "battery_power", "W", "battery_power_w")
+        return lacking(recording, "battery_power", "W", "battery_power_w")
     found = survey(recording)
     peak = found.battery.peak_power_w()
     return Check(
@@ -170,7 +171,7 @@ def rack_voltage(recording: Recording, limit: float | None = None) -> Check:
     """The largest departure of the rack's voltage from the bus voltage, in percent."""
     found, bus_v = survey(recording), recording.design.bus_v
     if (source := found.source("rack_voltage_v")) is None:
-        return not_made(recording, "rack_voltage", "%", "rack_voltage_v")
+        return lacking(recording, "rack_voltage", "%", "rack_voltage_v")
     departure_v, at_s = found.rack_voltage_worst
     step_s = found.gaps["rack_voltage_v"].step_s or math.inf
     noise_v = coverage_factor(recording.duration_s / step_s) * found.rack_voltage_noise_v
@@ -191,7 +192,7 @@ def model_match(recording: Recording, limit: float | None = None) -> Check:
     """The RMS of grid power against the full model, steady losses fitted, in percent of the rating."""
     found, design = survey(recording), recording.design
     if (grid := found.source("grid_power_w")) is None or not found.source("rack_power_w"):
-        return not_made(recording, "model_match", "%", "grid_power_w", "rack_power_w")
+        return lacking(recording, "model_match", "%", "grid_power_w", "rack_power_w")
     rack, rms_w = found.envelopes["rack_power_w"], found.model.rms_w
     span_w = float(rack.high.max() - rack.low.min()) if rack else math.nan
     # A rack step may have come at any moment between two samples, which shifts the model's answer.
@@ -212,13 +213,26 @@ def model_match(recording: Recording, limit: float | None = None) -> Check:
     )
 
 
+@remakeable
+def cell_spread(recording: Recording, limit: float = 50.0) -> Check:
+    """The largest difference between the highest and the lowest cell, in mV. The default limit is ours."""
+    found = survey(recording)
+    if not (spread := found.envelopes["cell_spread_v"]):
+        return lacking(recording, "cell_spread", "mV", "cell_spread_v")
+    at_s = round(float(spread.time_s[spread.high.argmax()]), 1)
+    doubts = present(_gap(found, "battery_power_w", _BMS_GAP_S))
+    return Check(
+        "cell_spread", 1e3 * spread.high.max(), "mV", limit, _CELL_ERROR_MV, at_s=at_s, doubts=doubts
+    )
+
+
 def standard(recording: Recording) -> list[Check]:
     """All six checks of a replay."""
     functions = (grid_ramp, soc_drift, battery_energy, battery_power, rack_voltage, model_match)
     return [function(recording) for function in functions]
 
 
-def not_made(recording: Recording, name: str, unit: str, *columns: str) -> Check:
+def lacking(recording: Recording, name: str, unit: str, *columns: str) -> Check:
     missing = " and no ".join(column for column in columns if recording.source(column) is None)
     return Check(name, math.nan, unit, math.nan, not_made=f"The record has no {missing or 'usable samples'}.")
 

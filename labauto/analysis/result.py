@@ -53,7 +53,7 @@ class Result:
         made = [check for check in self.checks.values() if not check.not_made]
         reasons = list(self.problems) if made else ["No check was made, so nothing passed."]
         for check in made:
-            if check.verdict == "inconclusive":
+            if check.verdict == "inconclusive" and check.void not in self.problems:
                 own = replace(check, doubts=tuple(d for d in check.doubts if d not in self.problems))
                 reasons += [f"{check.name}: {own.reason}"] if own.reason else []
         return reasons
@@ -83,6 +83,7 @@ class Result:
             "report": str(self.report) if self.report else None,
             "checks": {name: check.to_json() for name, check in self.checks.items() if not check.not_made},
             "not_made": {name: check.not_made for name, check in self.checks.items() if check.not_made},
+            "measurements": {name: value.model_dump() for name, value in manifest.measurements.items()},
             "reasons": self.reasons,
             "warnings": self.warnings,
             "remaining_bus_v": manifest.remaining_bus_v,
@@ -113,6 +114,12 @@ def judge(run: StoredRun, limits: Mapping[str, float] | None = None) -> Result:
             replace(check, doubts=(cut_short,)) for recording in unjudged for check in standard(recording)
         ]
     return summarise(run, [_with_limit(check, limits) for check in checks])
+
+
+def as_stored(run: StoredRun) -> Result:
+    """The checks as the run made them, without reading its samples."""
+    checks = [Check.from_record(record) for record in run.manifest.checks]
+    return Result(run, {check.name: check for check in checks}, tuple(run.manifest.problems), ())
 
 
 def summarise(run: StoredRun, checks: list[Check]) -> Result:
@@ -157,6 +164,8 @@ def _remade(check: Check, recordings: Mapping[str, Recording], limits: Mapping[s
 
 
 def _with_limit(check: Check, limits: Mapping[str, float]) -> Check:
+    if check.low_limit is not None and limits.keys() & {check.name, _short_name(check)}:
+        raise InputError(f"{check.name} has a range, which one number cannot replace. Run its plan again.")
     return replace(check, limit=limits.get(check.name, limits.get(_short_name(check), check.limit)))
 
 

@@ -16,8 +16,8 @@ _PICTURED = (
     "rack_voltage_v",
     "soc_percent",
     "battery_power_w",
-    "cell_min_v",
-    "cell_max_v",
+    "cell_spread_v",
+    "trickle_w",
 )
 
 

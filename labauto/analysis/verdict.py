@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 Verdict = Literal["pass", "fail", "inconclusive", "aborted"]
 CheckVerdict = Literal["pass", "fail", "inconclusive", "not made"]
@@ -13,7 +13,14 @@ CheckVerdict = Literal["pass", "fail", "inconclusive", "not made"]
 EXIT_CODES: dict[Verdict, int] = {"pass": 0, "fail": 1, "inconclusive": 3, "aborted": 4}
 
 
-@dataclass(frozen=True)
+class Estimate(NamedTuple):
+    """A value and its expanded uncertainty."""
+
+    value: float
+    uncertainty: float = 0.0
+
+
+@dataclass(frozen=True, repr=False)
 class Check:
     """One measured value, its expanded uncertainty and its limit. True only when it passes."""
 
@@ -23,6 +30,8 @@ class Check:
     limit: float
     uncertainty: float = 0.0
     bound: Literal["max", "min"] = "max"
+    low_limit: float | None = None
+    """Makes ``limit`` the top of a range."""
     at_s: float | None = None
     """When the worst value occurred, from the start of the trace."""
     doubts: tuple[str, ...] = ()
@@ -40,6 +49,8 @@ class Check:
     @property
     def margin(self) -> float:
         """Positive on the good side of the limit."""
+        if self.low_limit is not None:
+            return min(self.limit - self.value, self.value - self.low_limit)
         return self.limit - self.value if self.bound == "max" else self.value - self.limit
 
     @property
@@ -69,11 +80,18 @@ class Check:
     def __repr__(self) -> str:
         text = f"{self.name}: {self.verdict}"
         if not self.not_made:
-            side = "at most" if self.bound == "max" else "at least"
-            text += f", {self.measured} {self.unit}, limit {side} {self.limit:.4g} {self.unit}"
+            text += f", {self.measured} {self.unit}".rstrip() + f", limit {self.allowed} {self.unit}".rstrip()
         if self.at_s is not None:
             text += f", worst at {self.at_s:.6g} s"
         return f"{text}. {self.reason}" if self.reason else text
+
+    @property
+    def allowed(self) -> str:
+        if self.not_made:
+            return ""
+        if self.low_limit is not None:
+            return f"{self.low_limit:.4g} to {self.limit:.4g}"
+        return f"{'≤' if self.bound == 'max' else '≥'} {self.limit:.5g}"
 
     @property
     def measured(self) -> str:
@@ -93,6 +111,7 @@ class Check:
             "uncertainty": _finite(self.uncertainty),
             "verdict": self.verdict,
             "bound": self.bound,
+            "low_limit": self.low_limit,
             "at_s": self.at_s,
             "reason": self.reason,
             "details": {name: _finite(value) for name, value in self.details.items()},

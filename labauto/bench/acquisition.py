@@ -68,13 +68,16 @@ class Acquisition:
         self._scope.force_trigger()
         return before
 
-    def wait_for(self, states: Collection[str], timeout_s: float) -> None:
-        deadline = self._clock.now() + timeout_s
+    def wait_for(self, states: Collection[str], timeout_s: float) -> float:
+        """Returns the last moment at which the scope was known not to be in one of these states."""
+        not_yet = self._clock.now()
+        deadline = not_yet + timeout_s
         while (state := self._scope.state()) not in states:
-            if self._clock.now() > deadline:
+            if (not_yet := self._clock.now()) > deadline:
                 self._scope.stop()
                 raise InstrumentError(f"the scope was still {state} after {timeout_s:.0f} s")
             self._clock.wait(_POLL_S)
+        return not_yet
 
     def fetch(self, trigger_s: float, until_s: float = np.inf) -> tuple[Columns, StreamInfo]:
         """The record, with the trigger placed at ``trigger_s``."""

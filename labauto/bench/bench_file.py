@@ -6,7 +6,7 @@ import typing
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, ValidationError, create_model
+from pydantic import ConfigDict, Field, ValidationError, create_model
 
 from labauto.bench.config import FORMAT, BenchFile, InstrumentTable
 from labauto.design import Design, Limits
@@ -14,6 +14,9 @@ from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
 from labauto.text import read_text
 from labauto_drivers import driver_class, driver_names
+
+_OPTION = "option_"
+"""Keeps a driver's option names apart from pydantic's own attributes."""
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -60,16 +63,20 @@ def read_design(path: Path | None) -> tuple[Design, Limits]:
 
 def driver_options(table: InstrumentTable) -> dict[str, Any]:
     """The table's other keys, as the types that its driver asks for."""
-    return dict(_options_model(table).model_validate(table.model_extra)) if table.model_extra else {}
+    options = _options_model(table).model_validate(table.model_extra or {})
+    return {name.removeprefix(_OPTION): value for name, value in options}
 
 
 def _options_model(table: InstrumentTable) -> type[Settings]:
     driver = driver_class(table.driver)
     types = typing.get_type_hints(driver.__init__)
     fields: dict[str, Any] = {
-        name: (types.get(name, Any), ... if parameter.default is parameter.empty else parameter.default)
-        for name, parameter in inspect.signature(driver).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY
+        _OPTION + name: (
+            types.get(name, Any),
+            Field(... if each.default is each.empty else each.default, alias=name),
+        )
+        for name, each in inspect.signature(driver).parameters.items()
+        if each.kind is each.KEYWORD_ONLY
     }
     return create_model("Options", __base__=Settings, **fields)
 
@@ -78,7 +85,7 @@ def _driver_problems(role: str, table: InstrumentTable) -> list[str]:
     if table.driver not in (names := driver_names(role)):
         return [f"{role}.driver: {table.driver!r} is no {role} driver. {choices(table.driver, names)}"]
     options, given = _options_model(table), table.model_extra or {}
-    known = [*type(table).model_fields, *options.model_fields]
+    known = [*type(table).model_fields, *(name.removeprefix(_OPTION) for name in options.model_fields)]
     problems = [f"{key}: unknown key. {choices(key, known)}" for key in given if key not in known]
     try:
         options.model_validate({key: value for key, value in given.items() if key in known})

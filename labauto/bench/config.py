@@ -8,6 +8,7 @@ from labauto.design import Design, Limits
 from labauto.settings import Settings
 
 FORMAT = 1
+ROLES = ("load", "supply", "scope", "bms", "buffer")
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
@@ -80,6 +81,11 @@ class ScopeTable(InstrumentTable):
         }
 
 
+class BufferTable(InstrumentTable):
+    max_trickle_w: PositiveFloat | None = None
+    """By default 4 % of the rating."""
+
+
 class Safety(Settings):
     """Levels that are left out follow from the design."""
 
@@ -107,6 +113,7 @@ class BenchFile(Settings):
     supply: MeterTable
     scope: ScopeTable | None = None
     bms: MeterTable | None = None
+    buffer: BufferTable | None = None
     design: Design = Design()
     limits: Limits = Limits()
     safety: Safety = Safety()
@@ -124,6 +131,10 @@ class BenchFile(Settings):
     def tables(self) -> dict[str, InstrumentTable]:
         """By role."""
         return {role: table for role, table in self if isinstance(table, InstrumentTable)}
+
+    @property
+    def max_trickle_w(self) -> float:
+        return (self.buffer and self.buffer.max_trickle_w) or 0.04 * self.design.rated_w
 
     @property
     def max_bus_v(self) -> float:

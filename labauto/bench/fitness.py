@@ -12,12 +12,12 @@ _LOSS_ALLOWANCE = 1.05
 _FASTEST_STREAM_S = 0.01
 
 
-def rating_problems(bench: Bench, peak_w: float) -> list[str]:
+def rating_problems(bench: Bench, peak_w: float, trickle_w: float = 0.0) -> list[str]:
     """Where the load or the supply is too small for this much rack power."""
     bus_v, problems = bench.config.design.bus_v, []
     for role, needed_w, why in (
         ("load", peak_w, ""),
-        ("supply", _LOSS_ALLOWANCE * peak_w, ", losses included"),
+        ("supply", _LOSS_ALLOWANCE * peak_w + trickle_w, ", losses included"),
     ):
         if role not in bench.instruments:
             continue
@@ -38,9 +38,9 @@ def rating_problems(bench: Bench, peak_w: float) -> list[str]:
     return problems
 
 
-def fit_to_bench(trace: Trace, bench: Bench) -> Trace:
+def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Trace:
     """The trace as this bench can play it, with warnings. Refuses what the bench must not play."""
-    design, problems = bench.config.design, rating_problems(bench, trace.max_w)
+    design, problems = bench.config.design, rating_problems(bench, trace.max_w, trickle_w)
     if trace.max_w > design.rated_w * (1 + 1e-9):
         problems = [
             f"{trace.max_w:.0f} W at {trace.time_s[trace.power_w.argmax()]:.1f} s is above the design's rating "

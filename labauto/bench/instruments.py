@@ -13,6 +13,7 @@ from labauto.bench.config import BenchFile
 from labauto.errors import InputError
 from labauto_drivers import (
     Bms,
+    Buffer,
     Connection,
     Instrument,
     InstrumentError,
@@ -80,6 +81,10 @@ class Bench:
     @property
     def bms(self) -> Bms | None:
         return cast(Bms | None, self.instruments.get("bms"))
+
+    @property
+    def buffer(self) -> Buffer | None:
+        return cast(Buffer | None, self.instruments.get("buffer"))
 
     def is_emulated(self, role: str) -> bool:
         """By the instrument's own word, and only on this machine: a bench file cannot claim it."""

@@ -42,7 +42,8 @@ class Player:
         self._commands.append((self._clock.now() - self._origin, power_w, 0.0))
 
     def lane(self) -> Lane:
-        now, setpoints = self._clock.now, iter(())  # type: Callable[[], float], Iterator[Setpoint]
+        now = self._clock.now
+        setpoints: Iterator[Setpoint] = iter(())
         upcoming, poll_due = _END, now()
         while True:
             if self._queued:

@@ -12,8 +12,8 @@ from labauto_drivers import InstrumentError
 _START_DELAY_S = 0.25
 
 
-def replay(session: Session, trace: Trace, name: str, *, scope: bool = True) -> Recording:
-    trace = fit_to_bench(trace, session.bench)
+def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: bool) -> Recording:
+    trace = fit_to_bench(trace, session.bench, session.trickle_room_w)
     for warning in trace.warnings:
         session.warn(warning)
     writer = session.writer
@@ -25,14 +25,20 @@ def replay(session: Session, trace: Trace, name: str, *, scope: bool = True) -> 
     long_record = _LongRecord(session, duration_s + 2 * _START_DELAY_S) if scope else None
     start_s = session.time_s + _START_DELAY_S
     info = RecordingInfo(
-        name=name, start_s=start_s, end_s=start_s + duration_s, zero_s=start_s + margin_s, trace=stored_trace
+        name=name,
+        start_s=start_s,
+        end_s=start_s + duration_s,
+        zero_s=start_s + margin_s,
+        trace=stored_trace,
+        figures=figures,
     )
-    session.player.play(trace, session.to_clock(info.zero_s))
+    player = session.power_up().player
+    player.play(trace, session.to_clock(info.zero_s))
     writer.manifest.recordings.append(info)
     writer.save_manifest()
     session.enter_phase(f"playing {trace.name}", duration_s + _START_DELAY_S)
     session.wait_until(info.end_s + _START_DELAY_S)
-    while session.player.playing:
+    while player.playing:
         session.clock.wait(_START_DELAY_S)
     session.power_w = float(trace.power_w[-1])
     if long_record:

@@ -26,6 +26,7 @@ class Sampler(Generic[Reading]):
         self._guard: Callable[[Reading], None] = guard
         self.latest: Reading | None = None
         self.latency_s = 0.0
+        self.listeners: list[Callable[[float, Reading], None]] = []
 
     def take(self, read: Callable[[], Reading]) -> None:
         asked = self._now()
@@ -35,6 +36,8 @@ class Sampler(Generic[Reading]):
         numbers: tuple[Any, ...] = reading[: self._width]
         self._append((asked + latency_s / 2 - self._origin, *numbers, latency_s))
         self._guard(reading)
+        for listener in self.listeners:
+            listener(asked, reading)
 
 
 def open_power_stream(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import sys
 import threading
 import time
@@ -13,14 +12,14 @@ from pathlib import Path
 from labauto.bench import power
 from labauto.bench.clock import every
 from labauto.bench.instruments import Bench
+from labauto.bench.interlocks import Interlocks
 from labauto.bench.interrupts import Interrupts
-from labauto.bench.player import Player
-from labauto.bench.sampling import Sampler, open_battery_stream, open_power_stream
-from labauto.errors import AbortError, InputError
-from labauto.records.manifest import InstrumentInfo, Manifest, StreamInfo
+from labauto.bench.polled import Polled
+from labauto.errors import InputError, describe
+from labauto.records.manifest import InstrumentInfo, Manifest
 from labauto.records.status import Status
 from labauto.records.writer import RunWriter, timestamp
-from labauto_drivers import BatteryReading, InstrumentError, PowerInstrument, PowerReading
+from labauto_drivers import InstrumentError, PowerInstrument
 
 _FLUSH_S = 0.25
 
@@ -42,7 +41,10 @@ class Session:
         self.energised = False
         self.power_w = 0.0
         """The load's last setpoint."""
-        self._expected_on: set[str] = set()
+        self.trickle_room_w = 0.0
+        """What the SoC controller may add to the supply's load."""
+        self.polled: Polled | None = None
+        self._interlocks = Interlocks()
         self._switching = threading.Lock()
         self._phase = ("starting", 0.0, 0.0)
         self._flushed = self._synced = 0.0
@@ -65,10 +67,10 @@ class Session:
         self.writer.event(self.time_s, "phase", name)
         self._publish()
 
-    def power_up(self) -> None:
+    def power_up(self) -> Polled:
         """Protections, then the supply's ramp, then the load at zero. Does nothing the second time."""
-        if self.energised:
-            return
+        if self.polled:
+            return self.polled
         bench, design = self.bench, self.bench.config.design
         question = f"Energise {bench.origin} at {design.bus_v:g} V and up to {design.rated_w:g} W?"
         if bench.needs_consent and not self._consent(question):
@@ -80,25 +82,24 @@ class Session:
         self.clock.on_failure = self._switch_off_now
         self.enter_phase("powering up", power.ramp_up_s(bench) + 1)
         power.set_protections(bench)
-        self._start_lanes()
+        self.polled = Polled(bench, self.writer, self._origin, lambda: self.sampling, self._interlocks)
+        self.clock.start("disk", every(self.clock, lambda: _FLUSH_S, self._keep_house))
         self._switch_on("supply", bench.supply)
         power.ramp_supply(bench)
         self._switch_on("load", bench.load)
+        return self.polled
+
+    def set_power(self, power_w: float) -> None:
+        self.power_up().player.set_now(power_w)
+        self.power_w = power_w
 
     def settle_at(self, power_w: float) -> None:
         """Step the load, and wait until the buffer has absorbed the step."""
-        self.power_up()
-        duration_s = power.settle_s(self.bench, abs(power_w - self.power_w) + self._unsettled_w())
+        unsettled_w = self.power_up().unsettled_w
+        duration_s = power.settle_s(self.bench, abs(power_w - self.power_w) + unsettled_w)
         self.enter_phase("settling", duration_s)
-        self.player.set_now(power_w)
-        self.power_w = power_w
+        self.set_power(power_w)
         self.clock.wait(duration_s)
-
-    def _unsettled_w(self) -> float:
-        battery, grid, rack = self._battery and self._battery.latest, self._grid.latest, self._rack.latest
-        if battery:
-            return abs(battery.voltage_v * battery.current_a)
-        return abs(grid.power_w - rack.power_w) if grid and rack else 0.0
 
     def _switch_on(self, role: str, instrument: PowerInstrument) -> None:
         with self._switching:
@@ -106,45 +107,8 @@ class Session:
                 raise self.clock.failure
             instrument.switch_on()
         self.clock.wait(0.2)  # a reading that was under way may still say "off"
-        self._expected_on.add(role)
+        self._interlocks.expected_on.add(role)
         self.writer.event(self.time_s, "output", f"{role} on")
-
-    def _start_lanes(self) -> None:
-        bench, config, clock, writer = self.bench, self.bench.config, self.clock, self.writer
-        bus_v = config.design.bus_v
-        grid = open_power_stream(writer, "grid", bench.supply, config.supply.accuracy, bus_v)
-        rack = open_power_stream(writer, "rack", bench.load, config.load.accuracy, bus_v)
-        commands = writer.open_stream("command", ["time_s", "command_power_w", "late_s"], StreamInfo())
-        self._grid: Sampler[PowerReading] = Sampler(
-            clock, self._origin, grid, 3, functools.partial(self._guard_output, "supply")
-        )
-        self._rack: Sampler[PowerReading] = Sampler(
-            clock, self._origin, rack, 3, functools.partial(self._guard_output, "load")
-        )
-        self._battery: Sampler[BatteryReading] | None = None
-        self.player = Player(
-            clock, self._origin, bench.load, self._rack, commands, lambda: 1 / self.sampling.rack_hz
-        )
-        clock.start("load", self.player.lane())
-        poll_grid = functools.partial(self._grid.take, bench.supply.read)
-        clock.start("supply", every(clock, lambda: 1 / self.sampling.grid_hz, poll_grid))
-        if (bms := bench.bms) and config.bms:
-            stream = open_battery_stream(writer, bms, config.bms.accuracy, config.design.battery_v)
-            self._battery = Sampler(clock, self._origin, stream, 6, self._guard_battery)
-            poll_battery = functools.partial(self._battery.take, bms.read)
-            period_s = lambda: max(1 / self.sampling.battery_hz, bms.poll_interval_s)  # noqa: E731
-            clock.start("bms", every(clock, period_s, poll_battery))
-        clock.start("disk", every(clock, lambda: _FLUSH_S, self._keep_house))
-
-    def _guard_output(self, role: str, reading: PowerReading) -> None:
-        if reading.trips:
-            raise AbortError(f"the {role} tripped: {', '.join(reading.trips)}")
-        if not reading.on and role in self._expected_on:
-            raise AbortError(f"the {role} switched itself off")
-
-    def _guard_battery(self, reading: BatteryReading) -> None:
-        if reading.alarms:
-            raise AbortError(f"the BMS raised an alarm: {', '.join(reading.alarms)}")
 
     def _keep_house(self) -> None:
         # By the wall clock, since a crash takes what is unwritten in virtual time too.
@@ -166,7 +130,7 @@ class Session:
 
     def _switch_off_now(self) -> power.Shutdown:
         """Any lane may call this, so that a failure is not left waiting for a plan that is busy."""
-        self._expected_on.clear()
+        self._interlocks.expected_on.clear()
         with self._switching:
             return power.switch_off({"load": lambda: self.bench.load, "supply": lambda: self.bench.supply})
 
@@ -178,9 +142,11 @@ class Session:
         self.clock.on_failure = lambda: None
         shutdown = self._switch_off_now() if self.energised else None
         self.clock.stop()
+        if self.trickle_room_w and self.energised:
+            self._zero_trickle()
         manifest.status, manifest.duration_s = "aborted" if error else "complete", self.time_s
         if error:
-            manifest.abort_reason = describe(error)
+            manifest.abort_reason = str(error) if isinstance(error, InstrumentError) else describe(error)
             manifest.cut_recordings(ended_s)
         if shutdown:
             self._note_shutdown(shutdown)
@@ -189,6 +155,13 @@ class Session:
                 self.bench.scope.stop()
         self.writer.event(self.time_s, manifest.status, manifest.abort_reason or "the run is complete")
         self.writer.close()
+
+    def _zero_trickle(self) -> None:
+        try:
+            if self.bench.buffer:
+                self.bench.buffer.set_trickle(0.0)
+        except InstrumentError as error:
+            self.warn(f"The trickle command may not be zero: {error}. Clear it before the next power-up.")
 
     def _note_shutdown(self, shutdown: power.Shutdown) -> None:
         manifest = self.writer.manifest
@@ -205,11 +178,6 @@ class Session:
             self.warn(f"DANGER: {message}.")
         for role in (role for role in ("load", "supply") if role not in shutdown.not_confirmed):
             self.writer.event(self.time_s, "output", f"{role} off")
-
-
-def describe(error: BaseException) -> str:
-    known = isinstance(error, AbortError | InputError | InstrumentError | KeyboardInterrupt)
-    return str(error) if known and str(error) else f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
 def _new_manifest(bench: Bench, title: str) -> Manifest:

@@ -50,7 +50,10 @@ def open_simulated(simulation: Simulation, like: BenchFile | None = None) -> Ben
         addresses = {role: sim.address(role) for role in roles}
         wires = {role: InProcessWire(sim.instruments[role], clock) for role in roles}
     settings = {name: value for name, value in like if name not in like.tables} if like else {}
-    config = BenchFile.model_validate({**settings, **_tables(sim, {role: addresses[role] for role in roles})})
+    tables = _tables(sim, {role: addresses[role] for role in roles})
+    if like and like.buffer:
+        tables["buffer"]["max_trickle_w"] = like.buffer.max_trickle_w
+    config = BenchFile.model_validate({**settings, **tables})
     return Bench(config, clock, "simulated bench", wires, simulation.seed, simulation.faults, cleanup=cleanup)
 
 
@@ -79,4 +82,7 @@ def write_bench_file(path: Path, text: str) -> None:
 
 
 def _tables(sim: SimulatedBench, addresses: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    return {role: {"driver": sim.models[role], "address": address} for role, address in addresses.items()}
+    return {
+        role: {"driver": sim.models[role], "address": address, **sim.instruments[role].driver_options}
+        for role, address in addresses.items()
+    }

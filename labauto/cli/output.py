@@ -60,14 +60,18 @@ def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps({"format": 1, **document}, indent=1, allow_nan=False))
 
 
-def conclude(result: Result, *, as_json: bool) -> NoReturn:
+def conclude(
+    result: Result, *, as_json: bool, more: Mapping[str, Any] | None = None, last_line: str = ""
+) -> NoReturn:
     from rich.console import Console
 
     from labauto.report.summary import print_result
 
     with contextlib.suppress(OSError):  # the terminal may be gone; the exit code still counts
         if as_json:
-            print_json(result.to_json())
+            print_json({**result.to_json(), **(more or {})})
         else:
             print_result(Console(), result)
+            if last_line:
+                print(last_line)
     raise typer.Exit(result.exit_code)

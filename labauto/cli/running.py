@@ -8,14 +8,15 @@ from typing import Any
 from rich.console import Console
 
 from labauto.analysis.result import Result
+from labauto.plans.opening import ask
 from labauto.plans.run import Run
 from labauto.report.live import LiveView
 
 
-def perform(title: str, work: Callable[[Run], None], *, yes: bool, **options: Any) -> Result:
+def perform(title: str, work: Callable[[Run], object], *, yes: bool, **options: Any) -> Result:
     """Do the work in a run. Once there is a record, an error is its verdict and not an exception."""
     with LiveView(Console(stderr=True)) as view:
-        run = Run(title, yes=yes or _ask, on_status=view.show, **options)
+        run = Run(title, yes=yes or ask, on_status=view.show, **options)
         try:
             with contextlib.redirect_stdout(sys.stderr), run:
                 work(run)
@@ -23,10 +24,3 @@ def perform(title: str, work: Callable[[Run], None], *, yes: bool, **options: An
             if not hasattr(run, "result"):
                 raise
     return run.result
-
-
-def _ask(question: str) -> bool:
-    if not (sys.stdin and sys.stdin.isatty()):
-        return False
-    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in ("y", "yes")

@@ -1,7 +1,10 @@
 """The parameters of a rack power buffer."""
 
+from numpy.typing import ArrayLike
 from pydantic import PositiveFloat, PositiveInt
 
+from labauto.arrays import Complexes
+from labauto.design import response
 from labauto.settings import Settings
 
 
@@ -30,6 +33,19 @@ class Design(Settings):
     @property
     def rated_a(self) -> float:
         return self.rated_w / self.bus_v
+
+    def response(self, frequency_hz: ArrayLike) -> Complexes:
+        """Grid over rack power, by the full model: battery loop and input filter."""
+        return response.full_response(self, frequency_hz)
+
+    def simple_response(self, frequency_hz: ArrayLike) -> Complexes:
+        """1/(1 + s/ω_L)"""
+        return response.simple_response(self, frequency_hz)
+
+    @property
+    def resonance_hz(self) -> float:
+        """Where the input filter's gain peaks."""
+        return response.resonance_hz(self)
 
     @property
     def battery_wh(self) -> float:

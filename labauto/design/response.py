@@ -1,10 +1,16 @@
 """The buffer's transfer functions, grid side over rack side."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from labauto.arrays import Complexes, Floats
-from labauto.design.buffer import Design
+
+if TYPE_CHECKING:
+    from labauto.design.buffer import Design
 
 Ratio = tuple[Floats, Floats]
 """Numerator and denominator in s, highest power first."""

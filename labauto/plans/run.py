@@ -2,35 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Self, TypeVar
 
-from labauto.analysis.result import Result, judge, summarise
-from labauto.analysis.verdict import Check
-from labauto.bench.bench_file import read_bench_file
-from labauto.bench.clock import RealClock
-from labauto.bench.instruments import Bench
+from matplotlib.axes import Axes
+from pydantic import ValidationError
+
+from labauto.analysis.result import Result
+from labauto.analysis.verdict import Check, Estimate
+from labauto.bench.acquisition import Trigger
+from labauto.bench.capture import capture
+from labauto.bench.config import ROLES, Sampling
+from labauto.bench.fitness import fit_to_bench
 from labauto.bench.replay import replay
 from labauto.bench.session import Session
-from labauto.bench.simulated import Simulation, open_simulated
 from labauto.design import Design, Limits
-from labauto.errors import InputError
+from labauto.errors import InputError, choices
+from labauto.plans.findings import Findings, unused
+from labauto.plans.opening import BenchChoice
 from labauto.records.recording import Recording
 from labauto.records.status import Status
-from labauto.records.stored_run import StoredRun
-from labauto.report.publish import publish
-from labauto.traces import Trace
+from labauto.settings import explain
+from labauto.traces import Trace, constant
+from labauto.traces.arguments import require_not_negative
+from labauto_drivers import Bms, Load, Scope, Supply
+
+Role = TypeVar("Role")
 
 
 class Run:
     """Use it in a ``with`` block. Leaving the block switches the bench off, judges and writes the report.
 
-    Without ``bench`` it runs on the simulated bench. Instruments that are not simulated are energised only
-    if ``yes`` is true, or is a function that answers the question it is given with true.
+    Without ``bench`` it runs on the simulated bench, and so it does with ``dry_run``, which keeps the bench
+    file's design and limits. Instruments that are not simulated are energised only if ``yes`` is true, or is
+    a function that answers the question it is given with true. Power comes on at the first call that needs it.
     """
 
     result: Result
@@ -43,38 +52,31 @@ class Run:
         bench: str | PathLike[str] | None = None,
         out: str | PathLike[str] = "results",
         yes: bool | Callable[[str], bool] = False,
+        dry_run: bool = False,
         seed: int | None = None,
         faults: Sequence[str] = (),
         realtime: bool = False,
+        parameters: Mapping[str, object] | None = None,
         on_status: Callable[[Status], None] | None = None,
     ) -> None:
-        if bench is not None and (seed is not None or faults or realtime):
-            raise InputError(
-                f"{bench}: --seed, --fault and --realtime are for the simulated bench. Drop them or --bench; "
-                "to serve a faulty unit, give them to `labauto sim`."
-            )
+        self._choice = BenchChoice(bench, dry_run=dry_run, seed=seed, faults=faults, realtime=realtime)
         self._title, self._out, self._on_status = title, Path(out), on_status
         self._consent = yes if callable(yes) else lambda question: bool(yes)
-        self._bench_file = None if bench is None else Path(bench)
-        self._simulation = Simulation(seed or 0, tuple(faults), realtime)
-        self._checks: list[Check] = []
-        self._recordings: list[Recording] = []
+        self._parameters = {name: str(value) for name, value in (parameters or {}).items()}
+        self._open_session: Session | None = None
 
     def __enter__(self) -> Self:
-        bench = self._open_bench()
+        bench = self._choice.open()
         try:
             bench.connect_all()
-            self._session = Session(bench, self._title, self._out, self._consent, self._on_status)
+            session = Session(bench, self._title, self._out, self._consent, self._on_status)
         except BaseException:
             bench.close()
             raise
-        self._session.interrupts.install()
+        session.writer.manifest.settings["parameters"] = self._parameters
+        self._open_session, self._findings = session, Findings(session.writer)
+        session.interrupts.install()
         return self
-
-    def _open_bench(self) -> Bench:
-        if self._bench_file is None:
-            return open_simulated(self._simulation)
-        return Bench(read_bench_file(self._bench_file), RealClock(), str(self._bench_file))
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
@@ -84,21 +86,26 @@ class Run:
             try:
                 session.finish(error)
             finally:
+                self._open_session = None
                 session.bench.close()
             if isinstance(error, InputError) and not session.energised:
                 session.writer.discard()
                 return
-            stored = StoredRun(session.writer.folder, session.writer.manifest)
-            if session.writer.manifest.status == "complete":
-                stored.recordings = self._recordings  # they hold the surveys that were already made
-                result = summarise(stored, self._checks)
-            else:
-                result = judge(stored)
-            self.result = replace(result, report=publish(result, stored.path))
+            self.result = self._findings.conclude()
         finally:
             session.interrupts.restore()
         if error is None and session.clock.failure:
             raise session.clock.failure
+
+    @property
+    def _session(self) -> Session:
+        if self._open_session is None:
+            raise InputError(
+                "A run works only inside its `with` block, which is what switches the bench off."
+            )
+        return self._open_session
+
+    # What the bench is
 
     @property
     def design(self) -> Design:
@@ -108,17 +115,129 @@ class Run:
     def limits(self) -> Limits:
         return self._session.bench.config.limits
 
-    def replay(self, trace: Trace, *, scope: bool = True) -> Recording:
-        """Power up if need be, settle at the trace's first value, and play it."""
-        count = len(self._recordings)
-        recording = replay(self._session, trace, f"replay{count + 1}" if count else "replay", scope=scope)
-        self._recordings.append(recording)
-        return recording
+    def has(self, role: str) -> bool:
+        if role not in ROLES:
+            raise InputError(f"There is no role {role!r}. {choices(role, ROLES)}")
+        return role in self._session.bench.instruments
+
+    def needs(self, *roles: str) -> None:
+        """Refuse a bench without these roles. Call it first, so that nothing has been energised."""
+        if missing := [f"[{role}]" for role in roles if not self.has(role)]:
+            raise InputError(
+                f"{self._session.bench.origin}: {self._title} needs {' and '.join(missing)}. Add it."
+            )
+
+    @property
+    def load(self) -> Load:
+        """The driver, on a bench that is powered up."""
+        self._session.power_up()
+        return self._session.bench.load
+
+    @property
+    def supply(self) -> Supply:
+        """The driver, on a bench that is powered up."""
+        self._session.power_up()
+        return self._session.bench.supply
+
+    @property
+    def scope(self) -> Scope:
+        return self._present("scope", self._session.bench.scope)
+
+    @property
+    def bms(self) -> Bms:
+        return self._present("bms", self._session.bench.bms)
+
+    def _present(self, role: str, instrument: Role | None) -> Role:
+        self.needs(role)
+        assert instrument is not None
+        return instrument
+
+    # What the bench does
+
+    def replay(
+        self, trace: Trace, name: str = "replay", *, scope: bool = True, figures: bool = True
+    ) -> Recording:
+        """Settle at the trace's first value, and play it. Any other ``name`` prefixes the recording's checks."""
+        return self._findings.add_recording(
+            replay(self._session, trace, self._unused(name), scope=scope, figures=figures)
+        )
+
+    def capture(
+        self,
+        cause: Callable[[], object],
+        name: str = "capture",
+        *,
+        on: str = "rack_current_a",
+        level: float,
+        rising: bool = True,
+        duration_s: float = 0.02,
+        rate_hz: float = 1e6,
+    ) -> Recording:
+        """Arm the scope on an edge, call ``cause``, and record. A tenth of the record precedes the trigger."""
+        trigger = Trigger(on, level, rising)
+        return self._findings.add_recording(
+            capture(self._session, self._unused(name), cause, trigger, duration_s, rate_hz)
+        )
+
+    def _unused(self, name: str) -> str:
+        return unused(name, [recording.name for recording in self._findings.recordings])
+
+    def validate(self, *traces: Trace) -> None:
+        """Refuse now, before anything is energised, what ``replay`` would refuse later."""
+        for trace in traces:
+            fit_to_bench(trace, self._session.bench, self._session.trickle_room_w)
+
+    def set_power(self, power_w: float) -> None:
+        """Step the load now."""
+        self.validate(constant(power_w, 1))
+        self._session.set_power(power_w)
+
+    def settle_at(self, power_w: float) -> None:
+        """Step the load, and wait until the grid side has followed."""
+        self.validate(constant(power_w, 1))
+        self._session.settle_at(power_w)
+
+    def wait(self, seconds: float) -> None:
+        """Use this and not ``time.sleep``, which virtual time does not see."""
+        require_not_negative("wait", seconds=seconds)
+        self._session.clock.wait(seconds)
+
+    def set_sampling(self, **rates_hz: float) -> None:
+        """Change rates of the bench file's ``sampling`` table from here on."""
+        try:
+            self._session.sampling = Sampling.model_validate({**dict(self._session.sampling), **rates_hz})
+        except ValidationError as error:
+            raise InputError(f"set_sampling: {' '.join(explain(error, Sampling))}") from None
+
+    def hold_soc(
+        self, setpoint_percent: float | None = None, *, shift_points: float = 0
+    ) -> AbstractContextManager[None]:
+        """Run the SoC controller in a ``with`` block. Without a setpoint it holds the present SoC, shifted."""
+        from labauto.bench.trickle import holding_soc  # SciPy's solvers are slow to import
+
+        return holding_soc(self._session, setpoint_percent, shift_points)
+
+    # What the run reports
 
     def check(self, *checks: Check | Iterable[Check]) -> None:
         """Count these checks towards the run's verdict."""
+        writer = self._session.writer
         for given in checks:
-            for check in [given] if isinstance(given, Check) else given:
-                self._checks.append(check)
-                self._session.writer.manifest.checks.append(check.to_record())
-        self._session.writer.save_manifest()
+            for check in given if isinstance(given, Iterable) else [given]:
+                self._findings.add_check(check)
+        writer.save_manifest()
+
+    @property
+    def checks(self) -> list[Check]:
+        """Those counted so far."""
+        return list(self._findings.checks)
+
+    def note(self, name: str, value: float | Estimate, unit: str = "") -> None:
+        """Report a value without judging it."""
+        writer = self._session.writer
+        self._findings.add_measurement(name, value, unit)
+        writer.save_manifest()
+
+    def figure(self, caption: str, rows: int = 1) -> list[Axes]:
+        """Axes to draw on, one for each row. The figure goes into the report, with a legend for its labels."""
+        return self._findings.add_figure(caption, rows)

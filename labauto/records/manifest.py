@@ -69,6 +69,27 @@ class RecordingInfo(_Entry):
     """The moment that plots and messages call zero: where the trace starts, or the trigger."""
     trace: TraceInfo | None = None
     scope_stream: str | None = None
+    figures: bool = True
+    """Whether the report draws it."""
+
+
+class Measurement(_Entry):
+    """A figure that is reported and not judged."""
+
+    value: float | None
+    unit: str = ""
+    uncertainty: float | None = None
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return "no value"
+        spread = f" ± {self.uncertainty:.2g}" if self.uncertainty else ""
+        return f"{self.value:.5g}{spread} {self.unit}".rstrip()
+
+
+class FigureInfo(_Entry):
+    file: str
+    caption: str
 
 
 class Manifest(_Entry):
@@ -91,6 +112,11 @@ class Manifest(_Entry):
     recordings: list[RecordingInfo] = []
     checks: list[dict[str, Any]] = []
     """As the run made them."""
+    problems: list[str] = []
+    """Why a recording was no fair test, as the run saw it."""
+    measurements: dict[str, Measurement] = {}
+    figures: list[FigureInfo] = []
+    """A plan's own."""
     warnings: list[str] = []
     remaining_bus_v: float | None = None
     not_confirmed_off: list[str] = []

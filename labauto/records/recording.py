@@ -13,13 +13,13 @@ from labauto.arrays import Floats
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.manifest import Accuracy, Manifest, RecordingInfo
-from labauto.records.streams import Columns, Cursor, read_batches, with_power
+from labauto.records.streams import Columns, Cursor, read_batches, with_derived
 from labauto.traces import Trace
 
 if TYPE_CHECKING:
     import pandas as pd
 
-POLLED_STREAMS = ("grid", "rack", "battery", "command")
+POLLED_STREAMS = ("grid", "rack", "battery", "command", "trickle")
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,9 @@ class Recording:
             raise InputError(f"{path}: changed since the run, by its hash. Restore it from a copy.")
         return trace
 
-    def samples(self, column: str) -> tuple[Floats, Floats]:
+    def samples(self, column: str, *, scope: bool = True) -> tuple[Floats, Floats]:
         """Times and values of a column such as ``grid_power_w``, from the scope where it recorded."""
-        source = self.source(column)
+        source = self.source(column, scope=scope)
         if source is None:
             raise InputError(
                 f"{self.folder}: {self.name} holds no {column}. It holds: {', '.join(self.columns)}."
@@ -113,7 +113,7 @@ class Recording:
     def _columns_by_stream(self) -> dict[str, set[str]]:
         # The manifest counts too: a stream that was lost is a gap, not an instrument that was absent.
         return {
-            stream: {*with_power(next(read_batches(self._path(stream)), {})), *info.accuracy}
+            stream: {*with_derived(next(read_batches(self._path(stream)), {})), *info.accuracy}
             for stream in (self.info.scope_stream, *POLLED_STREAMS)
             if stream is not None and (info := self.manifest.streams.get(stream))
         }

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from labauto.errors import InputError
 from labauto.records.manifest import Manifest, read_manifest
 from labauto.records.recording import Recording
-from labauto.records.streams import join, read_batches, with_power
+from labauto.records.streams import join, read_batches, with_derived
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ class StoredRun:
                 f"{self.path}: there is no {stream} stream. Choose from: {', '.join(self.manifest.streams)}."
             )
         batches = list(read_batches(self.path / "streams" / f"{stream}.arrows"))
-        return pd.DataFrame(with_power(join(batches)))
+        return pd.DataFrame(with_derived(join(batches)))
 
     @property
     def command(self) -> pd.DataFrame:

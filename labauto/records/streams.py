@@ -79,8 +79,10 @@ def join(batches: Sequence[Mapping[str, NDArray[Any]]]) -> Columns:
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def with_power(columns: Columns) -> Columns:
-    """Add each power that is not stored but whose voltage and current are."""
+def with_derived(columns: Columns) -> Columns:
+    """Add each power that is not stored but whose voltage and current are, and the cells' spread."""
+    if "cell_max_v" in columns and "cell_min_v" in columns:
+        columns["cell_spread_v"] = columns["cell_max_v"] - columns["cell_min_v"]
     for side in ("grid", "rack", "battery"):
         volts, amperes = columns.get(f"{side}_voltage_v"), columns.get(f"{side}_current_a")
         if volts is not None and amperes is not None and f"{side}_power_w" not in columns:
@@ -114,4 +116,4 @@ class Cursor:
         held[0] = {name: column[first:] for name, column in held[0].items()}
         columns = join(held)
         stop = np.searchsorted(columns["time_s"], end_s) + 1
-        return with_power({name: column[:stop] for name, column in columns.items()})
+        return with_derived({name: column[:stop] for name, column in columns.items()})

@@ -26,7 +26,7 @@ class RunWriter:
         started = datetime.fromisoformat(manifest.started)
         self.folder = new_folder(parent, f"{started:%Y%m%d-%H%M%S}-{slug(manifest.title)}")
         self.manifest = manifest
-        self._streams: list[StreamWriter] = []
+        self._streams: dict[str, StreamWriter] = {}
         self._lock = threading.RLock()
         (self.folder / "streams").mkdir()
         self.save_manifest()
@@ -48,9 +48,11 @@ class RunWriter:
             self.save_manifest()
 
     def open_stream(self, name: str, columns: Sequence[str], info: StreamInfo) -> StreamWriter:
-        stream = StreamWriter(self._register(name, info), columns)
-        self._streams.append(stream)
-        return stream
+        """Opening a name again gives the same stream."""
+        with self._lock:
+            if name not in self._streams:
+                self._streams[name] = StreamWriter(self._register(name, info), columns)
+            return self._streams[name]
 
     def write_stream(self, name: str, columns: Columns, info: StreamInfo) -> None:
         stream = StreamWriter(self._register(name, info), list(columns))
@@ -75,16 +77,17 @@ class RunWriter:
 
     def flush(self, *, sync: bool = False) -> None:
         with self._lock:
-            for stream in self._streams:
+            streams = list(self._streams.values())
+            for stream in streams:
                 stream.flush()
         if sync:
-            for stream in self._streams:
+            for stream in streams:
                 stream.sync()
 
     def close(self) -> None:
         with self._lock:
             while self._streams:
-                self._streams.pop().close()
+                self._streams.popitem()[1].close()
             self.save_manifest()
 
     def discard(self) -> None:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from labauto.analysis.envelope import Envelope
+from labauto.analysis.signals import Signal
 from labauto.analysis.survey import Survey, survey
 from labauto.analysis.verdict import Check
 from labauto.records.recording import Recording
@@ -18,6 +19,9 @@ _ZOOM_WINDOWS = 20
 
 def pictures(recording: Recording, ramp: Check | None) -> Iterator[Picture]:
     """``ramp`` is the recording's ramp check, which decides the window and the limit that are drawn."""
+    if recording.info.trace is None and recording.info.scope_stream:
+        yield _capture(recording)
+        return
     found = survey(recording, None if ramp is None else ramp.details["window_s"])
     limit = recording.limits.grid_ramp if ramp is None else ramp.limit
     if found.envelopes["grid_power_w"] or found.envelopes["rack_power_w"]:
@@ -121,6 +125,24 @@ def _battery(found: Survey) -> Picture:
     charge.ticklabel_format(axis="y", useOffset=False)
     legend(charge)
     _draw(power, found.envelopes["battery_power_w"], per_s, 1e-3, BATTERY, "Positive when charging")
+    _draw(power, found.envelopes["trickle_w"], per_s, 1e-3, MODEL, "Trickle command")
     power.set(xlabel=label, ylabel="Battery (kW)")
     legend(power)
     return Picture("battery", "State of charge and battery power.", figure)
+
+
+def _capture(recording: Recording) -> Picture:
+    figure, rows = new_figure(2, 4.4)
+    per_s, label = time_unit(recording.duration_s)
+    for axes, column, name in zip(
+        rows, ("rack_current_a", "rack_voltage_v"), ("Rack (A)", "Rack (V)"), strict=True
+    ):
+        time_s, values = recording.samples(column)
+        if len(time_s) > 1:
+            envelope = Envelope(time_s[0], time_s[-1])
+            envelope.add(Signal(time_s, values))
+            _draw(axes, envelope, per_s, 1, RACK, "")
+        axes.set_ylabel(name)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    rows[-1].set_xlabel(label)
+    return Picture("capture", "A triggered capture. Time counts from the trigger.", figure)

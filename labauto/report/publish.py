@@ -6,10 +6,10 @@ from pathlib import Path
 
 from labauto.analysis.result import Result
 from labauto.records.files import replace_text
-from labauto.records.stored_run import read_events
+from labauto.records.stored_run import StoredRun, read_events
 from labauto.report.figures import pictures
-from labauto.report.html import save_pictures, write_page
-from labauto.report.wording import bus_state, limit_text
+from labauto.report.html import Image, embed, save_pictures, write_page
+from labauto.report.wording import bus_state
 
 _EVENTS_SHOWN = 200
 
@@ -21,7 +21,7 @@ def publish(result: Result, folder: Path) -> Path:
         folder / "result.json", json.dumps(replace(result, report=report).to_json(), indent=1) + "\n"
     )
     sections = []
-    for recording in run.recordings:
+    for recording in (each for each in run.recordings if each.info.figures):
         prefix = "" if len(run.recordings) == 1 else f"{recording.name}-"
         named = (p._replace(name=prefix + p.name) for p in pictures(recording, result.ramp_check(recording)))
         sections.append((recording, save_pictures(named, folder, simulated=result.simulated)))
@@ -33,7 +33,15 @@ def publish(result: Result, folder: Path) -> Path:
         manifest=run.manifest,
         sections=sections,
         bus_state=bus_state(run.manifest),
-        limit_text=limit_text,
+        own_images=own_images(run),
         events=events[-_EVENTS_SHOWN:],
         earlier_events=max(len(events) - _EVENTS_SHOWN, 0),
     )
+
+
+def own_images(run: StoredRun) -> list[Image]:
+    """The figures that a plan drew. They cannot be drawn again, so they are taken from the run."""
+    paths = [
+        (run.path / "figures" / Path(figure.file).name, figure.caption) for figure in run.manifest.figures
+    ]
+    return [embed(path, caption) for path, caption in paths if path.exists()]

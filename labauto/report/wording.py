@@ -1,13 +1,8 @@
 """Sentences that the page and the terminal share."""
 
-from labauto.analysis.verdict import Check
 from labauto.records.manifest import Manifest
 
 _SAFE_TO_TOUCH_V = 60
-
-
-def limit_text(check: Check) -> str:
-    return "" if check.not_made else f"{'≤' if check.bound == 'max' else '≥'} {check.limit:.5g}"
 
 
 def bus_state(manifest: Manifest) -> str | None:

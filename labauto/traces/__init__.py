@@ -2,11 +2,23 @@
 
 from pathlib import Path
 
-from labauto.traces.generators import constant, sine, square, step, training_job
+from labauto.traces.generators import constant, sine, square, stairs, step, training_job
 from labauto.traces.shaping import crop, loop, scale
 from labauto.traces.trace import Trace
 
-__all__ = ["Trace", "constant", "crop", "loop", "read", "scale", "sine", "square", "step", "training_job"]
+__all__ = [
+    "Trace",
+    "constant",
+    "crop",
+    "loop",
+    "read",
+    "scale",
+    "sine",
+    "square",
+    "stairs",
+    "step",
+    "training_job",
+]
 
 
 def read(path: str | Path) -> Trace:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -33,6 +34,16 @@ def step(low_w: float, high_w: float, hold_s: float, lead_s: float = 2) -> Trace
     require_positive("step", hold_s=hold_s, lead_s=lead_s)
     time_s = np.array([0, lead_s, lead_s + hold_s, lead_s + 2 * hold_s])
     return Trace(time_s, np.array([low_w, high_w, low_w, low_w]), f"step {low_w:g} to {high_w:g} W")
+
+
+def stairs(levels_w: Sequence[float], hold_s: float) -> Trace:
+    """Each level in turn, for ``hold_s``."""
+    require_positive("stairs", hold_s=hold_s, levels=len(levels_w))
+    require_not_negative("stairs", levels_w=min(levels_w))
+    name = f"{len(levels_w)} levels from {min(levels_w):g} to {max(levels_w):g} W"
+    return Trace(
+        np.linspace(0, len(levels_w) * hold_s, len(levels_w) + 1), np.array([*levels_w, levels_w[-1]]), name
+    )
 
 
 def square(low_w: float, high_w: float, frequency_hz: float, duration_s: float) -> Trace:

@@ -1,0 +1,1 @@
+"""Speed, memory and studies too slow for the test suite. Run each with python -m benchmarks.NAME."""

@@ -1,0 +1,138 @@
+"""Measurements that plans build their own checks from. A stretch with a gap gives NaN, which never passes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from labauto.analysis.envelope import Envelope
+from labauto.analysis.signals import Signal
+from labauto.analysis.survey import survey
+from labauto.analysis.verdict import Estimate
+from labauto.records.manifest import Accuracy
+from labauto.records.recording import Recording
+
+UNKNOWN = Estimate(math.nan, math.nan)
+_RINGING_S = 1.0
+_NONLINEARITY = 0.005
+"""Of the meters and of the unit's losses, which a fit's residual hardly shows."""
+
+
+def stretch(
+    recording: Recording, column: str, from_s: float, to_s: float, *, scope: bool = True
+) -> tuple[Signal, Accuracy] | None:
+    """The samples between two times, unless they leave part of that stretch unseen."""
+    time_s, values = recording.samples(column, scope=scope)
+    from_s = max(from_s, recording.info.start_s - recording.info.zero_s)
+    to_s = min(to_s, recording.info.end_s - recording.info.zero_s)
+    signal = Signal(time_s[np.isfinite(values)], values[np.isfinite(values)]).between(from_s, to_s)
+    source = recording.source(column, scope=scope)
+    if source is None or len(signal) < 3:
+        return None
+    longest_s = np.diff([from_s, *signal.time_s[[0, -1]], to_s])[[0, 2]].max(initial=signal.intervals_s.max())
+    return (signal, source.accuracy) if longest_s <= max(3 * signal.step_s, 0.05 * (to_s - from_s)) else None
+
+
+def mean(recording: Recording, column: str, from_s: float = -math.inf, to_s: float = math.inf) -> Estimate:
+    """A column's mean, from the scope or the instrument, whichever is the more accurate."""
+    estimates = []
+    for scope in (True, False):
+        if recording.source(column, scope=scope) and (
+            found := stretch(recording, column, from_s, to_s, scope=scope)
+        ):
+            signal, accuracy = found
+            value = float(np.trapezoid(signal.values, signal.time_s) / np.ptp(signal.time_s))
+            estimates.append(
+                Estimate(value, math.hypot(accuracy.of(value), 2 * signal.noise / len(signal) ** 0.5))
+            )
+    if not recording.source(column):
+        recording.samples(column)  # explains which columns there are
+    return min(estimates, key=lambda estimate: estimate.uncertainty, default=UNKNOWN)
+
+
+def integral(recording: Recording, column: str, from_s: float, to_s: float) -> Estimate:
+    """A column's integral in its unit times hours: Wh of a power, Ah of a current."""
+    if (found := stretch(recording, column, from_s, to_s)) is None:
+        return UNKNOWN
+    signal, accuracy = found
+    value, seconds = float(np.diff(signal.integral_at(np.array([from_s, to_s])))[0]), to_s - from_s
+    # A jump may have come at any moment between two samples, or just outside the ends.
+    jumps = np.abs(np.diff(signal.values)).max() + np.abs(signal.values[[0, -1]]).sum()
+    error = math.hypot(accuracy.of(value / seconds) * seconds, float(jumps) * signal.step_s / 2)
+    return Estimate(value / 3600, error / 3600)
+
+
+def percent(part: Estimate, whole: Estimate) -> Estimate:
+    """|part / whole| in percent, for independent estimates."""
+    if not whole.value:
+        return UNKNOWN
+    share = abs(part.value / whole.value)
+    return Estimate(
+        100 * share, 100 * math.hypot(part.uncertainty, share * whole.uncertainty) / abs(whole.value)
+    )
+
+
+def omega_l(recording: Recording, step_s: float, until_s: float) -> Estimate:
+    """ω_L in rad/s, from the exponential that grid power follows after a rack step at ``step_s``."""
+    from scipy.optimize import minimize_scalar
+
+    skip_s = min(_RINGING_S, (until_s - step_s) / 10)
+    if (found := stretch(recording, "grid_power_w", step_s + skip_s, until_s)) is None:
+        return UNKNOWN
+    binned = Envelope(step_s + skip_s, until_s, bins=300)
+    binned.add(found[0])
+    time_s, power_w = binned.time_s - step_s, binned.mean
+
+    def fit(omega: float) -> tuple[float, float]:
+        terms = np.column_stack([np.ones(len(time_s)), np.exp(-omega * time_s)])
+        weights = np.linalg.lstsq(terms, power_w)[0]
+        return float(np.sum((terms @ weights - power_w) ** 2)), float(weights[1])
+
+    bounds = np.log([0.02 / time_s[-1], 3 / skip_s])
+    omega = math.exp(minimize_scalar(lambda x: fit(math.exp(x))[0], bounds=bounds, method="bounded").x)
+    (squares, height_w), decay = fit(omega), np.exp(-omega * time_s)
+    if abs(height_w) < 0.02 * recording.design.rated_w or len(time_s) < 6:
+        return UNKNOWN
+    jacobian = np.column_stack([np.ones(len(time_s)), decay, height_w * time_s * decay])
+    variance = np.linalg.pinv(jacobian.T @ jacobian)[2, 2] * squares / (len(time_s) - 3)
+    return Estimate(omega, math.hypot(2 * math.sqrt(variance), _NONLINEARITY * omega))
+
+
+def settling_time(recording: Recording, column: str, band: float) -> Estimate:
+    """Seconds from the trigger until a column stays within ±``band`` of its final value."""
+    if (found := stretch(recording, column, 0, math.inf)) is None:
+        return UNKNOWN
+    signal, accuracy = found
+    departure = np.abs(signal.values - np.median(signal.values[-len(signal) // 10 :]))
+    blur = 4 * signal.noise + accuracy.resolution + accuracy.gain * band
+    outside = (np.flatnonzero(departure > edge) for edge in (band + blur, band - blur))
+    soonest_s, latest_s = (float(signal.time_s[index[-1]]) if len(index) else 0.0 for index in outside)
+    return Estimate((soonest_s + latest_s) / 2, (latest_s - soonest_s) / 2 + signal.step_s)
+
+
+class BatteryUse(NamedTuple):
+    drift_points: Estimate
+    """Signed, less what the buffer moved by design."""
+    drift_per_hour: Estimate
+    throughput_ah: float
+    """In and out together."""
+    depth_points: Estimate
+    """From the highest to the lowest reported SoC."""
+
+
+def battery_use(recording: Recording) -> BatteryUse:
+    """Needs no more memory for a week than for a minute."""
+    from labauto.analysis.checks import soc_drift
+
+    found, drift, hours = survey(recording), soc_drift(recording), recording.duration_s / 3600
+    trusted = not (drift.not_made or drift.void or drift.doubts or math.isnan(drift.value))
+    points = drift.details["rate_per_hour"] * hours if trusted else math.nan
+    soc, source = found.envelopes["soc_percent"], recording.source("soc_percent")
+    return BatteryUse(
+        Estimate(points, drift.uncertainty),
+        Estimate(points / hours, drift.uncertainty / hours),
+        found.battery.throughput_c / 3600,
+        Estimate(float(soc.high.max() - soc.low.min()), source.accuracy.resolution)
+        if soc and source
+        else UNKNOWN,
+    )

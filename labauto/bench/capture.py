@@ -1,0 +1,54 @@
+"""A triggered, fast shot of the scope."""
+
+import math
+from collections.abc import Callable
+
+from labauto.bench.acquisition import Acquisition, Trigger
+from labauto.bench.replay import finished, store_scope_record
+from labauto.bench.session import Session
+from labauto.errors import InputError, choices
+from labauto.records.manifest import RecordingInfo
+from labauto.records.recording import Recording
+
+_TRIGGER_TIMEOUT_S = 10.0
+
+
+def capture(
+    session: Session,
+    name: str,
+    cause: Callable[[], object],
+    trigger: Trigger,
+    duration_s: float,
+    rate_hz: float,
+) -> Recording:
+    bench = session.bench
+    if not (bench.scope and bench.config.scope):
+        raise InputError(
+            f"{bench.origin}: a capture needs a scope. Add a [scope] table, or test run.has('scope')."
+        )
+    if trigger.column not in (probes := bench.config.scope.probes):
+        raise InputError(f"{name}: cannot trigger on {trigger.column!r}. {choices(trigger.column, probes)}")
+    if not (
+        duration_s > 0
+        and 100 <= duration_s * rate_hz <= bench.scope.max_points
+        and math.isfinite(trigger.level)
+    ):
+        raise InputError(f"{name}: a capture needs a level, and 100 to {bench.scope.max_points} points.")
+    session.power_up()
+    session.enter_phase(f"capturing {name}")
+    acquisition = Acquisition(bench, bench.scope, bench.config.scope)
+    timebase = acquisition.arm(duration_s, rate_hz, trigger)
+    cause()
+    trigger_s = acquisition.wait_for({"triggered", "done"}, _TRIGGER_TIMEOUT_S) - session.to_clock(0)
+    acquisition.wait_for({"done"}, _TRIGGER_TIMEOUT_S + timebase.duration_s)
+    columns, stream_info = acquisition.fetch(trigger_s)
+    info = RecordingInfo(
+        name=name,
+        start_s=float(columns["time_s"][0]),
+        end_s=float(columns["time_s"][-1]),
+        zero_s=trigger_s,
+        scope_stream=store_scope_record(session, columns, stream_info),
+    )
+    session.writer.manifest.recordings.append(info)
+    session.clock.wait(0.2)  # so that the polled streams cover it
+    return finished(session, info)

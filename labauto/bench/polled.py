@@ -1,0 +1,52 @@
+"""The lanes that poll a bench, one for each instrument."""
+
+from collections.abc import Callable
+from functools import partial
+
+from labauto.bench.clock import every
+from labauto.bench.config import Sampling
+from labauto.bench.instruments import Bench
+from labauto.bench.interlocks import Interlocks
+from labauto.bench.player import Player
+from labauto.bench.sampling import Sampler, open_battery_stream, open_power_stream
+from labauto.records.manifest import StreamInfo
+from labauto.records.writer import RunWriter
+from labauto_drivers import BatteryReading, PowerReading
+
+
+class Polled:
+    """Starts the lanes. ``rates`` is asked anew for each reading, so that a plan can change them."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        writer: RunWriter,
+        origin: float,
+        rates: Callable[[], Sampling],
+        interlocks: Interlocks,
+    ) -> None:
+        config, clock, bus_v = bench.config, bench.clock, bench.config.design.bus_v
+        grid = open_power_stream(writer, "grid", bench.supply, config.supply.accuracy, bus_v)
+        rack = open_power_stream(writer, "rack", bench.load, config.load.accuracy, bus_v)
+        commands = writer.open_stream("command", ["time_s", "command_power_w", "late_s"], StreamInfo())
+        self.grid = Sampler[PowerReading](clock, origin, grid, 3, partial(interlocks.guard_output, "supply"))
+        self.rack = Sampler[PowerReading](clock, origin, rack, 3, partial(interlocks.guard_output, "load"))
+        self.battery: Sampler[BatteryReading] | None = None
+        self.player = Player(clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz)
+        clock.start("load", self.player.lane())
+        clock.start(
+            "supply", every(clock, lambda: 1 / rates().grid_hz, partial(self.grid.take, bench.supply.read))
+        )
+        if (bms := bench.bms) and config.bms:
+            stream = open_battery_stream(writer, bms, config.bms.accuracy, config.design.battery_v)
+            self.battery = Sampler(clock, origin, stream, 6, interlocks.guard_battery)
+            poll = partial(self.battery.take, bms.read)
+            clock.start("bms", every(clock, lambda: max(1 / rates().battery_hz, bms.poll_interval_s), poll))
+
+    @property
+    def unsettled_w(self) -> float:
+        """How far the grid side still is from the rack."""
+        if self.battery and (battery := self.battery.latest):
+            return abs(battery.voltage_v * battery.current_a)
+        grid, rack = self.grid.latest, self.rack.latest
+        return abs(grid.power_w - rack.power_w) if grid and rack else 0.0

@@ -1,0 +1,24 @@
+"""Measurements for plans' own checks. Each takes a recording, and gives values with their uncertainty."""
+
+from labauto.analysis.lock_in import Response, lock_in
+from labauto.analysis.measurements import (
+    BatteryUse,
+    battery_use,
+    integral,
+    mean,
+    omega_l,
+    percent,
+    settling_time,
+)
+
+__all__ = [
+    "BatteryUse",
+    "Response",
+    "battery_use",
+    "integral",
+    "lock_in",
+    "mean",
+    "omega_l",
+    "percent",
+    "settling_time",
+]

@@ -1,0 +1,149 @@
+"""A set of tests on one unit: a run for each, and one report for all."""
+
+from __future__ import annotations
+
+import getpass
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from labauto.analysis.own_checks import at_most
+from labauto.bench.config import ROLES
+from labauto.errors import AbortError, InputError, choices
+from labauto.plans.opening import BenchChoice
+from labauto.plans.run import Run
+from labauto.records.files import new_folder, slug
+from labauto.report.acceptance import Outcome, publish_acceptance
+from labauto.report.wording import bus_state
+from labauto_drivers import InstrumentError
+
+
+class TestRun:
+    """A run whose ``with`` block is the test."""
+
+    __test__ = False
+
+    def __init__(self, run: Run) -> None:
+        self.run, self._open = run.__enter__(), True
+        self._error: BaseException | None = None
+
+    def close(self, error: BaseException | None) -> None:
+        if not self._open:
+            return
+        self._open, self._error = False, error
+        asserted = isinstance(error, AssertionError)
+        try:
+            # The test's own asserts are a check too, so that its run and its outcome agree.
+            if asserted or not (error or self.run.checks):
+                self.run.check(at_most("failed_assertions", int(asserted), 0))
+        finally:
+            cause = None if asserted else error
+            try:
+                self.run.__exit__(type(cause) if cause else None, cause, None)
+            except (AbortError, InstrumentError) as late:
+                self._error = late
+
+    @staticmethod
+    def explains(error: BaseException) -> bool:
+        """Whether the error's message says it all, without a traceback."""
+        return isinstance(error, AbortError | InputError | InstrumentError)
+
+    @property
+    def complaint(self) -> str | None:
+        """Why the test is not green."""
+        if not hasattr(self.run, "result"):
+            return str(self._error)
+        result = self.run.result
+        if result:
+            return None
+        bad = [repr(check) for check in result.checks.values() if check.verdict in ("fail", "inconclusive")]
+        lines = result.reasons if result.verdict == "aborted" or not bad else bad
+        return "\n".join(
+            [
+                f"{result.verdict}{' (simulated)' if result.simulated else ''}: {lines[0]}",
+                *lines[1:],
+                f"Report: {result.report}",
+            ]
+        )
+
+    def properties(self) -> list[tuple[str, object]]:
+        """For JUnit XML."""
+        if not hasattr(self.run, "result"):
+            return []
+        result = self.run.result
+        found: dict[str, object] = {
+            "verdict": result.verdict,
+            "simulated": result.simulated,
+            "run_dir": str(result.run.path),
+        }
+        found |= result.run.manifest.settings["parameters"]
+        for name, check in result.checks.items():
+            entry = check.to_json()
+            keys = ("verdict",) if check.not_made else ("value", "unit", "limit", "uncertainty", "verdict")
+            found |= {f"{name}.{key}": entry[key] for key in keys}
+        for name, measurement in result.run.manifest.measurements.items():
+            found |= {f"{name}.{key}": value for key, value in measurement}
+        return list(found.items())
+
+
+class Acceptance:
+    def __init__(
+        self,
+        options: dict[str, Any],
+        out: Path,
+        serial: str | None,
+        operator: str | None,
+        consent: Callable[[str], bool],
+    ) -> None:
+        self._choice, self._options, self._out = BenchChoice(**options), options, out
+        self._serial = serial or ("not given" if self._choice.is_real else "simulated")
+        self._operator = operator or _login()
+        self._ask = consent
+        self._answer: bool | None = None
+        self._started = datetime.now().astimezone()
+        self._outcomes: dict[str, Outcome] = {}
+
+    def missing(self, roles: Iterable[str]) -> list[str]:
+        if unknown := next((role for role in roles if role not in ROLES), None):
+            raise InputError(f"needs({unknown!r}): there is no such role. {choices(unknown, ROLES)}")
+        return [role for role in roles if self._choice.lacks(role)]
+
+    def start(self, title: str) -> TestRun:
+        unit = {"serial": self._serial, "operator": self._operator}
+        return TestRun(Run(title, out=self._out, yes=self._consent, parameters=unit, **self._options))
+
+    def _consent(self, question: str) -> bool:
+        """One answer serves the whole suite."""
+        if self._answer is None:
+            self._answer = self._ask(question)
+        return self._answer
+
+    def reason_to_stop(self, test_run: TestRun) -> str | None:
+        if self._answer is False:
+            return "energising the bench was not confirmed"
+        result = getattr(test_run.run, "result", None)
+        unsafe = result is not None and result.run.manifest.not_confirmed_off
+        return bus_state(result.run.manifest) if result is not None and unsafe else None
+
+    def add(self, name: str, outcome: str, why: str, run_dir: object) -> None:
+        self._outcomes[name] = Outcome(name, outcome, why, Path(str(run_dir)) if run_dir else None)
+
+    def conclude(self, *, cut_short: bool) -> str:
+        """Write the report, if any test was for the bench. Returns a line about it."""
+        if not self._outcomes:
+            return ""
+        folder = new_folder(self._out, f"{self._started:%Y%m%d-%H%M%S}-acceptance-{slug(self._serial)}")
+        unit = {
+            "serial": self._serial,
+            "operator": self._operator,
+            "started": self._started.isoformat(timespec="seconds"),
+        }
+        return publish_acceptance(folder, unit, list(self._outcomes.values()), cut_short=cut_short)
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return "not given"

@@ -1,0 +1,94 @@
+"""What a plan hands to its run: checks, measurements and figures."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+from matplotlib.axes import Axes
+
+from labauto.analysis.result import Result, judge, summarise
+from labauto.analysis.survey import survey
+from labauto.analysis.verdict import Check, Estimate
+from labauto.errors import InputError
+from labauto.records.files import slug
+from labauto.records.manifest import FigureInfo, Measurement
+from labauto.records.recording import Recording
+from labauto.records.stored_run import StoredRun
+from labauto.records.writer import RunWriter
+from labauto.report.html import save_pictures
+from labauto.report.publish import publish
+from labauto.report.style import Picture, legend, new_figure
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    """A second result of the same name must not hide the first, on any file system."""
+    slugs = {slug(each).lower() for each in taken}
+    numbered = (name if number == 1 else f"{name[:50]}{number}" for number in range(1, len(taken) + 2))
+    return next(each for each in numbered if slug(each).lower() not in slugs)
+
+
+class Findings:
+    def __init__(self, writer: RunWriter) -> None:
+        self._writer, self._manifest = writer, writer.manifest
+        self.recordings: list[Recording] = []
+        self.checks: list[Check] = []
+        self._pictures: list[Picture] = []
+
+    def add_recording(self, recording: Recording) -> Recording:
+        self.recordings.append(recording)
+        self._manifest.problems += [
+            each for each in survey(recording).problems if each not in self._manifest.problems
+        ]
+        return recording
+
+    def add_check(self, check: Check) -> None:
+        if not isinstance(check, Check):
+            raise InputError(f"run.check takes checks, not {check!r}. Make one with labauto.checks.at_most.")
+        if check.recipe is None:
+            # A plan's own value may come from any recording so far, so one unfair test spoils it.
+            check = replace(check, void=check.void or next(iter(self._manifest.problems), None))
+        names = [each.name for each in self.checks]
+        check = replace(check, name=unused(check.name, names) if check.name in names else check.name)
+        self.checks.append(check)
+        self._manifest.checks.append(check.to_record())
+
+    def add_measurement(self, name: str, value: float | Estimate, unit: str) -> None:
+        estimate = value if isinstance(value, Estimate) else Estimate(value)
+        number, spread = (float(each) if math.isfinite(each) else None for each in estimate)
+        known = self._manifest.measurements
+        known[unused(name, known) if name in known else name] = Measurement(
+            value=number, unit=unit, uncertainty=spread
+        )
+
+    def add_figure(self, caption: str, rows: int) -> list[Axes]:
+        figure, axes = new_figure(rows, 1.4 + 2.2 * rows)
+        self._pictures.append(
+            Picture(f"plan-{len(self._pictures) + 1}-{slug(caption)[:40]}", caption, figure)
+        )
+        return axes
+
+    def conclude(self) -> Result:
+        """Judge the closed run and write its report."""
+        self._save_figures()
+        stored = StoredRun(self._writer.folder, self._manifest)
+        if self._manifest.status == "complete":
+            stored.recordings = self.recordings  # they hold the surveys that were already made
+            result = summarise(stored, self.checks)
+        else:
+            result = judge(stored)
+        self._writer.save_manifest()
+        return replace(result, report=publish(result, stored.path))
+
+    def _save_figures(self) -> None:
+        for picture in self._pictures:
+            try:
+                for axes in picture.figure.axes:
+                    if axes.get_legend() is None:
+                        legend(axes)
+                save_pictures([picture], self._writer.folder, simulated=self._manifest.simulated)
+            except ValueError as error:  # such as a label that is broken TeX
+                self._manifest.warnings.append(f"The figure {picture.caption!r} could not be drawn: {error}")
+            else:
+                self._manifest.figures.append(
+                    FigureInfo(file=f"figures/{slug(picture.name)}.png", caption=picture.caption)
+                )

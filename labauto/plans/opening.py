@@ -1,0 +1,53 @@
+"""Chooses the bench that a run uses, and asks before it is energised."""
+
+import sys
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from labauto.bench.bench_file import read_bench_file
+from labauto.bench.clock import RealClock
+from labauto.bench.instruments import Bench
+from labauto.bench.simulated import Simulation, open_simulated
+from labauto.errors import InputError
+
+
+class BenchChoice:
+    """Refuses bad options and a bad bench file at once, and connects to nothing until it is opened."""
+
+    def __init__(
+        self,
+        bench: str | PathLike[str] | None,
+        *,
+        dry_run: bool = False,
+        seed: int | None = None,
+        faults: Sequence[str] = (),
+        realtime: bool = False,
+    ) -> None:
+        self._simulation = Simulation(
+            seed or 0, (faults,) if isinstance(faults, str) else tuple(faults), realtime
+        )
+        self.is_real = bench is not None and not dry_run
+        if self.is_real and (seed is not None or faults or realtime):
+            raise InputError(
+                f"{bench}: --seed, --fault and --realtime are for the simulated bench. Drop them or --bench; "
+                "to serve a faulty unit, give them to `labauto sim`."
+            )
+        self._origin = str(bench)
+        self._config = None if bench is None else read_bench_file(Path(bench))
+
+    def lacks(self, role: str) -> bool:
+        return self._config is not None and role not in self._config.tables
+
+    def open(self) -> Bench:
+        if self.is_real and self._config:
+            return Bench(self._config, RealClock(), self._origin)
+        return open_simulated(self._simulation, self._config)
+
+
+def ask(question: str) -> bool:
+    """At the terminal. Without one, the answer is no."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")

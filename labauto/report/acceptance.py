@@ -1,0 +1,69 @@
+"""One report for all tests of a unit."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from labauto.analysis.result import RESULT_FORMAT, Result, as_stored
+from labauto.analysis.verdict import overall
+from labauto.records.files import replace_text
+from labauto.records.stored_run import open_run
+from labauto.report.html import embed, write_page
+from labauto.report.publish import own_images
+
+
+class Outcome(NamedTuple):
+    name: str
+    outcome: str
+    """pytest's: passed, failed or skipped."""
+    why: str
+    run_dir: Path | None
+
+
+def publish_acceptance(
+    folder: Path, unit: dict[str, str], outcomes: list[Outcome], *, cut_short: bool
+) -> str:
+    """Write ``acceptance.html`` and ``acceptance.json``. Returns a line for the terminal."""
+    tests = [_entry(outcome, folder) for outcome in outcomes]
+    results: list[Result] = [test["result"] for test in tests if test["result"] is not None]
+    verdict = "aborted" if cut_short else overall(test["verdict"] for test in tests)
+    simulated = any(result.simulated for result in results)
+    skipped = sum(test["verdict"] == "skipped" for test in tests)
+    notes = [f"{skipped} of {len(tests)} tests were skipped, so this covers only part of the suite."] * bool(
+        skipped
+    )
+    document = {"format": RESULT_FORMAT, "verdict": verdict, "simulated": simulated, **unit}
+    by_name = {
+        test["name"]: {
+            **({} if test["result"] is None else test["result"].to_json()),
+            "verdict": test["verdict"],
+        }
+        for test in tests
+    }
+    replace_text(folder / "acceptance.json", json.dumps({**document, "tests": by_name}, indent=1) + "\n")
+    manifest = results[0].run.manifest if results else None
+    page = write_page(
+        folder / "acceptance.html", "acceptance.html", tests=tests, notes=notes, manifest=manifest, **document
+    )
+    return " ".join(
+        [f"Acceptance: {verdict}{' (simulated)' if simulated else ''}.", *notes, f"Report: {page}"]
+    )
+
+
+def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
+    entry = {"name": outcome.name, "verdict": "skipped" if outcome.outcome == "skipped" else "aborted"}
+    lines = outcome.why.strip().splitlines()
+    why = [line[1:].strip() for line in lines if line.startswith("E ")] or lines[-1:]
+    if outcome.run_dir is None:
+        return {**entry, "result": None, "why": why}
+    result = as_stored(open_run(outcome.run_dir))
+    # A test can still be red after its run has passed, in teardown.
+    if outcome.outcome != "skipped" and (outcome.outcome == "passed" or not result):
+        entry["verdict"] = result.verdict
+        why = [*result.reasons, *(why if "failed_assertions" in result.checks else [])]
+    overview = sorted(outcome.run_dir.glob("figures/*power.png"))[:1]
+    images = own_images(result.run) or [embed(path, "Power and its ramp.") for path in overview]
+    link = quote(Path(os.path.relpath(outcome.run_dir / "report.html", folder)).as_posix())
+    return {**entry, "result": result, "why": why, "images": images, "link": link}

@@ -1,0 +1,1 @@
+"""Bench plans, and the acceptance suite that runs them."""

@@ -1,0 +1,1 @@
+pytest_plugins = ["labauto.pytest_plugin"]

@@ -1,0 +1,28 @@
+from contextlib import nullcontext
+
+from labauto import Estimate, Run, Trace, checks, measure, traces
+
+
+def soc_recovery(
+    run: Run,
+    offset_points: float = -1.0,
+    minutes: float = 20,
+    trace: Trace | None = None,
+    controller: bool = True,
+    tolerance_points: float = 0.3,
+) -> None:
+    """Bring the SoC from an offset back to its setpoint while a trace plays, within the ramp limit.
+
+    offset_points is how far the SoC starts from the setpoint. Our controller places its setpoint to match.
+    For a unit with its own controller, set controller=false and state the offset that you have prepared.
+    """
+    run.needs("bms", *["buffer"] * controller)
+    looped = traces.loop(
+        traces.scale(trace or traces.training_job(), "peak", run.design.rated_w), minutes * 60
+    )
+    with run.hold_soc(shift_points=-offset_points) if controller else nullcontext():
+        recording = run.replay(looped, scope=False)
+
+    regained = measure.battery_use(recording).drift_points
+    remaining = Estimate(abs(offset_points + regained.value), regained.uncertainty)
+    run.check(checks.grid_ramp(recording), checks.at_most("soc_error", remaining, tolerance_points, "points"))

@@ -1,0 +1,23 @@
+from labauto import Run, checks, traces
+
+
+def worst_case(run: Run, idle_share: float = 0.1) -> None:
+    """Full-span square waves, one at the filter's resonance, and a job that fails at full power."""
+    design = run.design
+    idle_w, full_w, settle_s = idle_share * design.rated_w, design.rated_w, 6 / design.omega_l
+    cases = {
+        # Each half settles, so each edge is the largest step that there can be.
+        "slow": traces.square(idle_w, full_w, 0.5 / settle_s, 3 * settle_s),
+        "iterations": traces.square(idle_w, full_w, 0.5, settle_s / 2),
+        "resonance": traces.square(idle_w, full_w, design.resonance_hz, settle_s / 2),
+        "job_failure": traces.stairs([full_w, idle_w], settle_s / 2),
+    }
+    run.validate(*cases.values())
+    for name, trace in cases.items():
+        recording = run.replay(trace, name)
+        run.check(
+            checks.grid_ramp(recording),
+            checks.battery_power(recording),
+            checks.rack_voltage(recording),
+            checks.model_match(recording),
+        )
