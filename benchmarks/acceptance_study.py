@@ -27,7 +27,16 @@ simulated bench. A fault of the bench makes tests inconclusive, and does not fai
 
 def run_suite(option: str) -> tuple[int, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "pytest", "test_plans", "-p", "no:cacheprovider", f"--out={out}", option]
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            "test_plans",
+            "-p",
+            "no:cacheprovider",
+            f"--out={out}",
+            option,
+        ]
         code = subprocess.run(command, cwd=ROOT, capture_output=True, check=False).returncode
         return code, json.loads(next(Path(out).glob("*/acceptance.json")).read_text(encoding="utf-8"))
 
@@ -51,13 +60,17 @@ def rows(fault: str, code: int, suite: dict[str, Any]) -> list[str]:
 
 
 def main(study: str) -> int:
-    options = [f"--fault={fault}" for fault in FAULTS] if study == "faults" else [f"--seed={n}" for n in range(20)]
+    options = (
+        [f"--fault={fault}" for fault in FAULTS] if study == "faults" else [f"--seed={n}" for n in range(20)]
+    )
     with ThreadPoolExecutor(cpu_count()) as pool:
         outcomes = list(pool.map(run_suite, options))
     for option, (code, suite) in zip(options, outcomes, strict=True):
         print(option, suite["verdict"], f"(exit code {code})")
     if study == "faults":
-        table = [row for fault, outcome in zip(FAULTS, outcomes, strict=True) for row in rows(fault, *outcome)]
+        table = [
+            row for fault, outcome in zip(FAULTS, outcomes, strict=True) for row in rows(fault, *outcome)
+        ]
         (ROOT / "docs/faults.md").write_text(HEADING + "".join(table), encoding="utf-8")
     return int(any(code != (1 if study == "faults" else 0) for code, _ in outcomes))
 

@@ -63,7 +63,7 @@ def a_run():
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
     write_trace(
         tmp_path / "job.csv", [(tenth / 10, 1000 if 20 < tenth < 400 else 350) for tenth in range(701)]

@@ -158,9 +158,8 @@ class Run:
         self, trace: Trace, name: str = "replay", *, scope: bool = True, figures: bool = True
     ) -> Recording:
         """Settle at the trace's first value, and play it. Any other ``name`` prefixes the recording's checks."""
-        return self._findings.add_recording(
-            replay(self._session, trace, self._unused(name), scope=scope, figures=figures)
-        )
+        recording = replay(self._session, trace, self._unused(name), scope=scope, figures=figures)
+        return self._findings.add_recording(recording)
 
     def capture(
         self,
@@ -174,10 +173,10 @@ class Run:
         rate_hz: float = 1e6,
     ) -> Recording:
         """Arm the scope on an edge, call ``cause``, and record. A tenth of the record precedes the trigger."""
-        trigger = Trigger(on, level, rising)
-        return self._findings.add_recording(
-            capture(self._session, self._unused(name), cause, trigger, duration_s, rate_hz)
+        recording = capture(
+            self._session, self._unused(name), cause, Trigger(on, level, rising), duration_s, rate_hz
         )
+        return self._findings.add_recording(recording)
 
     def _unused(self, name: str) -> str:
         return unused(name, [recording.name for recording in self._findings.recordings])

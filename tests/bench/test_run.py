@@ -6,6 +6,7 @@ import pytest
 from labauto import InputError, Run, Trace, checks, judge, open_run, traces
 from labauto.bench.instruments import Bench
 
+pytestmark = pytest.mark.usefixtures("no_figures")
 STEP = traces.step(3000, 8000, hold_s=5)
 
 
@@ -33,7 +34,7 @@ def test_the_record_holds_every_stream_and_the_manifest(finished):
         3,
         STEP.sha256,
     )
-    assert set(run.manifest.instruments) == {"load", "supply", "scope", "bms"}
+    assert set(run.manifest.instruments) == {"load", "supply", "scope", "bms", "buffer"}
     assert run.events.query("kind == 'output'").message.tolist() == [
         "supply on",
         "load on",

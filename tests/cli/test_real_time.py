@@ -18,7 +18,7 @@ def test_the_served_bench_gives_the_verdicts_of_the_virtual_run(tmp_path):
     with served_bench(tmp_path, design="") as served:
         code, real = cli_json(*replay, "--bench", served.bench)
     assert (code, real["verdict"], real["simulated"]) == (0, "pass", True), real["reasons"]
-    assert {message["role"] for message in served.messages()} == {"load", "supply", "scope", "bms"}
+    assert {message["role"] for message in served.messages()} == {"load", "supply", "scope", "bms", "buffer"}
     for name, check in virtual["checks"].items():
         assert real["checks"][name]["verdict"] == check["verdict"]
         assert real["checks"][name]["value"] == pytest.approx(check["value"], abs=check["uncertainty"])

@@ -4,6 +4,7 @@ import pytest
 
 from support.commands import cli, cli_json, write_trace
 
+pytestmark = pytest.mark.usefixtures("no_figures")
 SIX = ["grid_ramp", "soc_drift", "battery_energy", "battery_power", "rack_voltage", "model_match"]
 
 

@@ -13,7 +13,8 @@ from labauto.cli import app
 LABAUTO = [sys.executable, "-m", "labauto"]
 
 # A buffer ten times as fast, so that real-time runs settle in seconds.
-QUICK_DESIGN = "[design]\nomega_l = 1.0\nfilter_c_f = 0.003\nfilter_l_h = 0.0054\ndamping_l_h = 0.00047\n"
+QUICK_DESIGN = "[design]\nomega_l = 1.0\n"
+QUICK_START = "[safety]\nramp_up_s = 1\n"
 
 
 def cli(*arguments):
@@ -66,7 +67,7 @@ class Served:
 
 
 @contextmanager
-def served_bench(folder, *arguments, design=QUICK_DESIGN, extra=""):
+def served_bench(folder, *arguments, design=QUICK_DESIGN, extra=QUICK_START):
     """``labauto sim`` as a process of its own."""
     served = Served(folder)
     (folder / "design.toml").write_text(design)

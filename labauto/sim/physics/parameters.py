@@ -63,7 +63,7 @@ class Parameters:
             (faults.undamped, {"damping_connected": False}),
             (faults.sag, {"droop_pu": 0.01, "dip_pu": 0.06, "dip_tau_s": 2e-3}),
             (faults.lossy, {"proportional_loss": 0.1, "converter_loss": 0.09}),
-            (faults.weak_cell, {"weak_cell_share": 2.0}),
+            (faults.weak_cell, {"weak_cell_share": 0.6}),
         ]
         return replace(
             self, **{key: value for present, new in changes if present for key, value in new.items()}
