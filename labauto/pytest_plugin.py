@@ -17,6 +17,7 @@ from labauto.plans.acceptance import Acceptance, TestRun
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
 
+_EMULATED = ("load", "supply", "scope", "bms")
 _ACCEPTANCE = pytest.StashKey[Acceptance]()
 _TEST_RUN = pytest.StashKey[TestRun]()
 
@@ -27,6 +28,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--fault", metavar="NAME[=VALUE]", action="append", default=[], help="simulate a fault; repeatable")
     add("--seed", metavar="N", type=int, help="seed of the simulated noise")
     add("--realtime", action="store_true", help="simulate in real time, over loopback sockets")
+    for role in _EMULATED:
+        add(f"--{role}", metavar="DRIVER", help=f"the {role} to simulate")
+    add("--wire-log", action="store_true", help="keep every exchange with the instruments")
     add("--out", metavar="DIR", default="results", help="where the runs and the acceptance report go")
     add("--yes", action="store_true", help="energise real instruments without asking")
     add("--serial", metavar="TEXT", help="the unit's serial number, for the report")
@@ -38,6 +42,7 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers", "needs(*roles): skip unless the bench has these roles, such as 'scope'"
     )
     options = {name: config.getoption(name) for name in ("bench", "seed", "realtime")}
+    options["emulate"] = {role: name for role in _EMULATED if (name := config.getoption(role))}
     if options["bench"] and config.getoption("numprocesses", None):
         raise pytest.UsageError("One bench runs one test at a time. Drop -n or --bench.")
     try:
@@ -46,6 +51,7 @@ def pytest_configure(config: pytest.Config) -> None:
             Path(config.getoption("out")).absolute(),
             config.getoption("serial"),
             config.getoption("operator"),
+            wire_log=config.getoption("wire_log"),
             consent=lambda question: config.getoption("yes") or _ask_past_capture(config, question),
         )
     except InputError as error:

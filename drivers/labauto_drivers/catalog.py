@@ -17,6 +17,13 @@ _DRIVERS = {
     "ea-psi": _Entry("supply", "ea", "EaPsi"),
     "tek-mso": _Entry("scope", "tektronix", "TekMso"),
     "sunspec-802": _Entry("bms", "sunspec", "SunSpec802"),
+    "chroma-63200a": _Entry("load", "chroma", "Chroma63200A"),
+    "magna-dc": _Entry("supply", "magna", "MagnaDc"),
+    "itech-it6000c": _Entry("supply", "itech", "ItechIt6000C"),
+    "keysight-infiniivision": _Entry("scope", "keysight", "InfiniiVision"),
+    "rigol-dho": _Entry("scope", "rigol", "RigolDho"),
+    "jk": _Entry("bms", "jk", "JkBms"),
+    "modbus-map": _Entry("bms", "modbus_map", "ModbusMap"),
     "modbus-register": _Entry("buffer", "modbus_register", "ModbusRegister"),
 }
 

@@ -1,6 +1,7 @@
 """How to reach an instrument."""
 
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -44,3 +45,5 @@ class Connection:
     """Carries the bytes instead of pyvisa or pymodbus. The address still chooses the framing."""
     on_bytes: Callable[[str, bytes], None] | None = None
     """Hears ``">"`` and each message sent, ``"<"`` and each reply."""
+    on_notice: Callable[[str], None] = warnings.warn
+    """Hears when a feature that rests on an unverified command is used."""

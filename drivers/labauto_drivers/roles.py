@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 if TYPE_CHECKING:
     import numpy as np
@@ -87,6 +87,10 @@ class Waveform(NamedTuple):
 class Instrument(ABC):
     """Built as ``Driver(connection, **options)``, which does no I/O. Safe to call from several threads."""
 
+    evidence: ClassVar[str] = "not stated"
+    """What the driver was written from."""
+    unverified: ClassVar[str] = "not stated"
+    """What it assumes beyond that."""
     identity: Identity
     min_interval_s: float = 0.0
     """The pause that the driver keeps between messages."""
@@ -127,6 +131,17 @@ class PowerInstrument(Instrument):
     @abstractmethod
     def read(self) -> PowerReading:
         """Raises ``CommandError`` if an earlier setpoint was refused."""
+
+    def arm_watchdog(self, timeout_s: int) -> dict[str, str] | None:
+        """Have the instrument switch off by itself after this much silence. Call it after ``prepare``.
+
+        Returns the settings that it replaced, or None if the instrument has no watchdog.
+        """
+        return None
+
+    def restore_watchdog(self, before: Mapping[str, str]) -> None:
+        """Put back what ``arm_watchdog`` returned. Works after ``switch_off``, also on a new connection."""
+        raise NotImplementedError
 
 
 class Load(PowerInstrument):

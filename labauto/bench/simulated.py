@@ -16,7 +16,7 @@ from labauto.bench.instruments import Bench
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto.records.files import replace_text
-from labauto.sim import InProcessWire, SimServer, SimulatedBench, parse_faults
+from labauto.sim import InProcessWire, SimServer, SimulatedBench, is_emulated, parse_faults
 
 _HEADING = "# A simulated bench. These addresses answer while `labauto sim` runs."
 
@@ -39,9 +39,13 @@ def open_simulated(simulation: Simulation, like: BenchFile | None = None) -> Ben
     """With ``like``, the simulated bench takes that bench's roles, design, limits and other settings."""
     clock = RealClock() if simulation.realtime else VirtualClock()
     design = like.design if like else Design()
-    sim = SimulatedBench(
-        design, clock.now, simulation.seed, parse_faults(simulation.faults), simulation.models
+    own = (
+        {role: table.driver for role, table in like.tables.items() if is_emulated(role, table.driver)}
+        if like
+        else {}
     )
+    models = {**own, **simulation.models}
+    sim = SimulatedBench(design, clock.now, simulation.seed, parse_faults(simulation.faults), models)
     roles = [role for role in sim.models if like is None or role in like.tables]
     cleanup = ExitStack()
     if simulation.realtime:
@@ -68,7 +72,7 @@ def serve(simulation: Simulation, design: Design, log: Path | None = None) -> It
             tables["design"] = changed
         lines = [_HEADING, f"format = {FORMAT}"]
         for name, table in tables.items():
-            lines += ["", f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+            lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
         yield "\n".join(lines) + "\n"
 
 
@@ -86,3 +90,11 @@ def _tables(sim: SimulatedBench, addresses: Mapping[str, str]) -> dict[str, dict
         role: {"driver": sim.models[role], "address": address, **sim.instruments[role].driver_options}
         for role, address in addresses.items()
     }
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return (
+            "{ " + ", ".join(f"{json.dumps(str(key))} = {_toml(each)}" for key, each in value.items()) + " }"
+        )
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list | tuple) else json.dumps(value)

@@ -23,13 +23,25 @@ Faults = Annotated[
     ),
 ]
 
+Load = Annotated[str | None, Option(metavar="DRIVER", help="The load to simulate.")]
+Supply = Annotated[str | None, Option(metavar="DRIVER", help="The supply to simulate.")]
+Scope = Annotated[str | None, Option(metavar="DRIVER", help="The scope to simulate.")]
+Bms = Annotated[str | None, Option(metavar="DRIVER", help="The BMS to simulate.")]
+WireLog = Annotated[
+    bool, Option("--wire-log", help="Keep every exchange with the instruments in the run folder.")
+]
+
 RESULTS = Path("results")
 
 
-def pairs(option: str, given: Iterable[str] | None) -> dict[str, str]:
+def given(**values: str | None) -> dict[str, str]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def pairs(option: str, texts: Iterable[str] | None) -> dict[str, str]:
     """The NAME=VALUE arguments of a repeatable option."""
     found = {}
-    for text in given or ():
+    for text in texts or ():
         name, equals, value = text.partition("=")
         if not (equals and name.strip()):
             raise InputError(f"{option} {text}: write it as NAME=VALUE.")
@@ -37,9 +49,9 @@ def pairs(option: str, given: Iterable[str] | None) -> dict[str, str]:
     return found
 
 
-def numbers(option: str, given: Iterable[str] | None) -> dict[str, float]:
+def numbers(option: str, texts: Iterable[str] | None) -> dict[str, float]:
     found = {}
-    for name, value in pairs(option, given).items():
+    for name, value in pairs(option, texts).items():
         try:
             found[name] = float(value)
         except ValueError:

@@ -22,6 +22,11 @@ def replay(
     realtime: options.Realtime = False,
     seed: options.Seed = None,
     faults: options.Faults = None,
+    load: options.Load = None,
+    supply: options.Supply = None,
+    scope: options.Scope = None,
+    bms: options.Bms = None,
+    wire_log: options.WireLog = False,
     as_json: options.Json = False,
 ) -> None:
     """Play a power trace on the bench, record it, judge it and write a report."""
@@ -40,6 +45,15 @@ def replay(
         run.check(checks.standard(run.replay(played)))
 
     result = perform(
-        trace.name, work, yes=yes, bench=bench, out=out, realtime=realtime, seed=seed, faults=faults or ()
+        trace.name,
+        work,
+        yes=yes,
+        bench=bench,
+        out=out,
+        realtime=realtime,
+        seed=seed,
+        faults=faults or (),
+        emulate=options.given(load=load, supply=supply, scope=scope, bms=bms),
+        wire_log=wire_log,
     )
     conclude(result, as_json=as_json)

@@ -23,6 +23,11 @@ def run(
     realtime: options.Realtime = False,
     seed: options.Seed = None,
     faults: options.Faults = None,
+    load: options.Load = None,
+    supply: options.Supply = None,
+    scope: options.Scope = None,
+    bms: options.Bms = None,
+    wire_log: options.WireLog = False,
     as_json: options.Json = False,
 ) -> None:
     """Run a bench plan. Without a name, list the plans and their parameters."""
@@ -52,6 +57,8 @@ def run(
         realtime=realtime,
         seed=seed,
         faults=faults or (),
+        emulate=options.given(load=load, supply=supply, scope=scope, bms=bms),
+        wire_log=wire_log,
     )
     if not dry_run:
         conclude(result, as_json=as_json)

@@ -17,6 +17,10 @@ def sim(
     like: Annotated[Path | None, Option(metavar="FILE", help="Take the design from this bench file.")] = None,
     seed: options.Seed = None,
     faults: options.Faults = None,
+    load: options.Load = None,
+    supply: options.Supply = None,
+    scope: options.Scope = None,
+    bms: options.Bms = None,
 ) -> None:
     """Serve the simulated bench on free loopback ports until stopped."""
     import contextlib
@@ -28,7 +32,9 @@ def sim(
     from labauto.bench.simulated import Simulation, serve, write_bench_file
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    simulation = Simulation(seed or 0, tuple(faults or ()))
+    simulation = Simulation(
+        seed or 0, tuple(faults or ()), models=options.given(load=load, supply=supply, scope=scope, bms=bms)
+    )
     with contextlib.suppress(KeyboardInterrupt), serve(simulation, read_design(like)[0], log) as bench_text:
         if write_bench:
             write_bench_file(write_bench, bench_text)

@@ -94,9 +94,15 @@ class Acceptance:
         out: Path,
         serial: str | None,
         operator: str | None,
+        *,
+        wire_log: bool,
         consent: Callable[[str], bool],
     ) -> None:
-        self._choice, self._options, self._out = BenchChoice(**options), options, out
+        self._choice, self._options, self._out = (
+            BenchChoice(**options),
+            {**options, "wire_log": wire_log},
+            out,
+        )
         self._serial = serial or ("not given" if self._choice.is_real else "simulated")
         self._operator = operator or _login()
         self._ask = consent

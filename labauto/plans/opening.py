@@ -1,7 +1,7 @@
 """Chooses the bench that a run uses, and asks before it is energised."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -23,14 +23,15 @@ class BenchChoice:
         seed: int | None = None,
         faults: Sequence[str] = (),
         realtime: bool = False,
+        emulate: Mapping[str, str] | None = None,
     ) -> None:
-        self._simulation = Simulation(
-            seed or 0, (faults,) if isinstance(faults, str) else tuple(faults), realtime
-        )
+        faults = (faults,) if isinstance(faults, str) else tuple(faults)
+        self._simulation = Simulation(seed or 0, faults, realtime, emulate or {})
         self.is_real = bench is not None and not dry_run
-        if self.is_real and (seed is not None or faults or realtime):
+        if self.is_real and (seed is not None or faults or realtime or emulate):
             raise InputError(
-                f"{bench}: --seed, --fault and --realtime are for the simulated bench. Drop them or --bench; "
+                f"{bench}: --seed, --fault, --realtime and --load and its like are for the simulated bench. "
+                "Drop them or --bench; "
                 "to serve a faulty unit, give them to `labauto sim`."
             )
         self._origin = str(bench)

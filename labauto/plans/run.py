@@ -56,10 +56,15 @@ class Run:
         seed: int | None = None,
         faults: Sequence[str] = (),
         realtime: bool = False,
+        emulate: Mapping[str, str] | None = None,
+        wire_log: bool = False,
         parameters: Mapping[str, object] | None = None,
         on_status: Callable[[Status], None] | None = None,
     ) -> None:
-        self._choice = BenchChoice(bench, dry_run=dry_run, seed=seed, faults=faults, realtime=realtime)
+        self._choice = BenchChoice(
+            bench, dry_run=dry_run, seed=seed, faults=faults, realtime=realtime, emulate=emulate
+        )
+        self._wire_log = wire_log
         self._title, self._out, self._on_status = title, Path(out), on_status
         self._consent = yes if callable(yes) else lambda question: bool(yes)
         self._parameters = {name: str(value) for name, value in (parameters or {}).items()}

@@ -1,25 +1,34 @@
 """One plant behind four instruments."""
 
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from types import MappingProxyType
 
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto.sim.faults import Faults
-from labauto.sim.instruments.ea import EaLoad, EaSupply
 from labauto.sim.instruments.emulator import Emulator, Imperfection
-from labauto.sim.instruments.sunspec import SunSpecBattery
-from labauto.sim.instruments.tek import TekScope
-from labauto.sim.instruments.trickle import TrickleRegister
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Plant
 
-_EMULATORS: dict[str, dict[str, type[Emulator]]] = {
-    "load": {"ea-elr": EaLoad},
-    "supply": {"ea-psi": EaSupply},
-    "scope": {"tek-mso": TekScope},
-    "bms": {"sunspec-802": SunSpecBattery},
-    "buffer": {"modbus-register": TrickleRegister},
+_EMULATORS = {
+    "load": {"ea-elr": "ea.EaLoad", "chroma-63200a": "chroma.ChromaLoad"},
+    "supply": {
+        "ea-psi": "ea.EaSupply",
+        "magna-dc": "magna.MagnaSupply",
+        "itech-it6000c": "itech.ItechSupply",
+    },
+    "scope": {
+        "tek-mso": "tek.TekScope",
+        "keysight-infiniivision": "keysight.KeysightScope",
+        "rigol-dho": "rigol.RigolScope",
+    },
+    "bms": {
+        "sunspec-802": "sunspec.SunSpecBattery",
+        "jk": "jk.JkBattery",
+        "modbus-map": "mapped.MappedBattery",
+    },
+    "buffer": {"modbus-register": "trickle.TrickleRegister"},
 }
 """By role and driver name. The first of each role is its default."""
 _HEALTHY, _TYPICAL = Faults(), Parameters()
@@ -51,9 +60,15 @@ class SimulatedBench:
         return emulator.address(f"{role}.example", emulator.default_port)
 
 
+def is_emulated(role: str, name: str) -> bool:
+    return name in _EMULATORS.get(role, ())
+
+
 def _emulator(role: str, name: str) -> type[Emulator]:
     if role not in _EMULATORS:
         raise InputError(f"The simulated bench has no role {role!r}. Use one of: {', '.join(_EMULATORS)}.")
     if name not in _EMULATORS[role]:
         raise InputError(f"There is no simulated {role} {name!r}. Use one of: {', '.join(_EMULATORS[role])}.")
-    return _EMULATORS[role][name]
+    module, _, class_name = _EMULATORS[role][name].partition(".")
+    emulator: type[Emulator] = getattr(import_module(f"labauto.sim.instruments.{module}"), class_name)
+    return emulator
