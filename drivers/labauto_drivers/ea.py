@@ -6,7 +6,7 @@ There is no mode to select: voltage, current and power setpoints act together, a
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from typing import ClassVar, NamedTuple
@@ -15,6 +15,7 @@ from .connection import Connection
 from .errors import CommandError, InstrumentError, LinkError, RangeError
 from .links.scpi import ScpiLink
 from .roles import Load, PowerInstrument, PowerReading, Protection, Ratings, Supply
+from .watchdog import SECONDS, SWITCH, Watchdog
 
 _POLL = "MEAS:ARR?;STAT:QUES:COND?;*STB?"
 _UNITS = {"VOLT": "V", "CURR": "A", "POW": "W"}
@@ -22,6 +23,9 @@ _STEPS_PER_RATING = 26_214
 _HIGHEST_TRIP_PERCENT = 110
 _IDLE_LIMIT_S = 4.0  # by default the instrument drops a connection after 5 s of silence
 _CONFIRM_PAUSE_S = 0.02  # writes act after a varying delay
+# On expiry the unit only leaves remote control. The first setting makes that switch DC off.
+_WATCHDOG = {"POW:STAG:AFT:REM": "OFF|AUTO", "SYST:COMM:MON:TIM": SECONDS, "SYST:COMM:MON:ACT": SWITCH}
+_LONGEST_WATCHDOG_S = 36_000
 
 # STAT:QUES:COND?
 _TRIPS = {
@@ -79,6 +83,8 @@ def _trips(status: int, in_control: bool) -> tuple[str, ...]:
 
 
 class _Ea(PowerInstrument):
+    evidence = "EA's programming guide for the 10000 and 20000 series, revision 01."
+    unverified = "The model numbers, and how often the readings are refreshed."
     min_interval_s = 0.005
     _SERIES: ClassVar[str]
     _SWITCH: ClassVar[str]
@@ -93,6 +99,7 @@ class _Ea(PowerInstrument):
             min_interval_s=self.min_interval_s,
             idle_limit_s=_IDLE_LIMIT_S,
         )
+        self._watchdog = Watchdog(self._link, _WATCHDOG, _LONGEST_WATCHDOG_S, self._confirm)
         self._in_control = False
         self._acknowledged = 0
         """Trip bits that reading the error queue may have erased."""
@@ -164,6 +171,12 @@ class _Ea(PowerInstrument):
 
     def read(self) -> PowerReading:
         return self._poll(_POLL)
+
+    def arm_watchdog(self, timeout_s: int) -> dict[str, str]:
+        return self._watchdog.arm(timeout_s, "OFF", f"{timeout_s:g}", "ON")
+
+    def restore_watchdog(self, before: Mapping[str, str]) -> None:
+        self._watchdog.restore(before)
 
     def _poll(self, message: str) -> PowerReading:
         with self._link.lock:

@@ -149,6 +149,31 @@ def test_a_trip_stays_visible(bench):
         assert reading.trips
 
 
+@drivers_of("load", "supply")
+def test_silence_ends_an_armed_output_and_the_settings_come_back(bench):
+    bench.run_at(2000)
+    emulator = bench.sim.instruments[bench.role]
+    before = bench.subject.arm_watchdog(3)
+    for _ in range(3):
+        bench.clock.sleep(2)
+        assert bench.subject.read().on
+    bench.clock.sleep(3.1)
+    assert emulator.on == (before is None)
+    if before is None:
+        return
+    assert bench.subject.read().trips
+    with bench.driver(bench.role, bench.name) as second:
+        second.switch_off()
+        for spoilt in ({}, before | {"*RST": "1"}, dict.fromkeys(before, "1;OUTP ON")):
+            with pytest.raises(RangeError):
+                second.restore_watchdog(spoilt)
+        second.restore_watchdog(before)
+    bench.run_at(2000)
+    bench.clock.sleep(100)
+    assert emulator.on
+    assert bench.subject.arm_watchdog(7) == before
+
+
 @drivers_of("supply")
 def test_a_supply_holds_its_voltage_and_refuses_the_impossible(bench):
     bench.run_at(2000)
