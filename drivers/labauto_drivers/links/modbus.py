@@ -11,6 +11,7 @@ from typing import Literal
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu.bit_message import ReadCoilsRequest
 from pymodbus.pdu.register_message import (
     ReadHoldingRegistersRequest,
     ReadInputRegistersRequest,
@@ -23,7 +24,7 @@ from ..errors import CommandError, LinkError, RangeError
 from .base import Link
 from .modbus_address import route
 
-_MOST_READ, _MOST_WRITTEN = 125, 123
+_MOST_READ, _MOST_WRITTEN, _MOST_COILS = 125, 123, 2000
 _LONGEST_FRAME_BYTES = 260
 _EXCEPTION_FLAG = 0x80
 _READS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
@@ -55,14 +56,14 @@ class ModbusLink(Link):
         """Holding registers with function 3, input registers with 4."""
         self._check_span(address, count, _MOST_READ)
         request = _READS[function](address=address, count=count)
+        return self._read(request, lambda reply: len(reply.registers) == count).registers
 
-        def fits(reply: ModbusPDU) -> bool:
-            return len(reply.registers) == count
-
-        with self.lock:
-            with suppress(LinkError):
-                return self._exchange(request, fits).registers
-            return self._exchange(request, fits).registers
+    def read_coils(self, address: int, count: int) -> Sequence[bool]:
+        """Function 1."""
+        self._check_span(address, count, _MOST_COILS)
+        request = ReadCoilsRequest(address=address, count=count)
+        # A reply is padded to whole bytes.
+        return self._read(request, lambda reply: 0 <= len(reply.bits) - count < 8).bits[:count]
 
     def write_register(self, address: int, value: int) -> None:
         """Function 6."""
@@ -75,6 +76,12 @@ class ModbusLink(Link):
         self._check_values(address, values)
         request = WriteMultipleRegistersRequest(address=address, registers=list(values))
         self._exchange(request, lambda reply: (reply.address, reply.count) == (address, len(values)))
+
+    def _read(self, request: ModbusPDU, fits: Callable[[ModbusPDU], bool]) -> ModbusPDU:
+        with self.lock:
+            with suppress(LinkError):
+                return self._exchange(request, fits)
+            return self._exchange(request, fits)
 
     def _check_span(self, address: int, count: int, most: int) -> None:
         if not (1 <= count <= most and 0 <= address <= 0x10000 - count):
@@ -133,7 +140,7 @@ class ModbusLink(Link):
 
     def _rtu_frame(self, deadline_s: float) -> bytes:
         head = self._bytes(3, deadline_s)
-        if not (head[1] & _EXCEPTION_FLAG or head[1] in (3, 4, 6, 16)):
+        if not (head[1] & _EXCEPTION_FLAG or head[1] in (1, 3, 4, 6, 16)):
             raise ValueError(f"{head.hex(' ')} does not begin a reply; look at wiring and line settings")
         size = max(self._framer.decoder.calculateRtuFrameSize(head), 5)
         return head + self._bytes(size - len(head), deadline_s)
