@@ -6,6 +6,8 @@ from types import MappingProxyType
 
 from labauto.design import Design
 from labauto.errors import InputError
+from labauto.sim.bad_link import BadLink
+from labauto.sim.events import Timeline
 from labauto.sim.faults import Faults
 from labauto.sim.instruments.emulator import Emulator, Imperfection
 from labauto.sim.physics.parameters import Parameters
@@ -53,6 +55,10 @@ class SimulatedBench:
             role: _emulator(role, name)(self.plant, Imperfection(seed, number, ideal), faults)
             for number, (role, name) in enumerate(self.models.items())
         }
+        self.timeline = Timeline(self.plant, faults.mishaps)
+        if faults.mishaps:
+            for role, emulator in self.instruments.items():
+                emulator.bad_link = BadLink(role, emulator, faults.mishaps, self.timeline, seed).connect
 
     def address(self, role: str) -> str:
         """An address of the right kind that leads nowhere, for use with an ``InProcessWire``."""
@@ -60,8 +66,13 @@ class SimulatedBench:
         return emulator.address(f"{role}.example", emulator.default_port)
 
 
+def emulated(role: str) -> list[str]:
+    """The names of the drivers that have an emulator."""
+    return list(_EMULATORS.get(role, ()))
+
+
 def is_emulated(role: str, name: str) -> bool:
-    return name in _EMULATORS.get(role, ())
+    return name in emulated(role)
 
 
 def _emulator(role: str, name: str) -> type[Emulator]:

@@ -1,11 +1,11 @@
 """Faults that can be put into the simulated bench."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from labauto.errors import InputError
+from labauto.sim.mishaps import KINDS, Mishap, kind_of, number, read_mishap
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Faults:
     weak_cell: bool = False
     probe_ratio: float = 1.0
     coarse_soc: bool = False
+    mishaps: tuple[Mishap, ...] = ()
+    """Faults of the links, and timed events."""
 
 
 class _Kind(NamedTuple):
@@ -50,29 +52,31 @@ _KINDS = {
 
 
 def parse_faults(specs: Sequence[str]) -> Faults:
-    """Read ``NAME`` and ``NAME=VALUE`` texts, as given to ``--fault``."""
+    """Read the texts that are given to ``--fault``."""
     fields: dict[str, Any] = {}
+    mishaps = []
     for spec in specs:
-        name, equals, text = (part.strip() for part in spec.partition("="))
-        kind = _KINDS.get(name)
-        if kind is None:
-            raise _refusal(spec, "there is no such fault")
-        if kind.field in fields:
-            raise _refusal(spec, f"{name} is given twice")
-        if equals and not kind.value_name:
-            raise _refusal(spec, f"{name} takes no value")
-        fields[kind.field] = _value(spec, text, kind) if kind.value_name else True
-    return replace(Faults(), **fields)
+        try:
+            if kind_of(spec) in KINDS:
+                mishaps.append(read_mishap(spec))
+            else:
+                _read_into(fields, spec)
+        except ValueError as error:
+            raise _refusal(spec, str(error)) from None
+    return replace(Faults(), **fields, mishaps=tuple(mishaps))
 
 
-def _value(spec: str, text: str, kind: _Kind) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not kind.low <= value <= kind.high:
-        raise _refusal(spec, f"it needs a number from {kind.low:g} to {kind.high:g} after '='")
-    return value
+def _read_into(fields: dict[str, Any], spec: str) -> None:
+    name, equals, text = (part.strip() for part in spec.partition("="))
+    kind = _KINDS.get(name)
+    if kind is None:
+        known = kind_of(spec) in _KINDS
+        raise ValueError("it takes no role and no time" if known else "there is no such fault")
+    if kind.field in fields:
+        raise ValueError(f"{name} is given twice")
+    if equals and not kind.value_name:
+        raise ValueError(f"{name} takes no value")
+    fields[kind.field] = number(text, kind.low, kind.high, "=") if kind.value_name else True
 
 
 def _refusal(spec: str, cause: str) -> InputError:
@@ -80,4 +84,7 @@ def _refusal(spec: str, cause: str) -> InputError:
         f"{name}{'=' if kind.value_name else ''}{kind.value_name} ({kind.meaning})"
         for name, kind in _KINDS.items()
     )
-    return InputError(f"Fault {spec!r}: {cause}. Valid faults: {valid}.")
+    return InputError(
+        f"Fault {spec!r}: {cause}. Valid faults: {valid}. Bad links and events are written "
+        f"KIND[:ROLE][=VALUE][@SECONDS or @RATE%], such as late:load@2% or overheat@40: {', '.join(KINDS)}."
+    )

@@ -3,9 +3,11 @@
 import json
 import select
 import socket
+import struct
+import sys
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Self, TextIO
 
@@ -15,6 +17,7 @@ from labauto.sim.instruments.emulator import Reply
 
 _HOST = "127.0.0.1"
 _POLL_S = 0.05
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class SimServer:
@@ -80,7 +83,7 @@ class SimServer:
             self._write_log({"time": arrived, "role": role, "message": message})
 
         connection = self._bench.instruments[role].connect(log if self._log else None)
-        with client, suppress(OSError):
+        with client, closing(connection), suppress(OSError):
             client.setblocking(True)
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while not self._stopping.is_set() and not connection.timed_out:
@@ -95,6 +98,8 @@ class SimServer:
             if reply.delay_s and self._stopping.wait(reply.delay_s):
                 return False
             client.sendall(reply.data)
+            if reply.reset:
+                client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
             if reply.close:
                 return False
         return True

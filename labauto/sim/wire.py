@@ -24,7 +24,7 @@ class InProcessWire:
         self._connection = self._emulator.connect()
 
     def close(self) -> None:
-        self._connection = None
+        self._hang_up()
         self._arrived.clear()
         self._under_way.clear()
 
@@ -34,8 +34,12 @@ class InProcessWire:
         due_s = self._clock.now()
         if self._under_way:
             last_due_s, last = self._under_way[-1]
+            if last.reset:
+                raise ConnectionResetError("the instrument reset the connection")
             if last.close:
-                raise BrokenPipeError("the instrument closed the connection")
+                # As on a socket: the first write after an orderly close is lost unnoticed, and draws a reset.
+                self._under_way[-1] = last_due_s, last._replace(reset=True)
+                return
             due_s = max(due_s, last_due_s)
         for reply in self._connection.receive(data):
             due_s += reply.delay_s
@@ -68,7 +72,12 @@ class InProcessWire:
         self._sleep_until(due_s)
         self._arrived += reply.data
         if reply.close:
-            self._connection = None
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection:
+            connection.close()
 
     def _sleep_until(self, time_s: float) -> None:
         if (wait_s := time_s - self._clock.now()) > 0:

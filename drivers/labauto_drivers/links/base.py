@@ -8,6 +8,8 @@ from contextlib import suppress
 from ..connection import Connection, Wire
 from ..errors import LinkError
 
+_REST_S = 0.25
+
 
 class Link(ABC):
     """An exchange clears ``_in_step`` first and sets it last.
@@ -63,6 +65,12 @@ class Link(ABC):
         with suppress(OSError):
             self._wire.close()
         self._wire.open()
+
+    def _rest(self) -> None:
+        """An instrument that takes one connection at a time may be slow to free the last."""
+        with suppress(OSError):
+            self._wire.close()
+        self._clock.sleep(_REST_S)
 
     def _send(self, data: bytes) -> None:
         now_s = self._clock.now()

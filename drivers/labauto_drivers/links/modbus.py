@@ -25,7 +25,7 @@ from .base import Link
 from .modbus_address import route
 
 _MOST_READ, _MOST_WRITTEN, _MOST_COILS = 125, 123, 2000
-_LONGEST_FRAME_BYTES = 260
+_SHORTEST_FRAME_BYTES, _LONGEST_FRAME_BYTES = 5, 260
 _EXCEPTION_FLAG = 0x80
 _READS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
 _EXCEPTIONS = {
@@ -51,6 +51,8 @@ class ModbusLink(Link):
         self._framer = (FramerRTU if self._rtu else FramerSocket)(DecodePDU(is_server=False))
         self._transaction = 0
         self._reply_owed = False
+        self._may_lag = False
+        """An RTU reply never came, so the next one to arrive may be that one."""
 
     def read(self, address: int, count: int, function: Literal[3, 4] = 3) -> Sequence[int]:
         """Holding registers with function 3, input registers with 4."""
@@ -79,8 +81,12 @@ class ModbusLink(Link):
 
     def _read(self, request: ModbusPDU, fits: Callable[[ModbusPDU], bool]) -> ModbusPDU:
         with self.lock:
-            with suppress(LinkError):
+            try:
                 return self._exchange(request, fits)
+            except LinkError as error:
+                hung_up = isinstance(error.__cause__, ConnectionError)
+            if hung_up:
+                self._rest()
             return self._exchange(request, fits)
 
     def _check_span(self, address: int, count: int, most: int) -> None:
@@ -105,7 +111,10 @@ class ModbusLink(Link):
                 reply = self._reply(request)
                 if not reply.isError() and not fits(reply):
                     raise ValueError("it is for other registers")
+                if self._may_lag:
+                    self._expect_silence()
             except (OSError, ValueError) as error:
+                self._may_lag |= self._rtu and isinstance(error, TimeoutError)
                 raise self._failure(what, error) from error
             self._last_s = self._clock.now()
             self._in_step, self._reply_owed = True, False
@@ -131,6 +140,13 @@ class ModbusLink(Link):
         except ModbusException as error:
             raise ValueError(str(error)) from error
 
+    def _expect_silence(self) -> None:
+        """Devices answer in order, so a reply that no other follows is the one to the last request."""
+        with suppress(TimeoutError):
+            self._heard(self._wire.read_exactly(_SHORTEST_FRAME_BYTES, self._timeout_s))
+            raise ValueError("another reply follows it, so it answers an earlier request")
+        self._may_lag = False
+
     def _tcp_frame(self, deadline_s: float) -> bytes:
         head = self._bytes(6, deadline_s)
         length = int.from_bytes(head[4:])
@@ -142,7 +158,7 @@ class ModbusLink(Link):
         head = self._bytes(3, deadline_s)
         if not (head[1] & _EXCEPTION_FLAG or head[1] in (1, 3, 4, 6, 16)):
             raise ValueError(f"{head.hex(' ')} does not begin a reply; look at wiring and line settings")
-        size = max(self._framer.decoder.calculateRtuFrameSize(head), 5)
+        size = max(self._framer.decoder.calculateRtuFrameSize(head), _SHORTEST_FRAME_BYTES)
         return head + self._bytes(size - len(head), deadline_s)
 
     def _bytes(self, count: int, deadline_s: float) -> bytes:

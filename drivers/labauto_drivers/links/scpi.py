@@ -161,6 +161,8 @@ class ScpiLink(Link):
         self._send(self._encode(f"{self._marker};" * marks + "*IDN?"))
         reply = self._await_identity(marks)
         self._unanswered_greetings = 0
+        if not reply.isascii():
+            raise ConnectionError(f"the answer to *IDN? is garbled: {reply[:120]!r}")
         maker, model, serial, firmware = (field.strip() for field in reply.split(",")[:4])
         identity = Identity(maker, model, serial, firmware)
         if self._identity_reply is not None and identity != self.identity:
@@ -182,7 +184,8 @@ class ScpiLink(Link):
                     if before and before.group().count(";") == marks:
                         return line[found.start() :]
                     line = ""
-        if line.count(",") >= 3 and line.isprintable():
+        # Once the instrument is known, such a line is more likely a reading that came late.
+        if self._identity_reply is None and line.count(",") >= 3 and line.isprintable():
             raise IdentityError(
                 f"{self.name}: {line[:120]!r} answers, which this driver does not support. "
                 "Check the address and the driver's name"

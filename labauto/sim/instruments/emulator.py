@@ -20,6 +20,8 @@ class Reply(NamedTuple):
     """The wait after the request, or after the piece before."""
     close: bool = False
     """The instrument drops the connection after this piece."""
+    reset: bool = False
+    """It does so with a TCP reset."""
 
 
 class Imperfection:
@@ -70,6 +72,8 @@ class Emulator(ABC):
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         self.plant, self.errors, self.faults = plant, errors, faults
+        self.bad_link: Callable[[Callable[[str], None] | None], Connection] | None = None
+        """Makes the connections, where the link has faults."""
 
     @property
     def idle_timeout_s(self) -> float:
@@ -77,7 +81,7 @@ class Emulator(ABC):
         return math.inf
 
     def connect(self, on_message: Callable[[str], None] | None = None) -> "Connection":
-        return Connection(self, on_message)
+        return self.bad_link(on_message) if self.bad_link else Connection(self, on_message)
 
     @abstractmethod
     def address(self, host: str, port: int) -> str: ...
@@ -119,5 +123,13 @@ class Connection:
             if self._on_message:
                 self._on_message(emulator.describe(message))
             with plant.lock:
-                replies += emulator.answer(message, plant.advance())
+                replies += self._answer(message)
+            if replies and replies[-1].close:
+                break
         return replies
+
+    def close(self) -> None:
+        """Either end has hung up."""
+
+    def _answer(self, message: bytes) -> list[Reply]:
+        return self._emulator.answer(message, self._emulator.plant.advance())

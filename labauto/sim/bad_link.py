@@ -1,0 +1,149 @@
+"""The faults between any emulator and its clients. A healthy link never passes through here."""
+
+import math
+from collections.abc import Callable, Iterable
+from random import Random
+
+from labauto.sim.damage import DAMAGE, Exchange
+from labauto.sim.events import Timeline
+from labauto.sim.instruments import scpi
+from labauto.sim.instruments.emulator import Connection, Emulator, Reply
+from labauto.sim.instruments.modbus import ModbusEmulator
+from labauto.sim.mishaps import KINDS, Mishap
+
+_MEASURING = ("MEAS", "FETC", "READ")
+
+
+class BadLink:
+    """One instrument's faults, which outlive its connections."""
+
+    def __init__(
+        self, role: str, emulator: Emulator, mishaps: Iterable[Mishap], timeline: Timeline, seed: int
+    ) -> None:
+        self.emulator, self._role, self._timeline = emulator, role, timeline
+        own = [mishap for mishap in mishaps if role in mishap.roles]
+        self._passing = [mishap for mishap in own if KINDS[mishap.kind].nature == "passing"]
+        self._lasting = [mishap for mishap in own if KINDS[mishap.kind].nature == "lasting"]
+        self._begun: set[str] = set()
+        self._random = Random(f"{seed} {role}")
+        self._withheld: list[Reply] = []
+        self._frozen: dict[str | bytes, bytes] = {}
+        self._clients, self._left_s = 0, -math.inf
+        if isinstance(emulator, ModbusEmulator) and any(mishap.kind == "bad-crc" for mishap in own):
+            emulator.rtu = True  # Modbus TCP has no CRC
+
+    def connect(self, on_message: Callable[[str], None] | None) -> Connection:
+        with self.emulator.plant.lock:
+            away_s = self._timeline.elapsed_s() - self._left_s
+            freeing_s = self.lasting("one-connection")
+            admitted = freeing_s is None or (not self._clients and away_s >= freeing_s)
+            self._clients += admitted
+        return _BadConnection(self, on_message, admitted)
+
+    def leave(self) -> None:
+        with self.emulator.plant.lock:
+            self._clients, self._left_s = self._clients - 1, self._timeline.elapsed_s()
+
+    def lasting(self, kind: str) -> float | None:
+        """The fault's value, once it has begun."""
+        for mishap in self._lasting:
+            if mishap.kind == kind and mishap.at_s <= self._timeline.elapsed_s():
+                if kind not in self._begun:
+                    self._begun.add(kind)
+                    self._timeline.note(kind, self._role)
+                return mishap.value
+        return None
+
+    def answer(self, message: bytes, act: Callable[[bytes], list[Reply]]) -> list[Reply]:
+        self._timeline.run_due_events()
+        if self.lasting("dead") is not None:
+            return []
+        if self._strikes("reset"):
+            return [Reply(b"", close=True, reset=True)]
+        replies = act(message)
+        if self.lasting("mute") is not None:
+            return []
+        if self._strikes("drop"):
+            return [Reply(b"", close=True)]
+        if not any(reply.data for reply in replies):
+            return replies
+        # Replies keep their order, so those that were withheld come before the next.
+        self._withheld += self._spoil(message, replies)
+        if self._strikes("stale"):
+            return []
+        replies, self._withheld = self._withheld, []
+        return replies
+
+    def _spoil(self, message: bytes, replies: list[Reply]) -> list[Reply]:
+        exchange = Exchange(message, b"".join(reply.data for reply in replies), self._framing())
+        wait_s = sum(reply.delay_s for reply in replies) + (self.lasting("slow") or 0.0)
+        if self.lasting("frozen") is not None:
+            exchange = exchange._replace(reply=self._freeze(exchange))
+        pieces = self._damage(exchange)
+        return [Reply(b"", wait_s), *pieces] if wait_s else pieces
+
+    def _damage(self, exchange: Exchange) -> list[Reply]:
+        for mishap in self._passing:
+            if mishap.kind in DAMAGE and self._is_due(mishap):
+                pieces = DAMAGE[mishap.kind](exchange, mishap.value, self._random)
+                if pieces is not None:
+                    self._spend(mishap)
+                    return pieces
+        return [Reply(exchange.reply)]
+
+    def _freeze(self, exchange: Exchange) -> bytes:
+        """Each measurement repeats its first answer. A SCPI instrument's status stays live."""
+        if exchange.is_modbus_read:
+            asked, answered = exchange.pdu(exchange.request), exchange.pdu(exchange.reply)
+            return exchange.with_pdu(self._frozen.setdefault(asked, answered))
+        if exchange.framing != "scpi":
+            return exchange.reply
+        headers = [unit.header.lstrip(":") for unit in scpi.split(exchange.request) if unit.is_query]
+        line = exchange.reply.rstrip(b"\r\n")
+        fields = line.split(b";")
+        for i, header in enumerate(headers[: len(fields)]):
+            if header.startswith(_MEASURING):
+                fields[i] = self._frozen.setdefault(header, fields[i])
+        return b";".join(fields) + exchange.reply[len(line) :]
+
+    def _framing(self) -> str:
+        if isinstance(self.emulator, ModbusEmulator):
+            return "rtu" if self.emulator.rtu else "tcp"
+        return "scpi"
+
+    def _strikes(self, kind: str) -> bool:
+        for mishap in self._passing:
+            if mishap.kind == kind and self._is_due(mishap):
+                self._spend(mishap)
+                return True
+        return False
+
+    def _is_due(self, mishap: Mishap) -> bool:
+        if mishap.share is None:
+            return mishap.at_s <= self._timeline.elapsed_s()
+        return self._random.random() < mishap.share
+
+    def _spend(self, mishap: Mishap) -> None:
+        self._timeline.note(mishap.kind, self._role)
+        if mishap.share is None:
+            self._passing.remove(mishap)
+
+
+class _BadConnection(Connection):
+    def __init__(self, link: BadLink, on_message: Callable[[str], None] | None, admitted: bool) -> None:
+        super().__init__(link.emulator, on_message)
+        self._link, self._admitted = link, admitted
+
+    @property
+    def timed_out(self) -> bool:
+        idle_s = self._link.lasting("idle")
+        silence_s = self._emulator.plant.now() - self._heard_s
+        return not self._admitted or super().timed_out or (idle_s is not None and silence_s > idle_s)
+
+    def close(self) -> None:
+        if self._admitted:
+            self._admitted = False
+            self._link.leave()
+
+    def _answer(self, message: bytes) -> list[Reply]:
+        return self._link.answer(message, super()._answer)
