@@ -62,6 +62,11 @@ class Result:
     def warnings(self) -> list[str]:
         return [*self.run.manifest.warnings, *self.notes]
 
+    @property
+    def bench_after(self) -> tuple[list[str], float | None]:
+        """The outputs that could not be confirmed off, and the voltage left on the bus."""
+        return self.run.manifest.not_confirmed_off, self.run.manifest.remaining_bus_v
+
     def ramp_check(self, recording: Recording) -> Check | None:
         return _ramp_check(self.checks.values(), recording)
 

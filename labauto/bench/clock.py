@@ -24,6 +24,7 @@ class Clock(ABC):
         self.on_failure: Callable[[], object] = lambda: None
         self.waiting = False
         """The main thread is in ``wait_until``, and will see a failure by itself."""
+        self._waited: float | None = None
 
     @abstractmethod
     def now(self) -> float: ...
@@ -48,9 +49,14 @@ class Clock(ABC):
         try:
             self._pass_time(deadline)
         finally:
-            self.waiting = False
+            self._waited, self.waiting = self.now(), False
         if self.failure:
             raise self.failure
+
+    @property
+    def unattended_s(self) -> float:
+        """How long the main thread has been busy elsewhere."""
+        return 0.0 if self.waiting or self._waited is None else self.now() - self._waited
 
     def wait(self, seconds: float) -> None:
         self.wait_until(self.now() + seconds)
@@ -144,7 +150,7 @@ class VirtualClock(Clock):
             self._now = max(self._now, deadline)
 
 
-def every(clock: Clock, period_s: Callable[[], float], work: Callable[[], None]) -> Lane:
+def every(clock: Clock, period_s: Callable[[], float], work: Callable[[], object]) -> Lane:
     """Work on a fixed grid of deadlines. Those that were missed are skipped, not made up."""
     deadline = clock.now()
     while True:

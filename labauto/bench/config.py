@@ -1,5 +1,6 @@
 """The tables of a bench file."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -31,6 +32,11 @@ class InstrumentTable(Settings):
     address: str
     timeout_s: Annotated[float, Field(gt=0, le=30)] = 1.0
     visa_library: str = "@py"
+    calibration_due: Annotated[date, Field(strict=False)] | None = None
+
+    @property
+    def calibration_overdue(self) -> bool:
+        return self.calibration_due is not None and self.calibration_due < date.today()
 
 
 class MeterTable(InstrumentTable):
@@ -94,7 +100,20 @@ class Safety(Settings):
     settle_s: NonNegativeFloat | None = None
     """By default until the switch-on step has decayed to 0.5 % of the rating."""
     max_bus_v: PositiveFloat | None = None
+    min_bus_v: NonNegativeFloat | None = None
     max_current_a: PositiveFloat | None = None
+    max_battery_a: PositiveFloat | None = None
+    max_cell_v: PositiveFloat = 3.65
+    min_cell_v: PositiveFloat = 2.5
+    max_temperature_c: float = 55.0
+    max_soc_percent: Annotated[float, Field(ge=0, le=100)] = 95.0
+    min_soc_percent: Annotated[float, Field(ge=0, le=100)] = 10.0
+    stale_s: Annotated[float, Field(ge=0.5, le=60)] = 3.0
+    """Without a good reading from the load or the supply."""
+    bms_stale_s: Annotated[float, Field(ge=0.5, le=120)] = 10.0
+    watchdog_s: Annotated[int, Field(ge=3, le=600)] = 6
+    max_idle_s: PositiveFloat = 600.0
+    """How long a plan may do other things while the bench is live."""
 
 
 class Sampling(Settings):
@@ -123,6 +142,8 @@ class BenchFile(Settings):
     def _trips_leave_room(self) -> Self:
         if self.max_bus_v <= self.design.bus_v:
             raise ValueError(f"safety.max_bus_v must be above the bus's {self.design.bus_v:g} V. Raise it.")
+        if self.min_bus_v >= self.design.bus_v:
+            raise ValueError(f"safety.min_bus_v must be below the bus's {self.design.bus_v:g} V. Lower it.")
         if self.load.address.upper() == self.supply.address.upper():
             raise ValueError("load.address and supply.address are the same. Give each instrument its own.")
         return self
@@ -139,6 +160,20 @@ class BenchFile(Settings):
     @property
     def max_bus_v(self) -> float:
         return self.safety.max_bus_v or 1.15 * self.design.bus_v
+
+    @property
+    def min_bus_v(self) -> float:
+        return 0.75 * self.design.bus_v if self.safety.min_bus_v is None else self.safety.min_bus_v
+
+    @property
+    def max_battery_a(self) -> float:
+        return self.safety.max_battery_a or 1.25 * self.design.battery_rated_w / self.design.battery_v
+
+    def overdue_calibrations(self) -> list[str]:
+        overdue = {role: table for role, table in self.tables.items() if table.calibration_overdue}
+        return [
+            f"The {role}'s calibration was due on {table.calibration_due}." for role, table in overdue.items()
+        ]
 
     @property
     def max_current_a(self) -> float:

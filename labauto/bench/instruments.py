@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, cast
 
 from labauto.bench.bench_file import driver_options
 from labauto.bench.clock import Clock
-from labauto.bench.config import BenchFile
+from labauto.bench.config import BenchFile, InstrumentTable
+from labauto.bench.lock import address_key, holding
+from labauto.bench.shutdown import OUTPUTS, close_all
 from labauto.errors import InputError
+from labauto.records.wire_log import WireLog
 from labauto_drivers import (
     Bms,
     Buffer,
@@ -38,19 +41,47 @@ class Bench:
     faults: tuple[str, ...] = ()
     instruments: dict[str, Instrument] = field(default_factory=dict)
     """Those that are connected, by role."""
+    notices: list[str] = field(default_factory=list)
+    """What the drivers have said about unverified commands, until someone takes it."""
+    wire_log: WireLog | None = None
+    _locked: set[str] = field(default_factory=set)
     cleanup: ExitStack = field(default_factory=ExitStack)
 
-    def connect(self, role: str, on_bytes: Callable[[str, bytes], None] | None = None) -> Instrument:
+    @property
+    def lives_in_this_process(self) -> bool:
+        """Then it dies with this process too, and needs neither lock nor guardian."""
+        return self.seed is not None
+
+    def connect(self, role: str) -> Instrument:
         table = self.config.tables[role]
+        self._lock(address_key(table.address, (table.model_extra or {}).get("unit")), role)
+        on_bytes = self.wire_log.listener(role) if self.wire_log else None
         connection = Connection(
-            table.address, table.timeout_s, table.visa_library, self.clock, self.wires.get(role), on_bytes
+            table.address,
+            table.timeout_s,
+            table.visa_library,
+            self.clock,
+            self.wires.get(role),
+            on_bytes,
+            self.notices.append,
         )
         driver: Callable[..., Instrument] = driver_class(table.driver)
         instrument = driver(connection, **driver_options(table))
-        self.cleanup.callback(instrument.close)
-        instrument.open()
+        try:
+            instrument.open()
+        except BaseException:
+            instrument.close()
+            raise
         self.instruments[role] = instrument
+        if role in OUTPUTS and not self.is_emulated(role):
+            self._lock(" ".join(instrument.identity[:3]), role)  # it may have more than one address
         return instrument
+
+    def _lock(self, key: str, role: str) -> None:
+        if not (self.lives_in_this_process or key in self._locked):
+            what = f"{self.origin}: the {role} at {self.config.tables[role].address}"
+            self.cleanup.enter_context(holding(key, what))
+            self._locked.add(key)
 
     def connect_all(self) -> None:
         problems = []
@@ -63,7 +94,12 @@ class Bench:
             remedy = "Check each address and driver, the cables, and that the instruments are switched on."
             raise InputError("\n".join([*problems, remedy]))
 
+    def disconnect(self) -> None:
+        close_all(list(self.instruments.values()))
+
     def close(self) -> None:
+        """Disconnect, and release the locks."""
+        self.disconnect()
         self.cleanup.close()
 
     @property
@@ -100,3 +136,17 @@ class Bench:
     @property
     def needs_consent(self) -> bool:
         return not (self.is_emulated("load") and self.is_emulated("supply"))
+
+
+def specs_of(tables: Mapping[str, InstrumentTable]) -> dict[str, dict[str, Any]]:
+    """All that another process needs to reach what must be switched off."""
+    return {
+        role: {
+            **table.model_dump(include={"driver", "address", "timeout_s", "visa_library"}),
+            "options": {
+                key: value for key, value in driver_options(table).items() if key in (table.model_extra or ())
+            },
+        }
+        for role, table in tables.items()
+        if role in (*OUTPUTS, "buffer")
+    }

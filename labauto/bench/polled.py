@@ -29,19 +29,34 @@ class Polled:
         grid = open_power_stream(writer, "grid", bench.supply, config.supply.accuracy, bus_v)
         rack = open_power_stream(writer, "rack", bench.load, config.load.accuracy, bus_v)
         commands = writer.open_stream("command", ["time_s", "command_power_w", "late_s"], StreamInfo())
-        self.grid = Sampler[PowerReading](clock, origin, grid, 3, partial(interlocks.guard_output, "supply"))
-        self.rack = Sampler[PowerReading](clock, origin, rack, 3, partial(interlocks.guard_output, "load"))
+        safety = config.safety
+        guard_grid, guard_rack = (partial(interlocks.guard_output, role) for role in ("supply", "load"))
+        self.grid: Sampler[PowerReading] = Sampler(
+            "supply", clock, origin, writer, grid, guard_grid, safety.stale_s
+        )
+        self.rack: Sampler[PowerReading] = Sampler(
+            "load", clock, origin, writer, rack, guard_rack, safety.stale_s
+        )
         self.battery: Sampler[BatteryReading] | None = None
-        self.player = Player(clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz)
+        self.player = Player(
+            clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz, interlocks
+        )
         clock.start("load", self.player.lane())
         clock.start(
             "supply", every(clock, lambda: 1 / rates().grid_hz, partial(self.grid.take, bench.supply.read))
         )
         if (bms := bench.bms) and config.bms:
             stream = open_battery_stream(writer, bms, config.bms.accuracy, config.design.battery_v)
-            self.battery = Sampler(clock, origin, stream, 6, interlocks.guard_battery)
+            self.battery = Sampler(
+                "bms", clock, origin, writer, stream, interlocks.guard_battery, safety.bms_stale_s
+            )
             poll = partial(self.battery.take, bms.read)
             clock.start("bms", every(clock, lambda: max(1 / rates().battery_hz, bms.poll_interval_s), poll))
+
+    def guard_staleness(self) -> None:
+        for sampler in (self.grid, self.rack, self.battery):
+            if sampler:
+                sampler.guard_staleness()
 
     @property
     def unsettled_w(self) -> float:

@@ -1,21 +1,33 @@
-"""Powers the bench up, and down."""
+"""Powers the bench up."""
 
+import contextlib
 import math
-import threading
-import time
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
+from labauto.bench.fitness import rating_problems
 from labauto.bench.instruments import Bench
+from labauto.bench.interlocks import Interlocks
 from labauto.errors import AbortError
-from labauto_drivers import InstrumentError, PowerInstrument, Protection
+from labauto_drivers import InstrumentError, LinkError, Protection
 
 _RAMP_STEP_S = 0.1
 _INRUSH_SHARE = 0.06
 _SETTLED_SHARE = 0.005
-_LOAD_HEAD_START_S = 0.7
-_OFF_DEADLINE_S = 6.0
-_OFF_ATTEMPTS = 4
+_ATTEMPTS = 3
+_T = TypeVar("_T")
+
+
+def readiness_problems(bench: Bench) -> list[str]:
+    """Why this bench must not be energised now."""
+    problems = rating_problems(bench, 0.0)
+    if bench.bms:
+        try:
+            Interlocks(bench.config, bench.clock.now).guard_battery(_despite_link_errors(bench.bms.read))
+        except (AbortError, InstrumentError) as error:
+            problems.append(f"{error}. Clear the cause before a run.")
+    return problems
 
 
 def set_protections(bench: Bench) -> None:
@@ -43,25 +55,26 @@ def ramp_supply(bench: Bench) -> None:
     """The filter's capacitor would draw hundreds of amperes from a step."""
     bus_v, steps, start = bench.config.design.bus_v, round(ramp_up_s(bench) / _RAMP_STEP_S), bench.clock.now()
     for step in range(1, steps + 1):
-        bench.supply.set_voltage(bus_v * step / steps)
+        _despite_link_errors(partial(bench.supply.set_voltage, bus_v * step / steps))
         # After a stall, go on from here: catching up would be a step.
         start = max(start + _RAMP_STEP_S, bench.clock.now() + _RAMP_STEP_S / 2)
         bench.clock.wait_until(start)
-    bench.clock.wait(1.0)
+    bench.clock.wait(0.5)
+    _despite_link_errors(partial(bench.supply.set_voltage, bus_v))  # a write can be lost without an error
+    bench.clock.wait(0.5)
     for role, instrument in (("supply", bench.supply), ("load", bench.load)):
-        if abs((measured_v := _voltage(instrument)) - bus_v) > 0.1 * bus_v:
+        if abs((measured_v := _despite_link_errors(instrument.read).voltage_v) - bus_v) > 0.1 * bus_v:
             raise AbortError(
                 f"the {role} sees {measured_v:.0f} V after the ramp to {bus_v:.0f} V. Check the wiring and the unit."
             )
 
 
-def _voltage(instrument: PowerInstrument) -> float:
-    for _ in range(2):
-        try:
-            return instrument.read().voltage_v
-        except InstrumentError:
-            continue
-    return instrument.read().voltage_v
+def _despite_link_errors(exchange: Callable[[], _T]) -> _T:
+    """Only for what is safe to repeat."""
+    for _ in range(_ATTEMPTS - 1):
+        with contextlib.suppress(LinkError):
+            return exchange()
+    return exchange()
 
 
 def settle_s(bench: Bench, step_w: float) -> float:
@@ -70,36 +83,3 @@ def settle_s(bench: Bench, step_w: float) -> float:
     if chosen_s is not None:
         return chosen_s
     return math.log(max(abs(step_w) / (_SETTLED_SHARE * design.rated_w), 1)) / design.omega_l
-
-
-class Shutdown(NamedTuple):
-    not_confirmed: dict[str, str]
-    """What went wrong, by role."""
-    remaining_v: float | None
-
-
-def switch_off(outputs: Mapping[str, Callable[[], PowerInstrument]]) -> Shutdown:
-    """Switch each off in order, read back. One that hangs or fails delays the next briefly and stops nothing."""
-    not_confirmed = dict.fromkeys(outputs, "no answer in time")
-    volts: dict[str, float] = {}
-
-    def one(role: str) -> None:
-        for _ in range(_OFF_ATTEMPTS):
-            try:
-                instrument = outputs[role]()
-                instrument.switch_off()
-                not_confirmed.pop(role, None)
-                volts[role] = instrument.read().voltage_v
-                return
-            except Exception as error:
-                if role in not_confirmed:
-                    not_confirmed[role] = str(error)
-
-    deadline = time.monotonic() + _OFF_DEADLINE_S
-    threads = [threading.Thread(target=one, args=(role,), daemon=True) for role in outputs]
-    for thread in threads:
-        thread.start()
-        thread.join(_LOAD_HEAD_START_S)
-    for thread in threads:
-        thread.join(max(deadline - time.monotonic(), 0))
-    return Shutdown(dict(not_confirmed), max(volts.copy().values(), default=None))

@@ -6,10 +6,11 @@ from typing import Any, Generic, TypeVar
 
 from labauto.bench.clock import Clock
 from labauto.bench.config import StatedAccuracy
+from labauto.errors import AbortError
 from labauto.records.manifest import Accuracy, StreamInfo
 from labauto.records.streams import StreamWriter
 from labauto.records.writer import RunWriter
-from labauto_drivers import BatteryReading, Bms, PowerInstrument, PowerReading
+from labauto_drivers import BatteryReading, Bms, LinkError, PowerInstrument, PowerReading
 
 Reading = TypeVar("Reading", PowerReading, BatteryReading)
 
@@ -17,27 +18,70 @@ _BMS_SOC_GAIN = 0.02
 
 
 class Sampler(Generic[Reading]):
-    """Stamps each reading of one instrument, stores it, and shows it to a guard that may end the run."""
+    """Stamps each reading of one instrument, stores it, and shows it to a guard that may end the run.
+
+    A failed exchange stores nothing and is marked in the event log. Too long without a reading ends the run.
+    """
 
     def __init__(
-        self, clock: Clock, origin: float, stream: StreamWriter, width: int, guard: Callable[[Reading], None]
+        self,
+        role: str,
+        clock: Clock,
+        origin: float,
+        writer: RunWriter,
+        stream: StreamWriter,
+        guard: Callable[[Reading], None],
+        stale_s: float,
     ) -> None:
-        self._now, self._origin, self._append, self._width = clock.now, origin, stream.append, width
+        self._role, self._now, self._origin, self._writer = role, clock.now, origin, writer
+        self._append, self._width = stream.append, len(stream.names) - 2
         self._guard: Callable[[Reading], None] = guard
+        self._stale_s, self._heard = stale_s, clock.now()
+        self._failing: LinkError | None = None
         self.latest: Reading | None = None
         self.latency_s = 0.0
+        self.failures = 0
         self.listeners: list[Callable[[float, Reading], None]] = []
 
-    def take(self, read: Callable[[], Reading]) -> None:
+    def take(self, read: Callable[[], Reading]) -> bool:
+        """Returns whether there was a reading."""
         asked = self._now()
-        reading: Reading = read()
-        self.latest = reading
-        self.latency_s = latency_s = self._now() - asked
+        try:
+            reading: Reading = read()
+        except LinkError as error:
+            self.note_failure(error)
+            return False
+        self.latest, self._heard = reading, self._now()
+        self.latency_s = latency_s = self._heard - asked
         numbers: tuple[Any, ...] = reading[: self._width]
         self._append((asked + latency_s / 2 - self._origin, *numbers, latency_s))
         self._guard(reading)
+        if self._failing:
+            self._failing = None
+            self._writer.event(self._heard - self._origin, "gap", f"the {self._role} answers again")
         for listener in self.listeners:
             listener(asked, reading)
+        return True
+
+    def note_failure(self, error: LinkError) -> None:
+        first, self._failing = self._failing is None, error
+        self.failures += 1
+        self.guard_staleness()
+        if first:
+            self._writer.event(self._now() - self._origin, "gap", str(error))
+            self._writer.warn(
+                self._now() - self._origin,
+                f"The link to the {self._role} failed at times; see the gap events.",
+            )
+
+    @property
+    def age_s(self) -> float:
+        return self._now() - self._heard
+
+    def guard_staleness(self) -> None:
+        if self.age_s > self._stale_s:
+            cause = f" ({self._failing})" if self._failing else ""
+            raise AbortError(f"there has been no reading from the {self._role} for {self.age_s:.1f} s{cause}")
 
 
 def open_power_stream(

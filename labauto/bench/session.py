@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import sys
-import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 from labauto.bench import power
 from labauto.bench.clock import every
+from labauto.bench.housekeeping import Housekeeping
 from labauto.bench.instruments import Bench
-from labauto.bench.interlocks import Interlocks
+from labauto.bench.interlocks import Interlocks, blind_spots
 from labauto.bench.interrupts import Interrupts
+from labauto.bench.outputs import Outputs
 from labauto.bench.polled import Polled
-from labauto.errors import InputError, describe
+from labauto.bench.shutdown import OUTPUTS, Shutdown, shout
+from labauto.errors import AbortError, InputError, describe
 from labauto.records.manifest import InstrumentInfo, Manifest
 from labauto.records.status import Status
 from labauto.records.writer import RunWriter, timestamp
-from labauto_drivers import InstrumentError, PowerInstrument
+from labauto_drivers import InstrumentError
 
-_FLUSH_S = 0.25
+_SUPERVISE_S = 0.25
 
 
 class Session:
@@ -34,20 +34,19 @@ class Session:
         on_status: Callable[[Status], None] | None = None,
     ) -> None:
         self.bench, self.clock, self.sampling = bench, bench.clock, bench.config.sampling
-        self._consent, self._on_status = consent, on_status
+        self._consent = consent
         self._origin = self.clock.now()
         self.writer = RunWriter(out, _new_manifest(bench, title))
+        self.housekeeping = Housekeeping(bench, self.writer, self._origin, on_status)
         self.interrupts = Interrupts(self.clock)
+        self._interlocks = Interlocks(bench.config, self.clock.now)
+        self._outputs = Outputs(bench, self._interlocks)
         self.energised = False
         self.power_w = 0.0
         """The load's last setpoint."""
         self.trickle_room_w = 0.0
         """What the SoC controller may add to the supply's load."""
         self.polled: Polled | None = None
-        self._interlocks = Interlocks()
-        self._switching = threading.Lock()
-        self._phase = ("starting", 0.0, 0.0)
-        self._flushed = self._synced = 0.0
 
     @property
     def time_s(self) -> float:
@@ -63,31 +62,74 @@ class Session:
         self.writer.warn(self.time_s, message)
 
     def enter_phase(self, name: str, duration_s: float = 0.0) -> None:
-        self._phase = (name, self.time_s, duration_s)
-        self.writer.event(self.time_s, "phase", name)
-        self._publish()
+        self.housekeeping.enter_phase(name, duration_s)
 
     def power_up(self) -> Polled:
         """Protections, then the supply's ramp, then the load at zero. Does nothing the second time."""
-        if self.polled:
+        if self.polled and not self.clock.failure:
             return self.polled
+        if self.clock.failure:
+            raise self.clock.failure
+        self._refuse_if_unfit()
+        self.energised = True
+        self.clock.on_failure = self._outputs.switch_off
+        try:
+            return self._energise()
+        except Exception as error:
+            self.clock.fail(error)  # so that a plan which catches it cannot go on with half a bench
+            raise
+
+    def _refuse_if_unfit(self) -> None:
         bench, design = self.bench, self.bench.config.design
+        if problems := power.readiness_problems(bench):
+            raise InputError("\n".join(f"{bench.origin}: {problem}" for problem in problems))
         question = f"Energise {bench.origin} at {design.bus_v:g} V and up to {design.rated_w:g} W?"
         if bench.needs_consent and not self._consent(question):
             raise InputError(
                 f"{bench.origin}: these instruments are not simulated, and energising them was not confirmed. "
                 "Confirm at the prompt, or pass --yes (yes=True in Python)."
             )
-        self.energised = True
-        self.clock.on_failure = self._switch_off_now
+
+    def _energise(self) -> Polled:
+        bench, clock = self.bench, self.clock
         self.enter_phase("powering up", power.ramp_up_s(bench) + 1)
-        power.set_protections(bench)
-        self.polled = Polled(bench, self.writer, self._origin, lambda: self.sampling, self._interlocks)
-        self.clock.start("disk", every(self.clock, lambda: _FLUSH_S, self._keep_house))
-        self._switch_on("supply", bench.supply)
+        self._outputs.protect(self.writer.folder, self.time_s)
+        if not clock.virtual:
+            clock.start("supervisor", every(clock, lambda: _SUPERVISE_S, self._supervise))
+        self.polled = polled = Polled(
+            bench, self.writer, self._origin, lambda: self.sampling, self._interlocks
+        )
+        self.housekeeping.start(polled)
+        self._switch_on("supply")
         power.ramp_supply(bench)
-        self._switch_on("load", bench.load)
-        return self.polled
+        self._switch_on("load")
+        if polled.battery is None or polled.battery.latest:
+            self._warn_if(blind_spots(polled.battery.latest if polled.battery else None))
+        for overdue in bench.config.overdue_calibrations():
+            self.warn(overdue)
+        return polled
+
+    def _warn_if(self, message: str | None) -> None:
+        if message:
+            self.warn(message)
+
+    def _switch_on(self, role: str) -> None:
+        self._outputs.switch_on(role)
+        self.writer.event(self.time_s, "output", f"{role} on")
+
+    def load_may_be_off(self) -> contextlib.AbstractContextManager[None]:
+        """For a change of the load's mode. The block must leave the load on."""
+        return self._outputs.switching("load")
+
+    def _supervise(self) -> None:
+        """In real time a lane or the plan can hang without raising anything."""
+        if self.clock.failure and self._outputs.shutdown is None and not self.interrupts.shutting_down:
+            self._outputs.switch_off()  # the plan has swallowed an interruption
+        self._outputs.show_life()
+        if self.polled and not self.interrupts.shutting_down:
+            self.polled.guard_staleness()
+            if self.clock.unattended_s > (most_s := self.bench.config.safety.max_idle_s):
+                raise AbortError(f"the plan has not driven the bench for safety.max_idle_s = {most_s:g} s")
 
     def set_power(self, power_w: float) -> None:
         self.power_up().player.set_now(power_w)
@@ -101,83 +143,56 @@ class Session:
         self.set_power(power_w)
         self.clock.wait(duration_s)
 
-    def _switch_on(self, role: str, instrument: PowerInstrument) -> None:
-        with self._switching:
-            if self.clock.failure:
-                raise self.clock.failure
-            instrument.switch_on()
-        self.clock.wait(0.2)  # a reading that was under way may still say "off"
-        self._interlocks.expected_on.add(role)
-        self.writer.event(self.time_s, "output", f"{role} on")
-
-    def _keep_house(self) -> None:
-        # By the wall clock, since a crash takes what is unwritten in virtual time too.
-        wall = time.monotonic()
-        if wall - self._flushed >= 0.9 * _FLUSH_S:
-            sync = not self.clock.virtual and wall - self._synced >= 1
-            self.writer.flush(sync=sync)
-            self._flushed, self._synced = wall, wall if sync else self._synced
-            self._publish()
-
-    def _publish(self) -> None:
-        if self._on_status:
-            name, since_s, duration_s = self._phase
-            manifest = self.writer.manifest
-            with contextlib.suppress(OSError):  # a closed terminal must not end or delay a shut-down
-                self._on_status(
-                    Status(manifest.title, manifest.simulated, name, self.time_s - since_s, duration_s)
-                )
-
-    def _switch_off_now(self) -> power.Shutdown:
-        """Any lane may call this, so that a failure is not left waiting for a plan that is busy."""
-        self._interlocks.expected_on.clear()
-        with self._switching:
-            return power.switch_off({"load": lambda: self.bench.load, "supply": lambda: self.bench.supply})
-
     def finish(self, error: BaseException | None) -> None:
-        """Switch off, and close the record as complete or aborted."""
+        """Switch off, disconnect, and close the record as complete or aborted."""
         self.interrupts.shutting_down = True
-        manifest, ended_s = self.writer.manifest, self.time_s
-        error = self.clock.failure or error
+        ended_s, error = self.time_s, self.clock.failure or error
         self.clock.on_failure = lambda: None
-        shutdown = self._switch_off_now() if self.energised else None
-        self.clock.stop()
-        if self.trickle_room_w and self.energised:
-            self._zero_trickle()
-        manifest.status, manifest.duration_s = "aborted" if error else "complete", self.time_s
+        try:
+            if self.polled:
+                self.polled.player.stop()
+            shutdown = self._outputs.switch_off() if self.energised else None
+            dangers = shout(shutdown, self._outputs.specs) if shutdown else []
+            self.clock.stop()
+            with contextlib.suppress(InstrumentError):
+                if error and self.energised and self.bench.scope:
+                    self.bench.scope.stop()
+        finally:
+            self.bench.disconnect()
+            self._outputs.release_guardian()
+        self._close_record(error, ended_s, shutdown, dangers)
+
+    def _close_record(
+        self, error: BaseException | None, ended_s: float, shutdown: Shutdown | None, dangers: list[str]
+    ) -> None:
+        writer, manifest = self.writer, self.writer.manifest
+        writer.free_reserve()
+        manifest.duration_s = self.time_s
+        manifest.abort_reason = _reason(error) if error else next(iter(dangers), None)
         if error:
-            manifest.abort_reason = str(error) if isinstance(error, InstrumentError) else describe(error)
             manifest.cut_recordings(ended_s)
         if shutdown:
-            self._note_shutdown(shutdown)
-        with contextlib.suppress(InstrumentError):
-            if error and self.energised and self.bench.scope:
-                self.bench.scope.stop()
-        self.writer.event(self.time_s, manifest.status, manifest.abort_reason or "the run is complete")
-        self.writer.close()
-
-    def _zero_trickle(self) -> None:
+            manifest.remaining_bus_v, manifest.not_confirmed_off = (
+                shutdown.remaining_v,
+                list(shutdown.not_confirmed),
+            )
+            manifest.warnings += [*dangers, *shutdown.notes]
         try:
-            if self.bench.buffer:
-                self.bench.buffer.set_trickle(0.0)
-        except InstrumentError as error:
-            self.warn(f"The trickle command may not be zero: {error}. Clear it before the next power-up.")
+            self.housekeeping.write_out()
+            writer.close_streams()
+            for role in (role for role in OUTPUTS if shutdown and role not in shutdown.not_confirmed):
+                writer.event(self.time_s, "output", f"{role} off")
+        except OSError as failure:
+            manifest.abort_reason = manifest.abort_reason or _reason(failure)
+        manifest.status = "aborted" if manifest.abort_reason else "complete"
+        manifest.take_guardians_word(writer.folder)
+        with contextlib.suppress(OSError):  # without an ending, the run opens as aborted
+            writer.close()
+            writer.event(self.time_s, manifest.status, manifest.abort_reason or "the run is complete")
 
-    def _note_shutdown(self, shutdown: power.Shutdown) -> None:
-        manifest = self.writer.manifest
-        manifest.remaining_bus_v, manifest.not_confirmed_off = (
-            shutdown.remaining_v,
-            list(shutdown.not_confirmed),
-        )
-        for role, cause in shutdown.not_confirmed.items():
-            info = manifest.instruments[role]
-            message = f"the {role} ({info.model} at {info.address}) MAY STILL BE ON: {cause}"
-            with contextlib.suppress(OSError):
-                print(f"DANGER: {message}. Switch it off by hand.", file=sys.stderr, flush=True)
-            manifest.status, manifest.abort_reason = "aborted", manifest.abort_reason or message
-            self.warn(f"DANGER: {message}.")
-        for role in (role for role in ("load", "supply") if role not in shutdown.not_confirmed):
-            self.writer.event(self.time_s, "output", f"{role} off")
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, InstrumentError) else describe(error)
 
 
 def _new_manifest(bench: Bench, title: str) -> Manifest:

@@ -74,6 +74,8 @@ class _TrickleLane:
         stream = session.writer.open_stream("trickle", ["time_s", "trickle_w"], StreamInfo())
         sent_w = math.nan
         while not (controller.releasing and sent_w == 0):
+            if clock.failure or session.interrupts.shutting_down:
+                return  # the shut-down zeroes the command
             sent_w = self._send(stream, sent_w)
             yield clock.now() + controller.period_s
         battery.listeners.remove(self._hear_battery)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import getpass
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from labauto.analysis.own_checks import at_most
 from labauto.bench.config import ROLES
+from labauto.bench.lock import login
 from labauto.errors import AbortError, InputError, choices
 from labauto.plans.opening import BenchChoice
 from labauto.plans.run import Run
@@ -104,7 +104,7 @@ class Acceptance:
             out,
         )
         self._serial = serial or ("not given" if self._choice.is_real else "simulated")
-        self._operator = operator or _login()
+        self._operator = operator or login()
         self._ask = consent
         self._answer: bool | None = None
         self._started = datetime.now().astimezone()
@@ -130,7 +130,7 @@ class Acceptance:
             return "energising the bench was not confirmed"
         result = getattr(test_run.run, "result", None)
         unsafe = result is not None and result.run.manifest.not_confirmed_off
-        return bus_state(result.run.manifest) if result is not None and unsafe else None
+        return bus_state(*result.bench_after) if result is not None and unsafe else None
 
     def add(self, name: str, outcome: str, why: str, run_dir: object) -> None:
         self._outcomes[name] = Outcome(name, outcome, why, Path(str(run_dir)) if run_dir else None)
@@ -146,10 +146,3 @@ class Acceptance:
             "started": self._started.isoformat(timespec="seconds"),
         }
         return publish_acceptance(folder, unit, list(self._outcomes.values()), cut_short=cut_short)
-
-
-def _login() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):
-        return "not given"

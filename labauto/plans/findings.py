@@ -69,15 +69,19 @@ class Findings:
 
     def conclude(self) -> Result:
         """Judge the closed run and write its report."""
-        self._save_figures()
         stored = StoredRun(self._writer.folder, self._manifest)
         if self._manifest.status == "complete":
             stored.recordings = self.recordings  # they hold the surveys that were already made
             result = summarise(stored, self.checks)
         else:
             result = judge(stored)
-        self._writer.save_manifest()
-        return replace(result, report=publish(result, stored.path))
+        try:
+            self._save_figures()
+            self._writer.save_manifest()
+            return replace(result, report=publish(result, stored.path))
+        except OSError as error:
+            lost = f"The report could not be written ({error.strerror}). Make it later with `labauto report`."
+            return replace(result, notes=(*result.notes, lost))
 
     def _save_figures(self) -> None:
         for picture in self._pictures:

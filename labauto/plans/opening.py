@@ -10,6 +10,7 @@ from labauto.bench.clock import RealClock
 from labauto.bench.instruments import Bench
 from labauto.bench.simulated import Simulation, open_simulated
 from labauto.errors import InputError
+from labauto.records.wire_log import WireLog
 
 
 class BenchChoice:
@@ -40,10 +41,13 @@ class BenchChoice:
     def lacks(self, role: str) -> bool:
         return self._config is not None and role not in self._config.tables
 
-    def open(self) -> Bench:
+    def open(self, *, wire_log: bool = False) -> Bench:
         if self.is_real and self._config:
-            return Bench(self._config, RealClock(), self._origin)
-        return open_simulated(self._simulation, self._config)
+            bench = Bench(self._config, RealClock(), self._origin)
+        else:
+            bench = open_simulated(self._simulation, self._config)
+        bench.wire_log = WireLog(bench.clock.now) if wire_log else None
+        return bench
 
 
 def ask(question: str) -> bool:

@@ -71,7 +71,7 @@ class Run:
         self._open_session: Session | None = None
 
     def __enter__(self) -> Self:
-        bench = self._choice.open()
+        bench = self._choice.open(wire_log=self._wire_log)
         try:
             bench.connect_all()
             session = Session(bench, self._title, self._out, self._consent, self._on_status)
@@ -87,6 +87,7 @@ class Run:
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         session = self._session
+        session.interrupts.shutting_down, failure = True, session.clock.failure
         try:
             try:
                 session.finish(error)
@@ -99,8 +100,8 @@ class Run:
             self.result = self._findings.conclude()
         finally:
             session.interrupts.restore()
-        if error is None and session.clock.failure:
-            raise session.clock.failure
+        if error is None and failure:
+            raise failure
 
     @property
     def _session(self) -> Session:
@@ -163,7 +164,11 @@ class Run:
         self, trace: Trace, name: str = "replay", *, scope: bool = True, figures: bool = True
     ) -> Recording:
         """Settle at the trace's first value, and play it. Any other ``name`` prefixes the recording's checks."""
-        recording = replay(self._session, trace, self._unused(name), scope=scope, figures=figures)
+        session = self._session
+        session.housekeeping.require_space(
+            trace.duration_s, len(trace.time_s) * trace.repeats, session.sampling
+        )
+        recording = replay(session, trace, self._unused(name), scope=scope, figures=figures)
         return self._findings.add_recording(recording)
 
     def capture(

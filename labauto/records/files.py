@@ -1,11 +1,14 @@
 """File names and writes that cannot clobber or half-write anything."""
 
 import itertools
+import json
 import os
 import re
 from pathlib import Path
 
 from labauto.errors import InputError
+
+EVENTS_FILE, GUARDIAN_FILE = "events.jsonl", "guardian.json"
 
 
 def slug(text: str) -> str:
@@ -40,3 +43,8 @@ def replace_text(path: Path, text: str, *, durable: bool = True) -> None:
             file.flush()
             os.fsync(file.fileno())
     draft.replace(path)
+
+
+def append_event(folder: Path, time_s: float, kind: str, message: str) -> None:
+    with (folder / EVENTS_FILE).open("a", encoding="utf-8") as file:
+        file.write(json.dumps({"time_s": round(time_s, 4), "kind": kind, "message": message}) + "\n")

@@ -1,5 +1,6 @@
 """``manifest.json``: everything about a run that is not a sample."""
 
+import contextlib
 import json
 from pathlib import Path
 from typing import Any, Literal
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
 
 from labauto.design import Design, Limits
 from labauto.errors import InputError
+from labauto.records.files import GUARDIAN_FILE
 from labauto.settings import Settings
 from labauto.version import __version__
 
@@ -120,6 +122,19 @@ class Manifest(_Entry):
     warnings: list[str] = []
     remaining_bus_v: float | None = None
     not_confirmed_off: list[str] = []
+
+    def take_guardians_word(self, folder: Path) -> None:
+        """If the guardian has acted, it knows best what became of the run and of the bench."""
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            word = json.loads((folder / GUARDIAN_FILE).read_text(encoding="utf-8"))
+            own = self.abort_reason if self.not_confirmed_off else None
+            self.status, self.abort_reason = "aborted", "; ".join(filter(None, [own, word["message"]]))
+            if self.remaining_bus_v is None or self.not_confirmed_off:
+                self.remaining_bus_v, self.not_confirmed_off = (
+                    word["remaining_bus_v"],
+                    word["not_confirmed_off"],
+                )
+                self.warnings += [each for each in word["warnings"] if each not in self.warnings]
 
     def cut_recordings(self, end_s: float) -> None:
         """Shorten what was planned to what an aborted run got through."""

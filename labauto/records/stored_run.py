@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labauto.errors import InputError
+from labauto.records.files import EVENTS_FILE
 from labauto.records.manifest import Manifest, read_manifest
 from labauto.records.recording import Recording
 from labauto.records.streams import join, read_batches, with_derived
@@ -74,7 +75,7 @@ class StoredRun:
 def read_events(folder: Path) -> list[dict[str, Any]]:
     events = []
     with contextlib.suppress(FileNotFoundError):
-        for line in (folder / "events.jsonl").read_bytes().splitlines():
+        for line in (folder / EVENTS_FILE).read_bytes().splitlines():
             with contextlib.suppress(ValueError):  # a crash can cut a line
                 events.append(json.loads(line))
     return events
@@ -100,3 +101,4 @@ def _recover(folder: Path, manifest: Manifest) -> None:
     manifest.abort_reason = "the run has no ending: its process was killed, or is still going"
     manifest.duration_s = max(ends_s, default=0.0)
     manifest.cut_recordings(manifest.duration_s)
+    manifest.take_guardians_word(folder)

@@ -18,27 +18,35 @@ class StreamWriter:
     """One thread may append while another flushes."""
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self._names = list(names)
-        self._file = path.open("xb")
-        self._has_schema = False
+        self.names = list(names)
+        self._file = path.open("xb", buffering=0)
+        self._has_schema = self._torn = False
         self._rows: list[Sequence[float]] = []
         self.append = self._rows.append
 
     def write(self, columns: Sequence[NDArray[Any]]) -> None:
         for first in range(0, max(len(columns[0]), 1), BATCH_ROWS):
             arrays = [_to_arrow(column[first : first + BATCH_ROWS]) for column in columns]
-            batch = pa.RecordBatch.from_arrays(arrays, names=self._names)
+            batch = pa.RecordBatch.from_arrays(arrays, names=self.names)
             if not self._has_schema:
-                self._file.write(batch.schema.serialize())
+                self._put(batch.schema.serialize())
                 self._has_schema = True
-            self._file.write(batch.serialize())
-        self._file.flush()
+            self._put(batch.serialize())
+
+    def _put(self, data: Any) -> None:
+        # Bytes written after a torn batch would be read as the rest of it: wrong values that look good.
+        if self._torn:
+            return
+        rest, self._torn = memoryview(data), True
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        self._torn = False
 
     def flush(self) -> None:
         """Hand the appended rows to the operating system, where they outlive this process."""
         count = len(self._rows)
         if count or not self._has_schema:
-            self.write(list(np.array(self._rows[:count], float).reshape(count, len(self._names)).T))
+            self.write(list(np.array(self._rows[:count], float).reshape(count, len(self.names)).T))
             del self._rows[:count]
 
     def sync(self) -> None:

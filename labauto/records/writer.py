@@ -1,6 +1,8 @@
 """Writes a run folder as the run goes."""
 
+import contextlib
 import json
+import os
 import shutil
 import threading
 from collections.abc import Sequence
@@ -9,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from labauto.records.files import new_folder, replace_text, slug
+from labauto.records.files import append_event, new_folder, replace_text, slug
 from labauto.records.manifest import FILE_NAME, Manifest, StreamInfo, TraceInfo
 from labauto.records.streams import Columns, StreamWriter
 from labauto.traces import Trace
+
+_RESERVE = ".reserve"
 
 
 def timestamp() -> str:
@@ -37,9 +41,7 @@ class RunWriter:
             replace_text(self.folder / FILE_NAME, text + "\n")
 
     def event(self, time_s: float, kind: str, message: str) -> None:
-        line = json.dumps({"time_s": round(time_s, 4), "kind": kind, "message": message})
-        with self._lock, (self.folder / "events.jsonl").open("a", encoding="utf-8") as file:
-            file.write(line + "\n")
+        append_event(self.folder, time_s, kind, message)
 
     def warn(self, time_s: float, message: str) -> None:
         if message not in self.manifest.warnings:
@@ -84,10 +86,23 @@ class RunWriter:
             for stream in streams:
                 stream.sync()
 
-    def close(self) -> None:
-        with self._lock:
+    def hold_reserve(self) -> None:
+        """Set space aside, so that a run on a disk that fills can still write its ending."""
+        (self.folder / _RESERVE).write_bytes(os.urandom(1 << 18))
+
+    def free_reserve(self) -> None:
+        with contextlib.suppress(OSError):
+            (self.folder / _RESERVE).unlink()
+
+    def close_streams(self) -> None:
+        with self._lock, contextlib.ExitStack() as closing:
             while self._streams:
-                self._streams.popitem()[1].close()
+                closing.callback(self._streams.popitem()[1].close)
+
+    def close(self) -> None:
+        try:
+            self.close_streams()
+        finally:
             self.save_manifest()
 
     def discard(self) -> None:

@@ -32,7 +32,7 @@ def publish(result: Result, folder: Path) -> Path:
         result=result,
         manifest=run.manifest,
         sections=sections,
-        bus_state=bus_state(run.manifest),
+        bus_state=bus_state(*result.bench_after),
         own_images=own_images(run),
         events=events[-_EVENTS_SHOWN:],
         earlier_events=max(len(events) - _EVENTS_SHOWN, 0),

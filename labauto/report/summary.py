@@ -31,7 +31,7 @@ def print_result(console: Console, result: Result) -> None:
         say(console, f"Warning: {warning}", "yellow")
     for reason in result.reasons:
         say(console, reason, "bold")
-    if state := bus_state(result.run.manifest):
+    if state := bus_state(*result.bench_after):
         say(console, state, "bold white on red" if result.run.manifest.not_confirmed_off else "")
     say(console, f"Report: {result.report}" if result.report else f"Run: {result.run.path}")
     label = " (simulated bench: no hardware was measured)" if result.simulated else ""

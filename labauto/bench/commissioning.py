@@ -1,0 +1,164 @@
+"""Checks a bench without energising it."""
+
+import statistics
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
+
+from labauto.bench.fitness import rating_problems
+from labauto.bench.instruments import Bench
+from labauto.bench.interlocks import Interlocks, blind_spots
+from labauto.errors import AbortError, InputError
+from labauto_drivers import Bms, Instrument, InstrumentError, PowerInstrument
+
+_READINGS = 12
+_USUAL_TRACE_HZ = 10
+Level = Literal["ok", "warning", "problem"]
+
+
+class Finding(NamedTuple):
+    role: str
+    topic: str
+    level: Level
+    message: str
+
+
+def check_bench(bench: Bench) -> list[Finding]:
+    """Sends only queries, and goes on after each problem."""
+    findings = []
+    for role in bench.config.tables:
+        try:
+            findings += list(_collect(role, _check_role(bench, role)))
+        finally:
+            findings += [Finding(role, "unverified", "warning", notice) for notice in bench.notices]
+            bench.notices.clear()
+    config = bench.config
+    trickle_w = config.max_trickle_w if config.buffer else 0.0
+    problems = rating_problems(bench, config.design.rated_w, trickle_w)
+    findings += [Finding("bench", "ratings", "problem", problem) for problem in problems]
+    if not problems and bench.instruments.keys() >= {"load", "supply"}:
+        findings.append(
+            Finding("bench", "ratings", "ok", f"Enough for {config.design.rated_w:g} W and the losses.")
+        )
+    absent = {
+        "scope": "Fast captures cannot be made.",
+        "bms": "The battery is neither checked nor interlocked.",
+    }
+    findings += [
+        Finding(role, "absent", "warning", why) for role, why in absent.items() if role not in config.tables
+    ]
+    return findings
+
+
+def _collect(role: str, steps: Iterator[tuple[str, Level, str]]) -> Iterator[Finding]:
+    try:
+        for step in steps:
+            yield Finding(role, *step)
+    except (InstrumentError, InputError) as error:
+        yield Finding(role, "link", "problem", str(error))
+
+
+def _check_role(bench: Bench, role: str) -> Iterator[tuple[str, Level, str]]:
+    table = bench.config.tables[role]
+    if table.calibration_overdue:
+        yield (
+            "calibration",
+            "problem",
+            f"It was due on {table.calibration_due}. Calibrate it, and update the date.",
+        )
+    elif table.calibration_due:
+        yield "calibration", "ok", f"Due on {table.calibration_due}."
+    elif role != "buffer" and not bench.lives_in_this_process:
+        yield "calibration", "warning", "No date is given. Add calibration_due = YYYY-MM-DD."
+    instrument = bench.connect(role)
+    yield "identity", "ok", " ".join(filter(None, instrument.identity))
+    if isinstance(instrument, PowerInstrument):
+        yield from _check_output(bench, role, instrument)
+    elif isinstance(instrument, Bms):
+        yield from _check_bms(bench, instrument)
+
+
+def _latency_s(bench: Bench, instrument: Instrument, read: Callable[[], object]) -> tuple[float, float]:
+    """The median and the longest."""
+    times_s = []
+    for _ in range(_READINGS):
+        bench.clock.sleep(instrument.min_interval_s)
+        start = bench.clock.now()
+        read()
+        times_s.append(bench.clock.now() - start)
+    return statistics.median(times_s), max(times_s)
+
+
+def _check_output(bench: Bench, role: str, instrument: PowerInstrument) -> Iterator[tuple[str, Level, str]]:
+    reading = instrument.read()
+    if reading.on:
+        yield (
+            "state",
+            "problem",
+            f"It is ON, at {reading.voltage_v:.0f} V. Switch it off with `labauto safe`.",
+        )
+    else:
+        yield "state", "ok", f"Off, with {reading.voltage_v:.0f} V at its terminals."
+    if reading.trips:
+        yield (
+            "state",
+            "warning",
+            f"It shows {', '.join(reading.trips)}. A run clears that if the cause has gone.",
+        )
+    usual_s, longest_s = _latency_s(bench, instrument, instrument.read)
+    rate_hz = min(1 / max(2 * instrument.min_interval_s, usual_s, 1e-6), 100)
+    text = f"{1e3 * usual_s:.1f} ms, at most {1e3 * longest_s:.1f} ms"
+    if role == "load":
+        slow = rate_hz < _USUAL_TRACE_HZ
+        remedy = f" GPU logs usually need {_USUAL_TRACE_HZ}: use a faster link." if slow else ""
+        yield "latency", "problem" if slow else "ok", f"{text}: traces of up to {rate_hz:.0f} S/s.{remedy}"
+        return
+    needed_hz, rate_hz = 2 / bench.config.limits.ramp_window_s, min(rate_hz, bench.config.sampling.grid_hz)
+    if rate_hz >= needed_hz:
+        yield "latency", "ok", f"{text}: grid readings at {rate_hz:.0f} S/s."
+    else:
+        yield (
+            "latency",
+            "warning" if bench.config.scope else "problem",
+            (
+                f"{text}: {rate_hz:.1f} S/s, and without a scope record the ramp window needs {needed_hz:.0f}. "
+                "Use a faster link or a longer window."
+            ),
+        )
+
+
+def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
+    config, reading = bench.config, bms.read()
+    try:
+        Interlocks(config, bench.clock.now).guard_battery(reading)
+        yield "state", "ok", f"{reading.voltage_v:.1f} V, SoC {reading.soc_percent:g} %."
+    except AbortError as error:
+        yield "state", "problem", f"A run would be refused: {error}."
+    if abs(reading.voltage_v / config.design.battery_v - 1) > 0.25:
+        yield (
+            "state",
+            "problem",
+            f"The design has a {config.design.battery_v:g} V pack. Correct battery_v, or the driver.",
+        )
+    if unseen := blind_spots(reading):
+        yield "interlocks", "warning", unseen
+    usual_s, longest_s = _latency_s(bench, bms, bms.read)
+    yield (
+        "latency",
+        "ok" if longest_s < 1 else "warning",
+        f"{1e3 * usual_s:.1f} ms, at most {1e3 * longest_s:.1f} ms.",
+    )
+    step, limit = bms.soc_step_percent, config.limits.soc_drift
+    if step <= limit / 2 or config.bms is None:
+        yield "resolution", "ok", f"SoC steps of {step:.2g} points, against a drift limit of {limit:g}."
+        return
+    error_a = config.bms.accuracy.current_offset_a + bms.current_step_a / 2
+    hours = limit / 2 / 100 * config.design.battery_ah / error_a
+    yield (
+        "resolution",
+        "warning" if hours >= 0.1 else "problem",
+        (
+            f"SoC steps of {step:.2g} points are too coarse for a drift limit of {limit:g}, so charge is counted. "
+            f"Its error takes up half the limit after {hours:.2g} h. "
+            "State the current's real accuracy, or raise the limit."
+        ),
+    )

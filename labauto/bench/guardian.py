@@ -1,0 +1,67 @@
+"""The controlling process's end of the guardian."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from labauto.errors import AbortError
+
+_START_TIMEOUT_S = 60
+
+
+class Guardian:
+    """Starts a process that switches the bench off unless it keeps hearing from this one."""
+
+    def __init__(self, orders: Mapping[str, Any]) -> None:
+        # A session or process group of its own keeps Ctrl-C and a closing terminal away from it.
+        apart: dict[str, Any] = {"start_new_session": True}
+        if sys.platform == "win32":
+            apart = {"creationflags": subprocess.DETACHED_PROCESS | subprocess.CREATE_NEW_PROCESS_GROUP}
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "labauto.bench.guardian_process"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            **apart,
+        )
+        self._lock = threading.Lock()
+        self.tell(orders)
+        self._await_ready()
+
+    def _await_ready(self) -> None:
+        assert self._process.stdout is not None
+        timer = threading.Timer(_START_TIMEOUT_S, self._process.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            ready = self._process.stdout.readline().strip() == b"ready"
+        finally:
+            timer.cancel()
+            self._process.stdout.close()
+        if not ready:
+            raise AbortError("the guardian process did not start, so nothing was energised")
+
+    def tell(self, message: Mapping[str, Any]) -> None:
+        """Any message is a sign of life. The guardian stops listening once it acts, which ends the run."""
+        assert self._process.stdin is not None
+        try:
+            with self._lock:
+                self._process.stdin.write(json.dumps(message).encode() + b"\n")
+        except (OSError, ValueError):
+            raise AbortError("the guardian process has switched the bench off, or has been ended") from None
+
+    def release(self, *, confirmed_off: bool) -> None:
+        """If "off" was not confirmed, the guardian makes its own attempt over new connections."""
+        assert self._process.stdin is not None
+        with contextlib.suppress(AbortError):
+            self.tell({"dismissed": True} if confirmed_off else {"cause": "the run could not confirm it"})
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(15)

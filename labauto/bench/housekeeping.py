@@ -1,0 +1,90 @@
+"""Keeps the disk and the onlookers up to date while a run goes."""
+
+import contextlib
+import shutil
+import time
+from collections.abc import Callable
+
+from labauto.bench.clock import every
+from labauto.bench.config import Sampling
+from labauto.bench.instruments import Bench
+from labauto.bench.polled import Polled
+from labauto.errors import AbortError, InputError
+from labauto.records.status import Status
+from labauto.records.writer import RunWriter
+
+_PERIOD_S = 0.25
+_SYNC_S = 1.0
+_LEAST_FREE_BYTES = 30e6
+_BATCH_BYTES = 600
+_WIRE_BYTES = 450
+
+
+class Housekeeping:
+    def __init__(
+        self, bench: Bench, writer: RunWriter, origin: float, on_status: Callable[[Status], None] | None
+    ) -> None:
+        self._bench, self._clock, self._writer, self._origin = bench, bench.clock, writer, origin
+        self._on_status = on_status
+        self._polled: Polled | None = None
+        self._phase = ("starting", origin, 0.0)
+        self._flushed = self._synced = self._shown = 0.0
+
+    def start(self, polled: Polled) -> None:
+        """Two lanes, so that a terminal that blocks keeps no data off the disk."""
+        self._polled = polled
+        self._writer.hold_reserve()
+        self._clock.start("disk", every(self._clock, lambda: _PERIOD_S, self._flush_if_due))
+        self._clock.start("status", every(self._clock, lambda: _PERIOD_S, self._show_if_due))
+
+    def require_space(self, duration_s: float, trace_samples: float, rates: Sampling) -> None:
+        rows_a_second = rates.grid_hz + rates.rack_hz + rates.battery_hz + trace_samples / duration_s
+        needed = (
+            duration_s * rows_a_second * (64 + _WIRE_BYTES * bool(self._bench.wire_log)) + _LEAST_FREE_BYTES
+        )
+        needed += 0 if self._clock.virtual else duration_s / _PERIOD_S * 4 * _BATCH_BYTES
+        needed += 24 * min(duration_s * rates.scope_hz, 4e6) * bool(self._bench.scope)
+        if (free := shutil.disk_usage(self._writer.folder).free) < needed:
+            raise InputError(
+                f"{self._writer.folder.parent}: {free / 1e6:.0f} MB are free, and this run needs about "
+                f"{needed / 1e6:.0f} MB. Free some space, or choose another disk with --out."
+            )
+
+    def enter_phase(self, name: str, duration_s: float) -> None:
+        self._phase = (name, self._clock.now(), duration_s)
+        self._writer.event(self._clock.now() - self._origin, "phase", name)
+        self._show()
+
+    def write_out(self, *, sync: bool = False) -> None:
+        self._writer.flush(sync=sync)
+        while self._bench.notices:
+            self._writer.warn(self._clock.now() - self._origin, self._bench.notices.pop(0))
+        if self._bench.wire_log:
+            self._bench.wire_log.flush(self._writer.folder / "wire.jsonl", self._origin)
+
+    def _flush_if_due(self) -> None:
+        # By the wall clock, since a crash takes what is unwritten in virtual time too.
+        if (wall := time.monotonic()) - self._flushed < 0.9 * _PERIOD_S:
+            return
+        sync = not self._clock.virtual and wall - self._synced >= _SYNC_S
+        self._flushed, self._synced = wall, wall if sync else self._synced
+        try:
+            self.write_out(sync=sync)
+            free = shutil.disk_usage(self._writer.folder).free
+        except OSError as error:
+            raise AbortError(f"the record cannot be written: {error.strerror or error}") from error
+        if free < _LEAST_FREE_BYTES / 3:
+            raise AbortError(f"the disk is nearly full: {free / 1e6:.0f} MB are left")
+
+    def _show_if_due(self) -> None:
+        if (wall := time.monotonic()) - self._shown >= 0.9 * _PERIOD_S:
+            self._shown = wall
+            self._show()
+
+    def _show(self) -> None:
+        if self._on_status:
+            (name, since, duration_s), manifest = self._phase, self._writer.manifest
+            with contextlib.suppress(OSError):  # a closed terminal must not end or delay a shut-down
+                self._on_status(
+                    Status(manifest.title, manifest.simulated, name, self._clock.now() - since, duration_s)
+                )

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from labauto.cli import options
+from labauto.cli.output import ABORTED, print_json
+
+
+def safe(
+    bench: Annotated[Path, Option(metavar="FILE", help="The bench file.")] = Path("bench.toml"),
+    as_json: options.Json = False,
+) -> None:
+    """Switch the load and the supply off, from any state, also while a run holds the bench."""
+    from labauto.bench.rescue import rescue
+    from labauto.report.wording import bus_state
+
+    shutdown = rescue(bench)
+    if as_json:
+        print_json(
+            {
+                "not_confirmed_off": list(shutdown.not_confirmed),
+                "remaining_bus_v": shutdown.remaining_v,
+                "warnings": shutdown.notes,
+            }
+        )
+    else:
+        print(
+            *shutdown.notes,
+            bus_state(list(shutdown.not_confirmed), shutdown.remaining_v) or "Load and supply are off.",
+            sep="\n",
+        )
+    raise Exit(ABORTED if shutdown.not_confirmed else 0)
