@@ -1,9 +1,18 @@
-"""The drivers, by the names that bench files use."""
+"""The drivers, by the names that bench files use: the built-in ones, and those that other packages add."""
+
+from __future__ import annotations
 
 from importlib import import_module
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from .roles import Instrument
+from .errors import InstrumentError
+from .roles import Bms, Buffer, Instrument, Load, Scope, Supply
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+_ROLES = {"load": Load, "supply": Supply, "scope": Scope, "bms": Bms, "buffer": Buffer}
+_GROUP = "labauto."
 
 
 class _Entry(NamedTuple):
@@ -28,13 +37,54 @@ _DRIVERS = {
 }
 
 
-def driver_class(name: str) -> type[Instrument]:
-    """Raises ``KeyError`` for an unknown name."""
-    entry = _DRIVERS[name]
-    driver: type[Instrument] = getattr(import_module(f".{entry.module}", __package__), entry.class_name)
-    return driver
+def driver_class(name: str, role: str | None = None) -> type[Instrument]:
+    """Raises ``KeyError`` for a name that the role lacks, and ``InstrumentError`` for an unusable plug-in."""
+    if (entry := _DRIVERS.get(name)) and role in (None, entry.role):
+        driver: type[Instrument] = getattr(import_module(f".{entry.module}", __package__), entry.class_name)
+        return driver
+    points = [point for point in _plug_ins() if point.name == name]
+    if not any(role in (None, _role(point)) for point in points):
+        raise KeyError(name)
+    if len(points) > 1:
+        rivals = " and by ".join(sorted(map(_origin, points)))
+        raise InstrumentError(f"the name {name!r} is claimed by {rivals}. Rename or uninstall one.")
+    return _load(points[0])
 
 
 def driver_names(role: str) -> list[str]:
-    """The drivers for ``"load"``, ``"supply"``, ``"scope"``, ``"bms"`` or ``"buffer"``."""
-    return [name for name, entry in _DRIVERS.items() if entry.role == role]
+    """The drivers for ``"load"``, ``"supply"``, ``"scope"``, ``"bms"`` or ``"buffer"``, built-in ones first."""
+    added = {point.name for point in _plug_ins() if _role(point) == role}
+    return [name for name, entry in _DRIVERS.items() if entry.role == role] + sorted(added)
+
+
+def _plug_ins() -> list[EntryPoint]:
+    from importlib.metadata import entry_points  # slow, and a bench of built-in drivers never needs it
+
+    found = entry_points()
+    return [p for role in _ROLES for p in found.select(group=_GROUP + role) if p.name not in _DRIVERS]
+
+
+def _role(point: EntryPoint) -> str:
+    return point.group.removeprefix(_GROUP)
+
+
+def _origin(point: EntryPoint) -> str:
+    return f"{point.value} of the package {point.dist.name}" if point.dist else point.value
+
+
+def _load(point: EntryPoint) -> type[Instrument]:
+    try:
+        driver: type[Instrument] = point.load()
+    except Exception as error:
+        raise InstrumentError(
+            f"{_origin(point)} cannot be loaded ({type(error).__name__}: {error}). Repair or reinstall it."
+        ) from error
+    base = _ROLES[_role(point)]
+    if not (isinstance(driver, type) and issubclass(driver, base)):
+        raise InstrumentError(
+            f"{_origin(point)} is listed under {point.group}, but is no subclass of {base.__name__}. "
+            "Correct the class or its entry point."
+        )
+    if lacking := sorted(driver.__abstractmethods__):
+        raise InstrumentError(f"{_origin(point)} is incomplete. Give it: {', '.join(lacking)}.")
+    return driver

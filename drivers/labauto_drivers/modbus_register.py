@@ -11,6 +11,9 @@ from .roles import Buffer, Identity
 class ModbusRegister(Buffer):
     """``watts_per_count`` is negative for a unit on which a positive value discharges."""
 
+    evidence = "The Modbus specification."
+    unverified = "The register, its scale and its sign, which the bench file gives."
+
     def __init__(
         self, connection: Connection, *, register: int, watts_per_count: float = 1.0, unit: int = 1
     ) -> None:

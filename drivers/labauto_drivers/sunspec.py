@@ -1,6 +1,6 @@
 """A battery that speaks SunSpec model 802, with temperatures from model 805 where it has them.
 
-Written from the SunSpec model definitions. Not tried on a device. It only ever reads.
+It only ever reads.
 """
 
 import math
@@ -85,6 +85,11 @@ def _alarms(words: Sequence[int]) -> tuple[str, ...]:
 class SunSpec802(Bms):
     """SunSpec leaves the current's sign open. ``positive_current`` says what this device means by it."""
 
+    evidence = "The SunSpec definitions of models 1, 802 and 805."
+    unverified = (
+        "The current's sign, which SunSpec leaves open; it is checked against the charge state where there is one. "
+        "How fast a device may be polled."
+    )
     poll_interval_s = 0.1
 
     def __init__(
@@ -92,16 +97,17 @@ class SunSpec802(Bms):
         connection: Connection,
         *,
         unit: int = 1,
-        positive_current: Literal["charging", "discharging"] = "discharging",
+        positive_current: Literal["charging", "discharging"] | None = None,
     ) -> None:
         self._clock = connection.clock
         self._link = ModbusLink(connection, "SunSpec battery", unit)
-        if positive_current not in ("charging", "discharging"):
+        if positive_current not in ("charging", "discharging", None):
             raise RangeError(
                 f'{self._link.name}: positive_current must be "charging" or "discharging", '
                 f"not {positive_current!r}"
             )
         self._sign = 1 if positive_current == "charging" else -1
+        self._on_notice, self._sign_is_assumed = connection.on_notice, positive_current is None
         self._contradictions = 0
         self._contradicted_since_s = 0.0
         self._temperature_c = math.nan
@@ -191,6 +197,12 @@ class SunSpec802(Bms):
         return self._temperature_c
 
     def _check_sign(self, current_a: float, charge_state: int) -> None:
+        if self._sign_is_assumed and charge_state == _NO_UINT16:
+            self._sign_is_assumed = False
+            self._on_notice(
+                f"{self._link.name}: it reports no charge state, so a positive current is assumed to discharge. "
+                "Confirm that with the option positive_current."
+            )
         if charge_state not in _CHARGE_SIGNS or not abs(current_a) > max(
             _CLEAR_CURRENT_A, self.current_step_a
         ):

@@ -1,19 +1,20 @@
 """Reads a bench file, and refuses a bad one with all of its problems at once."""
 
+import dataclasses
 import inspect
 import tomllib
 import typing
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, Field, ValidationError, create_model
+from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, create_model
 
 from labauto.bench.config import FORMAT, BenchFile, InstrumentTable
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
 from labauto.text import read_text
-from labauto_drivers import driver_class, driver_names
+from labauto_drivers import InstrumentError, driver_class, driver_names
 
 _OPTION = "option_"
 """Keeps a driver's option names apart from pydantic's own attributes."""
@@ -82,13 +83,48 @@ def _options_model(table: InstrumentTable) -> type[Settings]:
 
 
 def _driver_problems(role: str, table: InstrumentTable) -> list[str]:
-    if table.driver not in (names := driver_names(role)):
-        return [f"{role}.driver: {table.driver!r} is no {role} driver. {choices(table.driver, names)}"]
+    try:
+        driver_class(table.driver, role)
+    except KeyError:
+        remedy = choices(table.driver, driver_names(role))
+        return [f"{role}.driver: {table.driver!r} is no {role} driver. {remedy}"]
+    except InstrumentError as error:
+        return [f"{role}.driver: {error}"]
+    try:
+        return [f"{role}.{problem}" for problem in _option_problems(table)]
+    except (NameError, PydanticUserError) as error:
+        cause = str(error).partition(". ")[0]
+        return [f"{role}.driver: {table.driver!r} has an unusable type hint ({cause}). Correct its options."]
+
+
+def _option_problems(table: InstrumentTable) -> list[str]:
     options, given = _options_model(table), table.model_extra or {}
-    known = [*type(table).model_fields, *(name.removeprefix(_OPTION) for name in options.model_fields)]
+    hints = {name.removeprefix(_OPTION): field.annotation for name, field in options.model_fields.items()}
+    known = [*type(table).model_fields, *hints]
     problems = [f"{key}: unknown key. {choices(key, known)}" for key in given if key not in known]
     try:
         options.model_validate({key: value for key, value in given.items() if key in known})
     except ValidationError as error:
-        problems += explain(error, options)
-    return [f"{role}.{problem}" for problem in problems]
+        for problem, line in zip(error.errors(), explain(error, options), strict=True):
+            place = ".".join(map(str, problem["loc"]))
+            if problem["type"] == "unexpected_keyword_argument":
+                *path, key = problem["loc"]
+                line = f"{place}: unknown key. {choices(str(key), _nested_keys(hints, path))}"
+            elif problem["type"] == "dataclass_type":
+                line = f"{place}: should be a table, not {problem['input']!r}."
+            elif problem["type"] in ("is_instance_of", "list_type", "tuple_type", "sequence_str"):
+                line = f"{place}: should be a list, not {problem['input']!r}. Put it in square brackets."
+            problems.append(line)
+    return problems
+
+
+def _nested_keys(hints: dict[str, Any], path: list[int | str]) -> list[str]:
+    """The keys of the dataclass at this place among a driver's options."""
+    for key in path:
+        kinds = [hints.get(str(key))]
+        for kind in kinds:
+            if dataclasses.is_dataclass(kind):
+                hints = typing.get_type_hints(kind)
+                break
+            kinds += typing.get_args(kind)
+    return list(hints)

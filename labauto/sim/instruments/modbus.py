@@ -1,4 +1,4 @@
-"""A Modbus server's framing, TCP and RTU, and its holding-register functions."""
+"""A Modbus server's framing, TCP and RTU, and its register functions."""
 
 import struct
 from abc import abstractmethod
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from labauto.sim.instruments.emulator import Emulator, Reply
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 0x0B
-_READ, _WRITE_ONE, _WRITE_COILS, _WRITE_MANY = 3, 6, 15, 16
+_READ, _READ_INPUTS, _WRITE_ONE, _WRITE_COILS, _WRITE_MANY = 3, 4, 6, 15, 16
 _MOST_READ, _MOST_WRITTEN = 125, 123
 
 
@@ -28,6 +28,7 @@ def crc(frame: bytes) -> bytes:
 class ModbusEmulator(Emulator):
     default_port = 502
     unit = 1
+    functions: tuple[int, ...] = (_READ, _WRITE_ONE, _WRITE_MANY)
     rtu = False
     """Set it before connecting to get RTU frames in place of Modbus TCP."""
 
@@ -36,6 +37,9 @@ class ModbusEmulator(Emulator):
 
     @abstractmethod
     def write(self, address: int, words: Sequence[int]) -> None: ...
+
+    def read_inputs(self, address: int, count: int, now_s: float) -> Sequence[int]:
+        raise ModbusError(ILLEGAL_ADDRESS)
 
     def address(self, host: str, port: int) -> str:
         return f"{'modbus-rtu-tcp' if self.rtu else 'modbus-tcp'}://{host}:{port}"
@@ -76,11 +80,12 @@ class ModbusEmulator(Emulator):
             return bytes([request[0] | 0x80, error.code])
 
     def _perform(self, function: int, data: bytes, now_s: float) -> bytes:
-        if function not in (_READ, _WRITE_ONE, _WRITE_MANY):
+        if function not in self.functions:
             raise ModbusError(ILLEGAL_FUNCTION)
         address, count = int.from_bytes(data[:2]), int.from_bytes(data[2:4])
-        if function == _READ and len(data) == 4 and 1 <= count <= _MOST_READ:
-            return struct.pack(f">B{count}H", 2 * count, *self.read(address, count, now_s))
+        if function in (_READ, _READ_INPUTS) and len(data) == 4 and 1 <= count <= _MOST_READ:
+            read = self.read if function == _READ else self.read_inputs
+            return struct.pack(f">B{count}H", 2 * count, *read(address, count, now_s))
         if function == _WRITE_ONE and len(data) == 4:
             self.write(address, [count])
         elif (

@@ -5,13 +5,12 @@ import struct
 from collections.abc import Callable, Sequence
 
 from labauto.sim.faults import Faults
-from labauto.sim.instruments.emulator import Imperfection, Refresh
-from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusEmulator, ModbusError
-from labauto.sim.physics.plant import Plant, Sample
+from labauto.sim.instruments.battery import Battery
+from labauto.sim.instruments.emulator import Imperfection
+from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusError
+from labauto.sim.physics.plant import Plant
 
 _BASE, _BATTERY = 40_000, 40_070
-_REFRESH_S = 0.05
-_NOISE_V, _NOISE_A, _GAIN_ERROR = 0.005, 0.02, 0.002
 _ABSENT, _ABSENT_SIGNED = 0xFFFF, 0x8000
 _CELL_SF, _TEMPERATURE_SF = -3, -1
 _HOLDING_A = 0.1
@@ -19,9 +18,11 @@ _OFF, _EMPTY, _DISCHARGING, _CHARGING, _FULL, _HOLDING = range(1, 7)
 _ALARM_RESET, _SET_OPERATION = 20, 50
 _WRITABLE = {9: range(10_001), 10: range(10_001), 19: range(65_536), 20: (0, 1), 50: (1, 2), 51: (1, 2, 3)}
 """Model 802's writable points, by offset, and what each accepts."""
+_EVENTS = ("hot", "cold", "charge current", "discharge current", "cell high", "cell low", "empty", "full")
+"""Evt1 from bit 1 on: each has an alarm bit and then a warning bit."""
 
 
-class SunSpecBattery(ModbusEmulator):
+class SunSpecBattery(Battery):
     soc_sf = -1
     """The SoC is reported in steps of ten to this power, in percent."""
 
@@ -30,11 +31,6 @@ class SunSpecBattery(ModbusEmulator):
         pack = plant.pack
         self.alarms = 0
         """Evt1's latched bits."""
-        self._warnings = 0
-        self._started_s = self._sampled_s = plant.now()
-        self._refresh = Refresh(_REFRESH_S, self._started_s, errors)
-        self._gains = errors.gain(_GAIN_ERROR), errors.gain(_GAIN_ERROR)
-        self._sample = plant.sample()
         self._written = {9: _ABSENT, 10: _ABSENT, 19: 0, 50: 1, 51: 3}
         self._volts_sf = _scale_factor(pack.cells * 2.5)
         self._amps_sf = _scale_factor(pack.limit_a * 1.2)
@@ -52,8 +48,8 @@ class SunSpecBattery(ModbusEmulator):
         ]
 
     def read(self, address: int, count: int, now_s: float) -> Sequence[int]:
-        if (tick_s := self._refresh.due_s(now_s)) is not None:
-            self._measure(tick_s)
+        if self.measure(now_s):
+            self.alarms |= _alarm_bits(self.tripped)
         words, first = [], address - _BASE
         for length, build in self._sections:
             if -count < first < length:
@@ -74,19 +70,6 @@ class SunSpecBattery(ModbusEmulator):
         self._written |= points
         with self.plant.changing():
             self.plant.battery_connected = self._written[_SET_OPERATION] == 1
-
-    def _measure(self, time_s: float) -> None:
-        true = self.plant.sample_at(time_s)
-        self._sampled_s = max(time_s, self._started_s)
-        self._sample = true._replace(
-            battery_v=true.battery_v * self._gains[0] + self.errors.noise(_NOISE_V),
-            battery_a=true.battery_a * self._gains[1] + self.errors.noise(_NOISE_A),
-        )
-        self._warnings = 0
-        for alarm_bit, value, warn_at, alarm_at in _conditions(true, self.plant.pack.limit_a):
-            if value >= warn_at:
-                self._warnings |= 2 << alarm_bit
-                self.alarms |= (value >= alarm_at) << alarm_bit
 
     def _common_model(self) -> list[int]:
         texts = struct.pack(
@@ -111,15 +94,15 @@ class SunSpecBattery(ModbusEmulator):
         return words
 
     def _battery_model(self) -> list[int]:
-        sample, words = self._sample, self._nameplate.copy()
+        sample, words = self.sample, self._nameplate.copy()
         for offset, word in self._written.items():
             words[offset] = word
         words[7:9] = _word(100, self.soc_sf), 0
         words[11], words[56] = _word(sample.soc_percent, self.soc_sf), _word(self.soc_sf)
         words[16] = self._charge_state()
-        words[18] = int(self._sampled_s - self._started_s) & 0xFFFF
+        words[18] = int(self.uptime_s) & 0xFFFF
         words[22] = 3 if self.plant.battery_connected else 1
-        words[26:28] = divmod(self.alarms | self._warnings, 0x10000)
+        words[26:28] = divmod(self.alarms | _alarm_bits(self.warned) << 1, 0x10000)
         words[34] = _word(sample.battery_v, self._volts_sf)
         words[37], words[40], words[43] = self._cell_words()
         words[44] = _word(-sample.battery_a, self._amps_sf)
@@ -129,29 +112,24 @@ class SunSpecBattery(ModbusEmulator):
     def _module_model(self) -> list[int]:
         cells, words = self.plant.pack.cells, [_ABSENT] * 44
         words[0:5] = 805, 42 + 4 * cells, 1, 1, cells
-        words[10] = _word(self._sample.battery_v, self._volts_sf)
+        words[10] = _word(self.sample.battery_v, self._volts_sf)
         words[11], words[13], words[15] = self._cell_words()
-        words[16] = words[18] = words[20] = _word(self._sample.temperature_c, _TEMPERATURE_SF)
+        words[16] = words[18] = words[20] = _word(self.sample.temperature_c, _TEMPERATURE_SF)
         words[22:41] = [0] * 16 + [_ABSENT_SIGNED] * 3
         words[41:44] = map(_word, (self._volts_sf, _CELL_SF, _TEMPERATURE_SF))
         return words
 
     def _module_cells(self) -> list[int]:
-        sample, cells = self._sample, self.plant.pack.cells
-        step_v = (sample.cell_max_v - sample.cell_min_v) / max(cells - 1, 1)
-        temperature = _word(sample.temperature_c, _TEMPERATURE_SF)
-        return [
-            word
-            for i in range(cells)
-            for word in (_word(sample.cell_min_v + i * step_v, _CELL_SF), temperature, 0, 0)
-        ]
+        temperature = _word(self.sample.temperature_c, _TEMPERATURE_SF)
+        cells_v = self.cells_v(self.plant.pack.cells)
+        return [word for cell_v in cells_v for word in (_word(cell_v, _CELL_SF), temperature, 0, 0)]
 
     def _cell_words(self) -> tuple[int, int, int]:
-        high_v, low_v = self._sample.cell_max_v, self._sample.cell_min_v
+        high_v, low_v = self.sample.cell_max_v, self.sample.cell_min_v
         return _word(high_v, _CELL_SF), _word(low_v, _CELL_SF), _word((high_v + low_v) / 2, _CELL_SF)
 
     def _charge_state(self) -> int:
-        sample = self._sample
+        sample = self.sample
         if not self.plant.battery_connected:
             return _OFF
         if abs(sample.battery_a) > _HOLDING_A:
@@ -159,18 +137,8 @@ class SunSpecBattery(ModbusEmulator):
         return _EMPTY if sample.soc_percent <= 0 else _FULL if sample.soc_percent >= 100 else _HOLDING
 
 
-def _conditions(sample: Sample, limit_a: float) -> list[tuple[int, float, float, float]]:
-    """Evt1's alarm bit, a value, and the levels at which it warns and alarms. The warning is the next bit."""
-    return [
-        (1, sample.temperature_c, 50.0, 60.0),
-        (3, -sample.temperature_c, 0.0, 10.0),
-        (5, sample.battery_a / limit_a, 1.05, 1.15),
-        (7, -sample.battery_a / limit_a, 1.05, 1.15),
-        (9, sample.cell_max_v, 3.6, 3.65),
-        (11, -sample.cell_min_v, -2.7, -2.5),
-        (13, -sample.soc_percent, -5.0, 0.0),
-        (15, sample.soc_percent, 98.0, 100.0),
-    ]
+def _alarm_bits(names: set[str]) -> int:
+    return sum(2 << 2 * _EVENTS.index(name) for name in names)
 
 
 def _scale_factor(largest: float) -> int:

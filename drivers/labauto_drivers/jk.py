@@ -1,0 +1,149 @@
+"""A JK BMS on RS-485, by JK's Modbus protocol V1.0 and V1.1. It only ever reads.
+
+An address is a block's start plus an offset in bytes, while a request's quantity counts words.
+"""
+
+import math
+import struct
+
+from .connection import Connection
+from .errors import IdentityError, InstrumentError, RangeError
+from .links.modbus import ModbusLink
+from .roles import BatteryReading, Bms, Identity
+
+_LIVE, _LIVE_WORDS = 0x1200, 105
+_IDENTITY, _IDENTITY_WORDS = 0x1400, 16  # passcodes follow, and must never reach a wire log
+_TURNAROUND_S = 0.05  # a request that comes sooner after a reply may go unheard
+
+# Offsets in bytes from the start of the live data.
+_CELLS_PRESENT, _VOLTAGE, _CURRENT, _TEMPERATURES, _ALARMS = 0x40, 0x90, 0x98, 0x9C, 0xA0
+_SOC, _CHARGES, _RUN_TIME, _SWITCHES, _SENSORS_PRESENT = 0xA7, 0xA8, 0xBC, 0xC0, 0xD0
+_CELL_SLOTS, _CELLS_SEEN_IN_CAPTURES = 32, 16
+_SOC_AGREEMENT_PERCENT = 2.0
+
+# Bits 18 (GPS lost) and 19 (password reminder) are not about the battery.
+_ALARM_NAMES = {
+    0: "balance lead resistance",
+    1: "MOSFET over-temperature",
+    2: "cell count mismatch",
+    3: "current sensor fault",
+    4: "cell over-voltage",
+    5: "pack over-voltage",
+    6: "charge over-current",
+    7: "charge short circuit",
+    8: "too hot to charge",
+    9: "too cold to charge",
+    10: "internal link fault",
+    11: "cell under-voltage",
+    12: "pack under-voltage",
+    13: "discharge over-current",
+    14: "discharge short circuit",
+    15: "too hot to discharge",
+    16: "charge MOSFET fault",
+    17: "discharge MOSFET fault",
+    20: "discharge failed to turn on",
+    21: "battery over-temperature",
+}
+
+
+def _u32(live: bytes, offset: int) -> int:
+    return int.from_bytes(live[offset : offset + 4])
+
+
+def _cells_v(live: bytes) -> list[float]:
+    present = _u32(live, _CELLS_PRESENT)
+    slots_mv = struct.unpack_from(f">{_CELL_SLOTS}H", live)
+    return [cell_mv / 1000 for slot, cell_mv in enumerate(slots_mv) if present >> slot & 1]
+
+
+def _hottest_c(live: bytes) -> float:
+    sensors = enumerate(struct.unpack_from(">2h", live, _TEMPERATURES), start=1)
+    return max((raw / 10 for bit, raw in sensors if live[_SENSORS_PRESENT] >> bit & 1), default=math.nan)
+
+
+def _alarms(live: bytes) -> tuple[str, ...]:
+    bits = _u32(live, _ALARMS)
+    switches = zip(("charge switch off", "discharge switch off"), live[_SWITCHES:], strict=False)
+    return (
+        *(name for bit, name in _ALARM_NAMES.items() if bits >> bit & 1),
+        *(name for name, on in switches if not on),
+    )
+
+
+class JkBms(Bms):
+    evidence = "JK's Modbus document, and frames that others captured from 16-cell boards."
+    unverified = (
+        "That a board of more than 16 cells has the same registers. How often a board refreshes its readings."
+    )
+    current_step_a = 0.001
+
+    def __init__(self, connection: Connection, *, unit: int = 1, poll_interval_s: float = 1.0) -> None:
+        self.min_interval_s = _TURNAROUND_S
+        self._link = ModbusLink(connection, "JK BMS", unit, self.min_interval_s)
+        if not 1 <= unit <= 247:
+            raise RangeError(f"{self._link.name}: unit must be from 1 to 247, not {unit}")
+        if not _TURNAROUND_S <= poll_interval_s < math.inf:
+            raise RangeError(f"{self._link.name}: poll_interval_s must be at least {_TURNAROUND_S:g}")
+        self._unit, self.poll_interval_s = unit, poll_interval_s
+        self._on_notice, self._noticed = connection.on_notice, False
+
+    def open(self) -> None:
+        with self._link.lock:
+            self._link.open()
+            try:
+                self._identify()
+                self._survey(self._bytes(_LIVE, _LIVE_WORDS))
+            except BaseException:
+                self._link.close()
+                raise
+
+    def close(self) -> None:
+        self._link.close()
+
+    def read(self) -> BatteryReading:
+        live = self._bytes(_LIVE, _LIVE_WORDS)
+        cells_v = _cells_v(live)
+        return BatteryReading(
+            voltage_v=_u32(live, _VOLTAGE) / 1000,
+            current_a=struct.unpack_from(">i", live, _CURRENT)[0] / 1000,
+            soc_percent=self._soc_percent(live),
+            cell_min_v=min(cells_v, default=math.nan),
+            cell_max_v=max(cells_v, default=math.nan),
+            temperature_c=_hottest_c(live),
+            heartbeat=_u32(live, _RUN_TIME),
+            alarms=_alarms(live),
+        )
+
+    def _bytes(self, address: int, words: int) -> bytes:
+        return struct.pack(f">{words}H", *self._link.read(address, words))
+
+    def _identify(self) -> None:
+        fields = struct.unpack("16s8s8s", self._bytes(_IDENTITY, _IDENTITY_WORDS))
+        model, hardware, software = (f.partition(b"\0")[0].decode(errors="replace").strip() for f in fields)
+        if "JK" not in model.upper():
+            raise IdentityError(
+                f"{self._link.name}: the model {model!r} is no JK. Check the option unit and the driver's name"
+            )
+        # The words that are safe to read hold no serial number, so model and unit stand in for one.
+        self.identity = Identity("JK", model, f"{model}#{self._unit}", f"{software} on hardware {hardware}")
+
+    def _survey(self, live: bytes) -> None:
+        self._soc_percent(live)
+        self.soc_step_percent = 100 / _u32(live, _CHARGES + 4)
+        if (cells := len(_cells_v(live))) > _CELLS_SEEN_IN_CAPTURES and not self._noticed:
+            self._noticed = True
+            self._on_notice(
+                f"{self._link.name}: it has {cells} cells, and JK's registers are known from "
+                f"{_CELLS_SEEN_IN_CAPTURES}-cell boards only. Compare the readings with JK's app."
+            )
+
+    def _soc_percent(self, live: bytes) -> float:
+        """From the milliampere-hours, since the board's own figure moves in whole percents."""
+        remaining_mah, full_mah = struct.unpack_from(">iI", live, _CHARGES)
+        soc_percent: float = 100 * remaining_mah / full_mah if full_mah else math.nan
+        if not abs(soc_percent - live[_SOC]) <= _SOC_AGREEMENT_PERCENT:
+            raise InstrumentError(
+                f"{self._link.name}: {remaining_mah} of {full_mah} mAh contradicts its SoC of {live[_SOC]} %. "
+                "Check the capacity in JK's app, or describe this board with the driver modbus-map"
+            )
+        return soc_percent
