@@ -20,6 +20,7 @@ from .roles import (
     Supply,
     Timebase,
     Waveform,
+    WaveformLoad,
 )
 
 __all__ = [
@@ -47,6 +48,7 @@ __all__ = [
     "SystemClock",
     "Timebase",
     "Waveform",
+    "WaveformLoad",
     "Wire",
     "driver_class",
     "driver_names",

@@ -6,23 +6,22 @@ There is no mode to select: voltage, current and power setpoints act together, a
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from functools import cache, partial
 from typing import ClassVar, NamedTuple
 
 from .connection import Connection
-from .errors import CommandError, InstrumentError, LinkError, RangeError
+from .errors import CommandError
 from .links.scpi import ScpiLink
-from .roles import Load, PowerInstrument, PowerReading, Protection, Ratings, Supply
+from .roles import Load, PowerReading, Protection, Ratings, Supply
+from .scpi_power import ScpiPower, error_entries, named_bits
 from .watchdog import SECONDS, SWITCH, Watchdog
 
 _POLL = "MEAS:ARR?;STAT:QUES:COND?;*STB?"
 _UNITS = {"VOLT": "V", "CURR": "A", "POW": "W"}
 _STEPS_PER_RATING = 26_214
-_HIGHEST_TRIP_PERCENT = 110
+_TRIP_REACH = 1.1
 _IDLE_LIMIT_S = 4.0  # by default the instrument drops a connection after 5 s of silence
-_CONFIRM_PAUSE_S = 0.02  # writes act after a varying delay
 # On expiry the unit only leaves remote control. The first setting makes that switch DC off.
 _WATCHDOG = {"POW:STAG:AFT:REM": "OFF|AUTO", "SYST:COMM:MON:TIM": SECONDS, "SYST:COMM:MON:ACT": SWITCH}
 _LONGEST_WATCHDOG_S = 36_000
@@ -70,37 +69,29 @@ def _poll_fields(reply: str) -> tuple[str, ...]:
     return found.groups()
 
 
-def _errors(reply: str) -> str:
-    if not re.fullmatch(r'(?:[-+]?\d+, ?"[^"]*"(?:, ?)?)+', reply):
-        raise ValueError(f"expected error entries, got {reply[:80]!r}")
-    return "" if int(reply.partition(",")[0]) == 0 else reply
-
-
 @cache
 def _trips(status: int, in_control: bool) -> tuple[str, ...]:
-    trips = tuple(name for bit, name in _TRIPS.items() if status >> bit & 1)
+    trips = named_bits(status, _TRIPS)
     return (*trips, "remote control lost") if in_control and not status & _REMOTE else trips
 
 
-class _Ea(PowerInstrument):
+class _Ea(ScpiPower):
     evidence = "EA's programming guide for the 10000 and 20000 series, revision 01."
     unverified = "The model numbers, and how often the readings are refreshed."
     min_interval_s = 0.005
     _SERIES: ClassVar[str]
-    _SWITCH: ClassVar[str]
+    _HAND_BACK = "SYST:LOCK OFF"
 
     def __init__(self, connection: Connection) -> None:
-        self._clock = connection.clock
-        self._timeout_s = connection.timeout_s
-        self._link = ScpiLink(
+        link = ScpiLink(
             connection,
             f"EA {self._SERIES}",
             rf"EA[ -]Elektro-Automatik[^,]*, *(?:EA-)?{self._SERIES} ?1\d{{4}}-",
             min_interval_s=self.min_interval_s,
             idle_limit_s=_IDLE_LIMIT_S,
         )
+        super().__init__(connection, link)
         self._watchdog = Watchdog(self._link, _WATCHDOG, _LONGEST_WATCHDOG_S, self._confirm)
-        self._in_control = False
         self._acknowledged = 0
         """Trip bits that reading the error queue may have erased."""
 
@@ -108,66 +99,26 @@ class _Ea(PowerInstrument):
     def _set_idle(self, protection: Protection) -> None:
         """Set all three setpoints, so that nothing flows yet and the trips can act."""
 
-    def open(self) -> None:
-        with self._link.lock:
-            self._link.open()
-            try:
-                self.identity = self._link.identity
-                self.ratings = Ratings(*(self._ask(f"SYST:NOM:{name}", name).value for name in _UNITS))
-                digits = self._link.query("MEAS:ARR?", _last_digits)
-            except BaseException:
-                self._link.close()
-                raise
+    def _learn_ratings(self) -> None:
+        self.ratings = Ratings(*(self._ask(f"SYST:NOM:{name}", name).value for name in _UNITS))
+        digits = self._link.query("MEAS:ARR?", _last_digits)
         self.resolution = Ratings(*map(max, digits, (rating / _STEPS_PER_RATING for rating in self.ratings)))
 
-    def close(self) -> None:
-        with self._link.lock:
-            if self._in_control:
-                self._in_control = False
-                with suppress(InstrumentError):
-                    self._link.write("SYST:LOCK OFF")
-                    self._status()  # so that the write is not lost with the connection
-            self._link.close()
-
     def prepare(self, protection: Protection) -> None:
-        levels = list(zip(_UNITS, protection, self.ratings, strict=True))
-        for name, level, rating in levels:
-            self._check(f"{name}:PROT", level, rating * _HIGHEST_TRIP_PERCENT / 100, _UNITS[name])
+        self._check_protection(protection, _TRIP_REACH)
         with self._link.lock:
             self.switch_off()
             self._confirm(
                 lambda: self._status() & _REMOTE != 0, "remote control is refused; allow it on the panel"
             )
-            self._link.query("SYST:ERR:ALL?", _errors)  # forgets earlier errors, acknowledges old alarms
+            self._link.query(
+                "SYST:ERR:ALL?", error_entries
+            )  # forgets earlier errors, acknowledges old alarms
             self._acknowledged = 0
             self._set_idle(protection)
-            for name, level, _ in levels:
+            for name, level in zip(_UNITS, protection, strict=True):
                 self._set(f"{name}:PROT", name, level)
             self._raise_queued_errors()
-
-    def switch_on(self) -> None:
-        with self._link.lock:
-            self._link.write(f"{self._SWITCH} ON")
-            self._confirm(lambda: self._status() & _DC_ON != 0, "DC did not switch on")
-
-    def switch_off(self) -> None:
-        commands = ("SYST:LOCK ON", f"{self._SWITCH} OFF")
-
-        def switched_off() -> bool:
-            for command in commands:
-                self._link.write(command)
-            return not self._status() & _DC_ON
-
-        with self._link.lock:
-            self._in_control = True
-            for last_try in (False, True):  # a connection can die unnoticed, and "off" is safe to repeat
-                try:
-                    return self._confirm(switched_off, "DC is STILL ON; switch it off by hand")
-                except LinkError:
-                    if last_try:
-                        self._link.write_blind(*commands)
-                        raise
-        return None
 
     def read(self) -> PowerReading:
         return self._poll(_POLL)
@@ -193,10 +144,8 @@ class _Ea(PowerInstrument):
     def _ask(self, header: str, name: str) -> _Quantity:
         return self._link.query(f"{header}?", partial(_quantity, _UNITS[name]))
 
-    def _check(self, what: str, value: float, highest: float, unit: str) -> float:
-        if not 0 <= value <= highest:
-            raise RangeError(f"{self._link.name}: {what} must be 0 to {highest:g} {unit}, not {value:g}")
-        return abs(value)  # -0.0 would be sent with its sign
+    def _is_on(self) -> bool:
+        return self._status() & _DC_ON != 0
 
     def _set(self, header: str, name: str, value: float) -> None:
         step = dict(zip(_UNITS, self.ratings, strict=True))[name] / _STEPS_PER_RATING
@@ -213,12 +162,8 @@ class _Ea(PowerInstrument):
         self._set(f"SYST:CONF:{event}", name, min(level, rating))
         self._link.write(f"SYST:CONF:{event}:ACT {'ALAR' if level <= rating else 'NONE'}")
 
-    def _confirm(self, done: Callable[[], bool], otherwise: str) -> None:
-        deadline_s = self._clock.now() + self._timeout_s
-        while not done():
-            if self._clock.now() >= deadline_s:
-                raise CommandError("; ".join([f"{self._link.name}: {otherwise}", *self._diagnosis()[1]]))
-            self._clock.sleep(_CONFIRM_PAUSE_S)
+    def _causes(self) -> list[str]:
+        return self._diagnosis()[1]
 
     def _raise_queued_errors(self) -> None:
         refused, causes = self._diagnosis()
@@ -229,7 +174,7 @@ class _Ea(PowerInstrument):
         """Whether an error was queued, and all that is wrong. Status first: reading errors erases trips."""
         status = self._status()
         self._acknowledged |= status & ~(_REMOTE | _DC_ON)
-        errors = self._link.query("SYST:ERR:ALL?", _errors)
+        errors = self._link.query("SYST:ERR:ALL?", error_entries)
         return bool(errors), [cause for cause in (errors, *_trips(status, self._in_control)) if cause]
 
 
@@ -237,7 +182,8 @@ class EaElr(_Ea, Load):
     """An ELR 10000, run at constant power."""
 
     _SERIES = "ELR"
-    _SWITCH = "INP"
+    _ON = "INP ON"
+    _OFF = ("SYST:LOCK ON", "INP OFF")
 
     def _set_idle(self, protection: Protection) -> None:
         self._set("POW", "POW", 0.0)
@@ -256,7 +202,8 @@ class EaPsi(_Ea, Supply):
     """A PSI 10000."""
 
     _SERIES = "PSI"
-    _SWITCH = "OUTP"
+    _ON = "OUTP ON"
+    _OFF = ("SYST:LOCK ON", "OUTP OFF")
 
     def _set_idle(self, protection: Protection) -> None:
         self._set("VOLT", "VOLT", 0.0)

@@ -154,6 +154,30 @@ class Load(PowerInstrument):
         return self.read()
 
 
+class WaveformLoad(Load):
+    """A load that can also play currents from its own memory, faster than setpoints can be sent."""
+
+    waveform_points: int
+    """The most that its memory holds."""
+    waveform_tick_s: float
+    """A waveform's step is a multiple of this."""
+
+    @abstractmethod
+    def store_waveform(self, currents_a: Sequence[float], step_s: float) -> None:
+        """Switches off first. Leaves the load off, at a constant power of zero."""
+
+    @abstractmethod
+    def start_waveform(self) -> float:
+        """Switch off, and on again playing it once. Returns the clock's time of its first point.
+
+        What the load draws after the last point is not defined, so leave before that.
+        """
+
+    @abstractmethod
+    def leave_waveform(self) -> None:
+        """Switch off, and return to a constant power of zero."""
+
+
 class Supply(PowerInstrument):
     @abstractmethod
     def set_voltage(self, voltage_v: float) -> None: ...

@@ -34,7 +34,7 @@ class Bench:
     """The driver under test is ``subject``. Each other role has its first driver."""
 
     def __init__(self, role, name, stack):
-        self.clock = ManualClock()
+        self.clock, self.notices = ManualClock(), []
         names = {each: driver_names(each)[0] for each in ("load", "supply")} | {role: name}
         self.sim = SimulatedBench(Design(), now=self.clock.now, seed=0, models=names)
         opened = {each: stack.enter_context(self.driver(each, names[each])) for each in names}
@@ -43,7 +43,10 @@ class Bench:
 
     def driver(self, role, name):
         wire = InProcessWire(self.sim.instruments[role], self.clock)
-        return driver_class(name)(Connection(self.sim.address(role), clock=self.clock, wire=wire))
+        connection = Connection(
+            self.sim.address(role), clock=self.clock, wire=wire, on_notice=self.notices.append
+        )
+        return driver_class(name)(connection, **self.sim.instruments[role].driver_options)
 
     def run_at(self, power_w, load_protection=PROTECTION):
         self.load.prepare(load_protection)
@@ -76,6 +79,7 @@ def bench(request):
 def test_it_knows_who_it_is_and_can_be_closed_and_reopened(bench):
     identity = bench.subject.identity
     assert all(identity[:3])
+    assert identity.serial.startswith("SIM")
     bench.subject.close()
     bench.subject.close()
     bench.subject.open()
@@ -160,6 +164,7 @@ def test_silence_ends_an_armed_output_and_the_settings_come_back(bench):
     bench.clock.sleep(3.1)
     assert emulator.on == (before is None)
     if before is None:
+        assert "watchdog" in bench.notices[-1]
         return
     assert bench.subject.read().trips
     with bench.driver(bench.role, bench.name) as second:

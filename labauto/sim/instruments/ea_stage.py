@@ -5,7 +5,8 @@ from functools import partial
 
 from labauto.design import Design
 from labauto.sim.instruments import scpi
-from labauto.sim.instruments.emulator import Imperfection, Refresh
+from labauto.sim.instruments.emulator import Imperfection
+from labauto.sim.instruments.power_unit import Meter
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
 from labauto.sim.physics.stage import AMPS, VOLTS, WATTS, Trip
@@ -15,8 +16,6 @@ _SUFFIXES = [{unit: 1.0, "K": 1e3, f"K{unit}": 1e3} for unit in "VAW"]
 _FORMATS = ("{:.2f}V", "{:.3f}A", "{:.0f}W")
 _STEPS = 26_214
 _SETPOINT_REACH, _TRIP_REACH = 1.02, 1.10
-_READING_PERIOD_S = 0.01
-_NOISE_V, _NOISE_A, _GAIN_ERROR = 0.02, 0.003, 0.001
 _PROTECTIONS = ("OVP", "OCP", "OPP")
 _EVENTS = {
     "OVD": (VOLTS, True),
@@ -46,9 +45,7 @@ class EaStage:
         self._levels = {name: self.ratings[i] * _TRIP_REACH for i, name in enumerate(_PROTECTIONS)}
         self._levels |= {name: self.ratings[i] * above for name, (i, above) in _EVENTS.items()}
         self._actions = dict.fromkeys(_EVENTS, "NONE")
-        self._gains = errors.gain(_GAIN_ERROR), errors.gain(_GAIN_ERROR)
-        self._refresh = Refresh(_READING_PERIOD_S, plant.now(), errors)
-        self._readings = ["", "", ""]
+        self._meter = Meter(plant, errors, is_load, [rating / _STEPS for rating in self.ratings])
         self._arm_trips()
 
     def commands(self) -> dict[str, Command]:
@@ -76,7 +73,7 @@ class EaStage:
     def acknowledge_alarms(self) -> None:
         """Erase the alarms whose cause has gone."""
         if self.stage.alarms:
-            volts, _ = self._true_values(self._plant.advance())
+            volts, _ = self._meter.true_values(self._plant.advance())
             self.stage.alarms &= {"OVP"} if volts >= self._levels["OVP"] else set()
 
     def regulation(self) -> str:
@@ -84,7 +81,7 @@ class EaStage:
         stage = self.stage
         if not stage.on:
             return ""
-        volts, _ = self._true_values(self._plant.advance())
+        volts, _ = self._meter.true_values(self._plant.advance())
         if volts <= stage.volts if self._is_load else volts >= stage.volts:
             return "CV"
         return "CC" if stage.amps * volts <= stage.watts else "CP"
@@ -156,22 +153,8 @@ class EaStage:
         with self._plant.changing():
             self.stage.trips = trips
 
-    def _true_values(self, time_s: float) -> tuple[float, float]:
-        segment = self._plant.segment_at(time_s)
-        time_s = max(time_s, segment.start_s)
-        return segment.rack(time_s) if self._is_load else segment.grid(time_s)
-
     def _read(self) -> list[str]:
-        tick_s = self._refresh.due_s(self._plant.advance())
-        if tick_s is not None:
-            volts, amps = self._true_values(tick_s)
-            errors, (rated_v, rated_a, _) = self._errors, self.ratings
-            volts = errors.quantise(
-                max(0.0, volts * self._gains[0] + errors.noise(_NOISE_V)), rated_v / _STEPS
-            )
-            amps = errors.quantise(max(0.0, amps * self._gains[1] + errors.noise(_NOISE_A)), rated_a / _STEPS)
-            self._readings = list(map(str.format, _FORMATS, (volts, amps, volts * amps)))
-        return self._readings
+        return list(map(str.format, _FORMATS, self._meter.read()))
 
 
 def _value(text: str, quantity: int, low: float, high: float) -> float:

@@ -39,6 +39,8 @@ class Command(NamedTuple):
     write: Callable[[str], None] | None = None
     query: Callable[[], str | bytes | None] | None = None
     act: Callable[[], None] | None = None
+    query_about: Callable[[str], str] | None = None
+    """A query that takes an argument."""
 
 
 class Unit(NamedTuple):
@@ -91,6 +93,8 @@ def split(message: bytes) -> tuple[Unit, ...]:
 
 def execute(command: Command, unit: Unit) -> str | bytes | None:
     if unit.is_query:
+        if command.query_about and unit.argument:
+            return command.query_about(unit.argument)
         if command.query is None:
             raise RefusedError(Cause.UNKNOWN_HEADER)
         if unit.argument:

@@ -122,10 +122,12 @@ class Plant:
     def advance(self) -> float:
         """Catch up with the clock, and return its time."""
         self._time_s = time_s = max(self.now(), self._time_s)
-        while (event_s := min(self._segment.end_s, self.supply.off_at_s, self.load.off_at_s)) <= time_s:
-            for stage in (self.supply, self.load):
-                if stage.off_at_s <= event_s:
-                    stage.on, stage.off_at_s = False, math.inf
+        supply, load = self.supply, self.load
+        while (
+            event_s := min(self._segment.end_s, supply.off_at_s, load.off_at_s, load.next_step_s)
+        ) <= time_s:
+            supply.catch_up(event_s)
+            load.catch_up(event_s)
             self._begin_segment(max(event_s, self._segment.start_s))
         return time_s
 

@@ -1,6 +1,7 @@
 """The power stage of a supply or a load: the part of an instrument that acts between messages."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -27,6 +28,23 @@ class Stage:
     """The names of the trips that have fired."""
     off_at_s: float = math.inf
     """When a link watchdog will switch the stage off."""
+    next_step_s: float = math.inf
+    """When a schedule next changes ``amps``."""
+    _next_amps: float = 0.0
+    _schedule: Iterator[tuple[float, float]] = field(default_factory=lambda: iter(()))
+
+    def follow(self, schedule: Iterable[tuple[float, float]]) -> None:
+        """Replace the schedule with these times and amperes."""
+        self._schedule = iter(schedule)
+        self.next_step_s, self._next_amps = next(self._schedule, (math.inf, 0.0))
+
+    def catch_up(self, time_s: float) -> None:
+        """Do what the watchdog and the schedule have due."""
+        if self.off_at_s <= time_s:
+            self.on, self.off_at_s = False, math.inf
+        while self.next_step_s <= time_s:
+            self.amps = self._next_amps
+            self.follow(self._schedule)
 
     def trips_at(self, volts: float, amps: float) -> bool:
         """Latch each alarm that these values cause; true if one switches the stage off."""

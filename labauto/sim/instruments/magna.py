@@ -1,0 +1,73 @@
+"""A Magna-Power MagnaDC TS supply.
+
+Documented, and shown here: replies end in CR LF, the output has START and STOP but no ON, and there is no
+power setpoint, power reading or watchdog.
+Assumed: the model TSD500-40; setpoints are kept but act only with ``CONF:SETPT 3``; trips reach 110 %;
+START is refused until a trip is cleared. The output stage's first-order lag is left out.
+"""
+
+import math
+
+from labauto.sim.faults import Faults
+from labauto.sim.instruments.emulator import Imperfection
+from labauto.sim.instruments.power_unit import PowerUnit, whole, within
+from labauto.sim.instruments.scpi import Command
+from labauto.sim.physics.plant import Plant
+from labauto.sim.physics.stage import AMPS, VOLTS, Trip
+
+_NAMES = {VOLTS: "VOLTage", AMPS: "CURRent"}
+_ALARM_BITS = {"VOLTage": 0, "CURRent": 1}
+_TRIP_REACH = 1.1
+_KNOBS, _REMOTE = 0, 3
+
+
+class MagnaSupply(PowerUnit):
+    default_port = 50505
+    no_error = '0,"NO ERROR"'
+    terminator = b"\r\n"
+
+    def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
+        design = plant.design
+        self._ratings = (500 * math.ceil(design.bus_v / 400), 40 * math.ceil(design.rated_a / 25))
+        self._setpoints = [0.0, 0.0]
+        self._levels = [rating * _TRIP_REACH for rating in self._ratings]
+        self._source = _KNOBS
+        super().__init__(plant, errors, faults, [rating / 10_000 for rating in self._ratings])
+        self._apply()
+
+    def _commands(self) -> dict[str, Command]:
+        def set_source(text: str) -> None:
+            self._source = whole(text, _KNOBS, _REMOTE)
+            self._apply()
+
+        volts, amps = self._ratings
+        identity = f"Magna-Power Electronics Inc., TSD{volts}-{amps}, S/N:SIM0-0001, F/W:8.7"
+        commands = {
+            "*IDN": Command(query=lambda: identity),
+            "CONFigure:SETPT": Command(set_source),
+            "OUTPut[:STATe]": Command(query=lambda: str(int(self.stage.on))),
+            "OUTPut:START": Command(act=lambda: self._switch(True)),
+            "OUTPut:STOP": Command(act=lambda: self._switch(False)),
+            "OUTPut:PROTection:CLEar": Command(act=self.stage.alarms.clear),
+            "STATus:QUEStionable:CONDition": Command(
+                query=lambda: str(sum(1 << _ALARM_BITS[name] for name in self.stage.alarms))
+            ),
+        }
+        for i, name in _NAMES.items():
+            commands[f"[SOURce:]{name}"] = self._setting(self._setpoints, i, 1.0)
+            commands[f"[SOURce:]{name}:PROTection"] = self._setting(self._levels, i, _TRIP_REACH)
+        return commands | self._measurements("MEASure", "{:.3f}".format, *_NAMES.values())
+
+    def _setting(self, values: list[float], i: int, reach: float) -> Command:
+        def write(text: str) -> None:
+            values[i] = within(text, 0, self._ratings[i] * reach)
+            self._apply()
+
+        return Command(write, lambda: f"{values[i]:.3f}")
+
+    def _apply(self) -> None:
+        stage = self.stage
+        with self.plant.changing():
+            stage.volts, stage.amps = self._setpoints if self._source == _REMOTE else (0.0, 0.0)
+            stage.watts = math.prod(self._ratings)
+            stage.trips = {name: Trip(i, self._levels[i]) for i, name in _NAMES.items()}

@@ -1,0 +1,127 @@
+"""What emulated loads and supplies share: a meter, and a SCPI front with an error queue."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+
+from labauto.sim.faults import Faults
+from labauto.sim.instruments import scpi
+from labauto.sim.instruments.emulator import Imperfection, Refresh, Reply
+from labauto.sim.instruments.scpi import Cause, Command, RefusedError
+from labauto.sim.physics.plant import Plant
+
+_READING_PERIOD_S = 0.01
+_NOISE_V, _NOISE_A, _GAIN_ERROR = 0.02, 0.003, 0.001
+_MOST_ERRORS = 16
+_STANDARD_ERRORS = {
+    Cause.UNKNOWN_HEADER: '-113,"Undefined header"',
+    Cause.MISSING_ARGUMENT: '-109,"Missing parameter"',
+    Cause.UNWANTED_ARGUMENT: '-108,"Parameter not allowed"',
+    Cause.NOT_A_NUMBER: '-104,"Data type error"',
+    Cause.ILLEGAL_KEYWORD: '-224,"Illegal parameter value"',
+    Cause.OUT_OF_RANGE: '-222,"Data out of range"',
+    Cause.CONFLICT: '-221,"Settings conflict"',
+    Cause.CANNOT_EXECUTE: '-200,"Execution error"',
+}
+
+
+class Meter:
+    """An instrument's own readings: the last background sample, with its errors."""
+
+    def __init__(self, plant: Plant, errors: Imperfection, is_load: bool, steps: Sequence[float]) -> None:
+        self._plant, self._errors, self._is_load, self._steps = plant, errors, is_load, steps
+        self._gains = errors.gain(_GAIN_ERROR), errors.gain(_GAIN_ERROR)
+        self._refresh = Refresh(_READING_PERIOD_S, plant.now(), errors)
+        self._readings = (0.0, 0.0, 0.0)
+
+    def true_values(self, time_s: float) -> tuple[float, float]:
+        segment = self._plant.segment_at(time_s)
+        time_s = max(time_s, segment.start_s)
+        return segment.rack(time_s) if self._is_load else segment.grid(time_s)
+
+    def read(self) -> tuple[float, float, float]:
+        """Volts, amperes and watts."""
+        tick_s = self._refresh.due_s(self._plant.advance())
+        if tick_s is not None:
+            volts, amps = self.true_values(tick_s)
+            errors, steps = self._errors, self._steps
+            volts = errors.quantise(max(0.0, volts * self._gains[0] + errors.noise(_NOISE_V)), steps[0])
+            amps = errors.quantise(max(0.0, amps * self._gains[1] + errors.noise(_NOISE_A)), steps[1])
+            self._readings = (volts, amps, volts * amps)
+        return self._readings
+
+
+class PowerUnit(scpi.ScpiEmulator):
+    """Assumed of each: SCPI's standard error numbers, a queue of 16, ``*CLS`` and ``*STB?``, and chains of
+    full headers. Readings are refreshed 100 times a second, and setpoints act at once.
+    """
+
+    is_load = False
+    no_error: str
+    terminator = b"\n"
+
+    def __init__(self, plant: Plant, errors: Imperfection, faults: Faults, steps: Sequence[float]) -> None:
+        super().__init__(plant, errors, faults)
+        self.stage = plant.load if self.is_load else plant.supply
+        self._meter = Meter(plant, errors, self.is_load, steps)
+        self._queue: list[str] = []
+        self._table = scpi.CommandTable(
+            {
+                "*CLS": Command(act=self._queue.clear),
+                "*STB": Command(query=lambda: str(bool(self.stage.alarms) << 3)),
+                "SYSTem:ERRor": Command(query=lambda: self._queue.pop(0) if self._queue else self.no_error),
+            }
+            | self._commands()
+        )
+
+    @abstractmethod
+    def _commands(self) -> dict[str, Command]: ...
+
+    @property
+    def on(self) -> bool:
+        with self.plant.lock:
+            self.plant.advance()
+            return self.stage.on
+
+    def answer(self, message: bytes, now_s: float) -> list[Reply]:
+        replies = []
+        for unit in scpi.split(message):
+            try:
+                if isinstance(reply := self._run(unit), str):
+                    replies.append(reply)
+            except RefusedError as refusal:
+                self._complain(refusal.cause)
+        return [Reply(";".join(replies).encode() + self.terminator)] if replies else []
+
+    def _run(self, unit: scpi.Unit) -> str | bytes | None:
+        return scpi.execute(self._table.find(unit.header.removeprefix(":"))[1], unit)
+
+    def _complain(self, cause: Cause) -> None:
+        if len(self._queue) < _MOST_ERRORS:
+            self._queue.append(_STANDARD_ERRORS[cause])
+
+    def _switch(self, on: bool) -> None:
+        if on and self.stage.alarms:
+            raise RefusedError(Cause.CANNOT_EXECUTE)
+        with self.plant.changing():
+            self.stage.on = on
+
+    def _measurements(self, root: str, show: Callable[[float], str], *names: str) -> dict[str, Command]:
+        """``names`` are those of volts, amperes and watts, as far as the instrument has them."""
+
+        def command(i: int) -> Command:
+            return Command(query=lambda: show(self._meter.read()[i]))
+
+        return {f"{root}:{name}": command(i) for i, name in enumerate(names)}
+
+
+def within(text: str, low: float, high: float) -> float:
+    value = scpi.number(text)
+    if not low <= value <= high + 1e-9:
+        raise RefusedError(Cause.OUT_OF_RANGE)
+    return value + 0.0  # without the sign of -0
+
+
+def whole(text: str, low: int, high: int) -> int:
+    if (value := within(text, low, high)) % 1:
+        raise RefusedError(Cause.OUT_OF_RANGE)
+    return int(value)
