@@ -7,14 +7,14 @@ from functools import partial
 from labauto.sim.faults import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.acquisition import Acquisition, Edge
-from labauto.sim.instruments.emulator import Imperfection, Reply
+from labauto.sim.instruments.emulator import Imperfection
+from labauto.sim.instruments.scope import ScopeEmulator
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.instruments.tek_record import PREAMBLE_FIELDS, PROBE_UNITS, Record, Values, displayed_gain
 from labauto.sim.instruments.tek_settings import CHANNELS, DIVISIONS, SETTINGS, Keyword, Timebase, show
 from labauto.sim.physics.plant import Plant
 
 _IDENTITY = "TEKTRONIX,MSO44,SIM0001,CF:91.1CT FV:2.0.3.950"
-_GAIN_ERROR = 0.003
 _AUTO_TRIGGER_S = 0.1
 _PROBE_GAINS = {'"V"': 0.002, '"A"': 0.02}
 _MOST_EVENTS = 32
@@ -31,13 +31,11 @@ _EVENTS = {
 }
 
 
-class TekScope(scpi.ScpiEmulator):
+class TekScope(ScopeEmulator):
     default_port = 4000
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
-        self._gains = {name: errors.gain(_GAIN_ERROR) for name in CHANNELS}
-        self._gains[CHANNELS[1]] *= faults.probe_ratio or 1e-9
         self._style = {"HEADer": True, "VERBose": True}
         self._values: Values = {}
         self._record: Record | None = None
@@ -45,7 +43,6 @@ class TekScope(scpi.ScpiEmulator):
         self._event_status = 0
         self._held_events: list[str] = []
         self._events: list[str] = []
-        self._now_s = self._reply_s = 0.0
         self._reset()
         self._table = scpi.CommandTable(
             self._setting_commands()
@@ -54,36 +51,14 @@ class TekScope(scpi.ScpiEmulator):
             | self._status_commands()
         )
 
-    def answer(self, message: bytes, now_s: float) -> list[Reply]:
-        self._now_s = self._reply_s = now_s
-        replies, path = [], ""
-        for unit in scpi.split(message):
-            self._catch_up()
-            header = unit.header
-            if not header.startswith("*"):
-                # Without a leading colon, a chained header continues from the one before.
-                header = header[1:] if header.startswith(":") else path + header
-                path = header[: header.rfind(":") + 1]
-            if (reply := self._run(header, unit)) is not None:
-                replies.append(reply)
-        if not replies or self._reply_s == math.inf:
-            return []
-        return [Reply(b";".join(replies) + b"\n", self._reply_s - now_s)]
+    def _refuse(self, cause: Cause, header: str, is_query: bool) -> None:
+        code, text = _EVENTS[cause]
+        self._event_status |= _COMMAND_ERROR if code < 200 else _EXECUTION_ERROR
+        if len(self._held_events) < _MOST_EVENTS:
+            self._held_events.append(f'{code},"{text}; {header[:60].replace(chr(34), "")}"')
 
-    def _run(self, header: str, unit: scpi.Unit) -> bytes | None:
-        try:
-            pattern, command = self._table.find(header)
-            reply = scpi.execute(command, unit)
-        except RefusedError as refusal:
-            code, text = _EVENTS[refusal.cause]
-            self._event_status |= _COMMAND_ERROR if code < 200 else _EXECUTION_ERROR
-            if len(self._held_events) < _MOST_EVENTS:
-                self._held_events.append(f'{code},"{text}; {header[:60].replace(chr(34), "")}"')
-            return None
-        if reply is None:
-            return None
-        echo = "" if pattern.startswith("*") or pattern == "WFMOutpre" else self._echo(f":{pattern}")
-        return echo.encode() + (reply.encode("latin-1", "replace") if isinstance(reply, str) else reply)
+    def _prefix(self, pattern: str) -> str:
+        return "" if pattern.startswith("*") or pattern == "WFMOutpre" else self._echo(f":{pattern}")
 
     def _echo(self, pattern: str) -> str:
         return f"{self._show(Keyword(pattern))} " if self._style["HEADer"] else ""
@@ -193,7 +168,7 @@ class TekScope(scpi.ScpiEmulator):
     def _arm(self) -> None:
         values = self._values
         source, slope = values["TRIGger:A:EDGE:SOUrce"], values["TRIGger:A:EDGE:SLOpe"]
-        gain = displayed_gain(values, source, self._gains[source])
+        gain = displayed_gain(values, source, self._gains[CHANNELS.index(source)])
         up, down = (slope != "FALL", slope != "RISe")[:: 1 if gain > 0 else -1]
         patience_s = _AUTO_TRIGGER_S if values["TRIGger:A:MODe"] == "AUTO" else math.inf
         edge = Edge(CHANNELS.index(source), values[f"TRIGger:A:LEVel:{source}"] / gain, up, down, patience_s)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from labauto.sim.instruments.acquisition import Acquisition
 from labauto.sim.instruments.emulator import Imperfection
+from labauto.sim.instruments.scope import Converter
 from labauto.sim.instruments.scpi import Cause, RefusedError
 from labauto.sim.instruments.tek_settings import CHANNELS, DIVISIONS, Keyword
 
@@ -40,9 +41,7 @@ def displayed_gain(values: Values, channel: str, gain: float) -> float:
 class Record:
     """One shot, with the settings that it was taken with. A channel is digitised when first asked for."""
 
-    def __init__(
-        self, shot: Acquisition, values: Values, gains: dict[str, float], errors: Imperfection
-    ) -> None:
+    def __init__(self, shot: Acquisition, values: Values, gains: list[float], errors: Imperfection) -> None:
         self.shot = shot
         self._values, self._gains, self._errors = dict(values), gains, errors
         self._codes: dict[str, NDArray[np.int16]] = {}
@@ -108,14 +107,14 @@ class Record:
 
     def _digitise(self, channel: str) -> NDArray[np.int16]:
         averaged = self._values["ACQuire:MODe"] == "HIRes"
-        levels = self.shot.samples(CHANNELS.index(channel), averaged)
-        levels *= displayed_gain(self._values, channel, self._gains[channel])
-        if self._values[f"{channel}:COUPling"] != "DC":
-            levels -= levels.mean()
-        levels -= self._centre(channel)
-        levels *= _CODES_PER_DIVISION / self._values[f"{channel}:SCAle"]
-        if not self._errors.ideal:
-            rms = (_HIRES_NOISE if averaged else _SAMPLE_NOISE) * DIVISIONS * _CODES_PER_DIVISION
-            levels += rms * self._errors.random.standard_normal(len(levels), dtype=np.float32)
-        step = 1 if averaged or self._errors.ideal else 16
-        return (np.rint(levels / step) * step).clip(-_LARGEST_CODE, _LARGEST_CODE).astype(np.int16)
+        index, values = CHANNELS.index(channel), self._values
+        converter = Converter(
+            gain=displayed_gain(values, channel, self._gains[index]),
+            blocks_dc=values[f"{channel}:COUPling"] != "DC",
+            centre=self._centre(channel),
+            codes_per_unit=_CODES_PER_DIVISION / values[f"{channel}:SCAle"],
+            noise_codes=(_HIRES_NOISE if averaged else _SAMPLE_NOISE) * DIVISIONS * _CODES_PER_DIVISION,
+            step_codes=1 if averaged else 16,
+        )
+        codes = converter.digitise(self.shot.samples(index, averaged), self._errors)
+        return codes.clip(-_LARGEST_CODE, _LARGEST_CODE).astype(np.int16)

@@ -1,0 +1,89 @@
+"""What the emulated scopes share: four probes, a converter, and IEEE 488.2 command chains."""
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from labauto.arrays import Floats
+from labauto.sim.faults import Faults
+from labauto.sim.instruments import scpi
+from labauto.sim.instruments.emulator import Imperfection, Reply
+from labauto.sim.physics.plant import Plant
+
+_GAIN_ERROR = 0.003
+
+
+class Converter(NamedTuple):
+    """One channel, from the probe's tip to codes that are zero at the screen's centre."""
+
+    gain: float
+    blocks_dc: bool
+    centre: float
+    codes_per_unit: float
+    noise_codes: float
+    step_codes: int
+
+    def digitise(self, levels: Floats, errors: Imperfection) -> Floats:
+        """Works in place, and does not clip."""
+        levels *= self.gain
+        levels -= self.centre + (levels.mean() if self.blocks_dc else 0.0)
+        step = 1 if errors.ideal else self.step_codes
+        levels *= self.codes_per_unit / step
+        if not errors.ideal:
+            levels += self.noise_codes / step * errors.random.standard_normal(len(levels), dtype=np.float32)
+        np.rint(levels, out=levels)
+        levels *= step
+        return levels
+
+
+class ScopeEmulator(scpi.ScpiEmulator):
+    """Channels 1 to 4 see grid voltage, grid current, rack voltage and rack current."""
+
+    _table: scpi.CommandTable
+
+    def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
+        super().__init__(plant, errors, faults)
+        self._gains = [errors.gain(_GAIN_ERROR) for _ in range(4)]
+        self._gains[1] *= faults.probe_ratio or 1e-9
+        self._now_s = self._reply_s = 0.0
+
+    def answer(self, message: bytes, now_s: float) -> list[Reply]:
+        self._now_s = self._reply_s = now_s
+        replies, path = [], ""
+        for unit in scpi.split(message):
+            self._catch_up()
+            header = unit.header
+            if not header.startswith("*"):
+                # Without a leading colon, a chained header continues from the one before.
+                header = header[1:] if header.startswith(":") else path + header
+                path = header[: header.rfind(":") + 1]
+            if (reply := self._run(header, unit)) is not None:
+                replies.append(reply)
+        if not replies or self._reply_s == math.inf:
+            return []
+        return [Reply(b";".join(replies) + b"\n", self._reply_s - now_s)]
+
+    @abstractmethod
+    def _catch_up(self) -> None:
+        """Bring a running shot up to the present."""
+
+    @abstractmethod
+    def _refuse(self, cause: scpi.Cause, header: str, is_query: bool) -> None: ...
+
+    def _prefix(self, pattern: str) -> str:
+        """What goes before the reply to this header."""
+        return ""
+
+    def _run(self, header: str, unit: scpi.Unit) -> bytes | None:
+        try:
+            pattern, command = self._table.find(header)
+            reply = scpi.execute(command, unit)
+        except scpi.RefusedError as refusal:
+            self._refuse(refusal.cause, header, unit.is_query)
+            return None
+        if reply is None:
+            return None
+        data = reply.encode("latin-1", "replace") if isinstance(reply, str) else reply
+        return self._prefix(pattern).encode() + data
