@@ -63,6 +63,7 @@ class Chroma63200A(HostGuarded, WaveformLoad):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection, _BlockLink(connection, "Chroma 63200A", rf"Chroma[^,]*, *{_MODEL}"))
         self._waveform_mode: str | None = None
+        self._in_waveform_mode = False
 
     def _learn_ratings(self) -> None:
         kilowatts, volts, amperes = map(float, re.findall(_MODEL, self.identity.model.upper())[0])
@@ -89,6 +90,8 @@ class Chroma63200A(HostGuarded, WaveformLoad):
     def set_power(self, power_w: float) -> None:
         power_w = self._check("power", power_w, self.ratings.power_w, "W")
         with self._link.lock:
+            if self._in_waveform_mode:
+                return
             for level in ("L1", "L2"):  # the panel decides which of the two is in force
                 self._link.write(f"POW:STAT:{level} {power_w:.2f}")
 
@@ -169,6 +172,7 @@ class Chroma63200A(HostGuarded, WaveformLoad):
             self._set_number(f"POW:STAT:{level}", 0.0, self.resolution.power_w)
 
     def _set_mode(self, mode: str) -> None:
+        self._in_waveform_mode = mode.startswith("UDW")
         self._link.write(f"MODE {mode}")
         self._confirm(lambda: self._link.query("MODE?", str.upper) == mode, f"MODE {mode} was not taken")
 

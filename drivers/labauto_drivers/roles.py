@@ -170,7 +170,8 @@ class WaveformLoad(Load):
     def start_waveform(self) -> float:
         """Switch off, and on again playing it once. Returns the clock's time of its first point.
 
-        What the load draws after the last point is not defined, so leave before that.
+        Setpoints are ignored until ``leave_waveform``. Call that before the last point, after which the
+        current is not defined.
         """
 
     @abstractmethod

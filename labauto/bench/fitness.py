@@ -1,15 +1,32 @@
 """Whether a bench can play a trace. All of it is known before anything is energised."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from labauto.arrays import Floats
 from labauto.bench.instruments import Bench
 from labauto.errors import InputError
 from labauto.traces import Trace
+from labauto_drivers import WaveformLoad
 
 _LOSS_ALLOWANCE = 1.05
 _FASTEST_STREAM_S = 0.01
+CHANGE_OVER_S = 1.5
+"""A waveform holds its first and last value this long outside the recording."""
+
+
+class Fitted(NamedTuple):
+    trace: Trace
+    memory_step_s: float | None = None
+    """Its even step, if the load plays it from memory."""
+
+
+def margin_s(bench: Bench) -> float:
+    """A ramp needs a window on both sides, so a recording begins before its trace and ends after it."""
+    return max(1.0, 2.5 * bench.config.limits.ramp_window_s)
 
 
 def rating_problems(bench: Bench, peak_w: float, trickle_w: float = 0.0) -> list[str]:
@@ -38,7 +55,7 @@ def rating_problems(bench: Bench, peak_w: float, trickle_w: float = 0.0) -> list
     return problems
 
 
-def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Trace:
+def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Fitted:
     """The trace as this bench can play it, with warnings. Refuses what the bench must not play."""
     design, problems = bench.config.design, rating_problems(bench, trace.max_w, trickle_w)
     if trace.max_w > design.rated_w * (1 + 1e-9):
@@ -59,19 +76,48 @@ def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Trace:
             "designed range."
         )
         trace = replace(trace, warnings=(*trace.warnings, warning))
-    return _slowed(trace, max(_FASTEST_STREAM_S, 2 * bench.load.min_interval_s))
+    return _paced(trace, bench)
 
 
-def _slowed(trace: Trace, step_s: float) -> Trace:
-    if np.mean(np.diff(trace.time_s) < 0.99 * step_s) < 0.05:
-        return trace
-    time_s = np.linspace(0, trace.period_s, max(int(trace.period_s / step_s), 1) + 1)
+def _paced(trace: Trace, bench: Bench) -> Fitted:
+    load, stream_s = bench.load, max(_FASTEST_STREAM_S, 2 * bench.load.min_interval_s)
+    steps_s = np.diff(trace.time_s)
+    too_short = steps_s < 0.99 * stream_s
+    if too_short.mean() < 0.05:
+        return Fitted(trace)
+    cause = "faster than the load can follow"
+    if isinstance(load, WaveformLoad):
+        tick_s, whole_s = load.waveform_tick_s, trace.duration_s + 2 * (CHANGE_OVER_S + margin_s(bench))
+        own_ticks = round(float(np.median(steps_s[too_short])) / tick_s)
+        # Each of the three parts may be rounded up by a point.
+        step_s = tick_s * max(own_ticks, math.ceil(whole_s / (load.waveform_points - 3) / tick_s))
+        if step_s < stream_s:
+            return Fitted(_for_memory(trace, step_s), step_s)
+        cause = "too fast to stream and too long for the load's memory"
+    time_s = np.linspace(0, trace.period_s, max(int(trace.period_s / stream_s), 1) + 1)
+    return Fitted(_with_loss_stated(_averaged(trace, time_s), trace, cause, stream_s))
+
+
+def _for_memory(trace: Trace, step_s: float) -> Trace:
+    time_s = step_s * np.arange(max(round(trace.duration_s / step_s), 1) + 1)
+    stored = replace(_averaged(trace, time_s), repeats=1)
+    if np.allclose(stored.power_w[:-1], trace.at(time_s[:-1] + step_s / 2), atol=1e-4 * trace.max_w):
+        return stored
+    return _with_loss_stated(stored, trace, "finer than the even steps that fit the load's memory", step_s)
+
+
+def _averaged(trace: Trace, time_s: Floats) -> Trace:
+    """The mean power between each of these times and the next."""
     energy_j = np.append(0, np.cumsum(trace.power_w[:-1] * np.diff(trace.time_s)))
-    power_w = np.diff(np.interp(time_s, trace.time_s, energy_j)) / np.diff(time_s)
+    passes, within_s = np.divmod(time_s, trace.period_s)
+    power_w = np.diff(passes * energy_j[-1] + np.interp(within_s, trace.time_s, energy_j)) / np.diff(time_s)
     power_w = np.clip(np.append(power_w, power_w[-1]), trace.min_w, trace.max_w)
-    slowed = replace(trace, time_s=time_s, power_w=power_w)
+    return replace(trace, time_s=time_s, power_w=power_w)
+
+
+def _with_loss_stated(played: Trace, trace: Trace, cause: str, step_s: float) -> Trace:
     warning = (
-        f"The trace is faster than the load can follow, so it is averaged to {1 / step_s:.0f} S/s. Energy is "
-        f"kept; its span shrinks from {trace.max_w - trace.min_w:.0f} W to {slowed.max_w - slowed.min_w:.0f} W."
+        f"The trace is {cause}, so it is averaged to {1 / step_s:.0f} S/s. Energy is kept; "
+        f"its span shrinks from {trace.max_w - trace.min_w:.0f} W to {played.max_w - played.min_w:.0f} W."
     )
-    return replace(slowed, warnings=(*trace.warnings, warning))
+    return replace(played, warnings=(*trace.warnings, warning))

@@ -1,7 +1,8 @@
 """Plays a trace on a session's load, and records it."""
 
 from labauto.bench.acquisition import Acquisition, long_record_rate_hz
-from labauto.bench.fitness import fit_to_bench
+from labauto.bench.fitness import fit_to_bench, margin_s
+from labauto.bench.playback import PAUSE_S, prepare_playback
 from labauto.bench.session import Session
 from labauto.records.manifest import RecordingInfo, StreamInfo
 from labauto.records.recording import Recording
@@ -9,38 +10,33 @@ from labauto.records.streams import Columns
 from labauto.traces import Trace
 from labauto_drivers import InstrumentError
 
-_START_DELAY_S = 0.25
-
 
 def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: bool) -> Recording:
-    trace = fit_to_bench(trace, session.bench, session.trickle_room_w)
+    fitted = fit_to_bench(trace, session.bench, session.trickle_room_w)
+    trace = fitted.trace
     for warning in trace.warnings:
         session.warn(warning)
     writer = session.writer
     stored_trace = writer.write_trace(trace)
+    playback = prepare_playback(session, fitted)
     session.settle_at(float(trace.power_w[0]))
-    # A ramp needs a window on both sides, so record a little before and after the trace.
-    margin_s = max(1.0, 2.5 * session.bench.config.limits.ramp_window_s)
-    duration_s = trace.duration_s + 2 * margin_s
-    long_record = _LongRecord(session, duration_s + 2 * _START_DELAY_S) if scope else None
-    start_s = session.time_s + _START_DELAY_S
+    duration_s = trace.duration_s + 2 * margin_s(session.bench)
+    long_record = None
+    if scope:
+        long_record = _LongRecord(session, playback.lead_in_s + duration_s + PAUSE_S, playback.scope_hz)
+    start_s = playback.start()
     info = RecordingInfo(
         name=name,
         start_s=start_s,
         end_s=start_s + duration_s,
-        zero_s=start_s + margin_s,
+        zero_s=start_s + margin_s(session.bench),
         trace=stored_trace,
         figures=figures,
     )
-    player = session.power_up().player
-    player.play(trace, session.to_clock(info.zero_s))
     writer.manifest.recordings.append(info)
     writer.save_manifest()
-    session.enter_phase(f"playing {trace.name}", duration_s + _START_DELAY_S)
-    session.wait_until(info.end_s + _START_DELAY_S)
-    while player.playing:
-        session.clock.wait(_START_DELAY_S)
-    session.power_w = float(trace.power_w[-1])
+    session.enter_phase(f"playing {trace.name}", info.end_s - session.time_s)
+    playback.finish(info.end_s)
     if long_record:
         info.scope_stream = long_record.save(info)
     return finished(session, info)
@@ -61,12 +57,12 @@ def store_scope_record(session: Session, columns: Columns, info: StreamInfo) -> 
 class _LongRecord:
     """The scope's record of a whole replay. Without it, the instruments' own readings are judged."""
 
-    def __init__(self, session: Session, duration_s: float) -> None:
+    def __init__(self, session: Session, duration_s: float, wanted_hz: float) -> None:
         self._session, bench = session, session.bench
         self._acquisition: Acquisition | None = None
         if not (bench.scope and bench.config.scope):
             return
-        rate_hz = long_record_rate_hz(bench.scope, duration_s, session.sampling.scope_hz)
+        rate_hz = long_record_rate_hz(bench.scope, duration_s, wanted_hz)
         if rate_hz is None:
             self._do_without(f"{duration_s:.0f} s do not fit its memory")
             return
