@@ -115,3 +115,17 @@ def test_silence_is_a_link_error():
 def test_bad_options_are_named(options):
     with pytest.raises(RangeError, match=next(iter(options))):
         Device().driver(**options)
+
+
+@pytest.mark.parametrize(
+    ("charge_state", "options", "count"),
+    [(0xFFFF, {}, 1), (4, {}, 0), (0xFFFF, {"positive_current": "charging"}, 0)],
+)
+def test_a_sign_that_nothing_confirms_earns_one_notice(charge_state, options, count):
+    device, notices = Device(common(), battery({16: charge_state})), []
+    with SunSpec802(
+        device.connection("modbus-tcp://bms.example", on_notice=notices.append), **options
+    ) as bms:
+        bms.read()
+        bms.read()
+    assert len(notices) == count
