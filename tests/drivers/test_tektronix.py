@@ -172,3 +172,15 @@ def test_a_waveform_is_scaled_after_an_empty_first_try(wire, scope, last_code, f
 def test_anything_but_a_whole_record_is_an_error(wire, scope, script, message):
     with wire.expect(script), pytest.raises(CommandError, match=message):
         scope.fetch([1])
+
+
+def test_a_slow_record_is_noted_once(wire):
+    notices = []
+    scope = TekMso(wire.connection(on_notice=notices.append))
+    with wire.expect("*IDN? -> TEKTRONIX,MSO44,C019654,CF:91.1CT FV:2.0.3.950 \n HEADer OFF"):
+        scope.open()
+    ignored = "*ESR? -> 0 \n ACQuire:STATE STOP" + settings("ACQuire:MODe HIRes SAM") + "*ESR? -> 0"
+    for duration_s, count in ((0.02, 0), (700, 1), (700, 1)):
+        with wire.expect(ignored), pytest.raises(CommandError):
+            scope.configure(SPANS, duration_s, 1000, None)
+        assert len(notices) == count
