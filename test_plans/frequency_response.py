@@ -31,7 +31,8 @@ def frequency_response(
     points = []
     for frequency_hz, sine in sines.items():
         name = f"{frequency_hz:g}_hz"
-        point = measure.lock_in(run.replay(sine, name, figures=False), frequency_hz)
+        recording = run.replay(sine, name, figures=False)
+        point = measure.lock_in(recording, frequency_hz)
         points.append(point)
         model_db = 20 * np.log10(abs(design.response(frequency_hz)))
         if point.under_floor and model_db < point.floor_db:
@@ -43,6 +44,7 @@ def frequency_response(
                 )
             )
             run.note(f"phase_{name}", point.phase_deg, "°")
+    run.check(checks.model_match(recording))  # a unit that oscillates must not pass for a noisy bench
     _draw_bode(run, points)
 
 

@@ -1,3 +1,5 @@
+import math
+
 from labauto import Run, checks, measure, traces
 
 
@@ -21,13 +23,16 @@ def step_response(
     recording = run.replay(traces.step(low_w, high_w, hold_s, lead_s=2))
     run.check(checks.standard(recording))
 
-    designed_wh = (high_w - low_w) / design.omega_l / 3600
-    for name, start_s, expected_wh in (("up", 2, -designed_wh), ("down", 2 + hold_s, designed_wh)):
+    reached = 1 - math.exp(-design.omega_l * hold_s)  # the share of a step that the grid follows in one hold
+    moved_wh = reached * (high_w - low_w) / design.omega_l / 3600
+    for name, start_s, expected_wh in (("up", 2, -moved_wh), ("down", 2 + hold_s, reached * moved_wh)):
         omega_l = measure.omega_l(recording, start_s, start_s + hold_s)
         run.check(checks.near(f"omega_l_{name}", omega_l, design.omega_l, tolerance, "rad/s"))
         if run.has("bms"):
-            moved = measure.integral(recording, "battery_power_w", start_s, start_s + hold_s)
-            run.check(checks.near(f"energy_{name}", moved, expected_wh, tolerance + 0.05, "Wh"))  # and losses
+            energy = measure.integral(recording, "battery_power_w", start_s, start_s + hold_s)
+            run.check(
+                checks.near(f"energy_{name}", energy, expected_wh, tolerance + 0.05, "Wh")
+            )  # and losses
         else:
             run.check(checks.not_made(f"energy_{name}", "It needs a BMS."))
 

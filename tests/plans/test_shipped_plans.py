@@ -27,14 +27,20 @@ def test_step_response_recovers_omega(plan, omega):
     assert result["verdict"] == ("pass" if omega == 0.1 else "fail")
 
 
+def test_a_short_hold_does_not_fail_a_healthy_unit(plan):
+    assert plan("step_response", "--set", "hold_s=12")["verdict"] == "pass"
+
+
 def test_frequency_response_finds_the_full_model(plan):
     checks = plan("frequency_response", "--set", "frequencies_hz=0.1,1,3")["checks"]
-    assert [check["value"] for check in checks.values()] == pytest.approx([-16.07, -35.51, -43.66], abs=0.5)
+    assert [checks[f"gain_{hz}_hz"]["value"] for hz in (0.1, 1, 3)] == pytest.approx(
+        [-16.07, -35.51, -43.66], abs=0.5
+    )
 
 
 def test_a_point_under_the_noise_floor_is_marked_and_not_judged(plan):
     result = plan("frequency_response", "--set", "frequencies_hz=0.3,10", "--set", "swing_share=0.03")
-    assert list(result["checks"]) == ["gain_0.3_hz"]
+    assert list(result["checks"]) == ["gain_0.3_hz", "10_hz.model_match"]
     assert "noise floor" in result["not_made"]["gain_10_hz"]
 
 
@@ -53,7 +59,7 @@ def test_a_fault_fails_the_check_meant_for_it(plan, arguments, fault, failing):
 
 
 def test_an_open_damping_leg_does_not_pass(plan):
-    assert plan("step_response", "--fault", "undamped")["checks"]["model_match"]["verdict"] == "fail"
+    assert plan("frequency_response", "--set", "frequencies_hz=3", "--fault", "undamped")["verdict"] == "fail"
 
 
 def test_a_wrong_probe_blames_the_bench_and_not_the_unit(plan):
