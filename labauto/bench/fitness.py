@@ -99,7 +99,8 @@ def _paced(trace: Trace, bench: Bench) -> Fitted:
 
 
 def _for_memory(trace: Trace, step_s: float) -> Trace:
-    time_s = step_s * np.arange(max(round(trace.duration_s / step_s), 1) + 1)
+    points = max(round(trace.duration_s / step_s), 1)
+    time_s = np.linspace(0, points * step_s, points + 1)
     stored = replace(_averaged(trace, time_s), repeats=1)
     if np.allclose(stored.power_w[:-1], trace.at(time_s[:-1] + step_s / 2), atol=1e-4 * trace.max_w):
         return stored

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from drivers.doubles import ManualClock
+from labauto.bench.bench_file import driver_options
+from labauto.bench.config import InstrumentTable
 from labauto.design.buffer import Design
 from labauto.sim import InProcessWire, SimulatedBench
 from labauto_drivers import (
@@ -46,7 +48,10 @@ class Bench:
         connection = Connection(
             self.sim.address(role), clock=self.clock, wire=wire, on_notice=self.notices.append
         )
-        return driver_class(name)(connection, **self.sim.instruments[role].driver_options)
+        table = InstrumentTable(
+            driver=name, address=connection.address, **self.sim.instruments[role].driver_options
+        )
+        return driver_class(name)(connection, **driver_options(table))
 
     def run_at(self, power_w, load_protection=PROTECTION):
         self.load.prepare(load_protection)
