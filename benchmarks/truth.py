@@ -13,11 +13,11 @@ from labauto.bench.session import Session
 from labauto.design import Design
 from labauto.sim import Parameters, Sample, SimulatedBench
 from labauto.sim.mishaps import KINDS
-from labauto.sim.physics.plant import Plant
+from labauto.sim.physics.plant import Plant, Segment
 
 _LONGEST_RUN_S = 600
-_AGES_S = (0.1, 0.08, 0.06, 0.04, 0.02, 0.01, 0.0)
-"""Close enough to catch the peaks of the filter's ringing."""
+_MEMORY_S = 0.1
+"""How far back a plant can be sampled."""
 _OUTPUTS = ("load", "supply")
 _COLUMNS = {
     "grid": {"grid_voltage_v": ("grid_v", 4.0), "grid_current_a": ("grid_a", 0.6)},
@@ -42,22 +42,33 @@ class HangError(BaseException):
 
 
 class WatchedPlant(Plant):
-    """Keeps its true values around each moment at which an instrument looks at it or changes it."""
+    """Keeps its true values at each message, and at each moment that an instrument samples."""
 
     def __init__(self, design: Design, parameters: Parameters, now: Callable[[], float]) -> None:
         super().__init__(design, parameters, now)
-        self.history: list[tuple[float, Sample]] = [(now(), self.sample_at(now()))]
+        self.history: list[tuple[float, Sample]] = []
         self.switched_on = dict.fromkeys(_OUTPUTS, 0)
         self._was_on = dict.fromkeys(_OUTPUTS, False)
+        self._advanced_s, self._keeping = now(), False
+
+    def segment_at(self, time_s: float) -> Segment:
+        if not self._keeping:
+            self._keep(time_s)
+        return super().segment_at(time_s)
+
+    def _keep(self, time_s: float) -> None:
+        self._keeping = True
+        self.history.append((time_s, self.sample_at(time_s)))
+        self._keeping = False
 
     def advance(self) -> float:
-        now_s, last_s = super().advance(), self.history[-1][0]
+        now_s = super().advance()
         if now_s > _LONGEST_RUN_S:
             raise HangError(f"still going after {_LONGEST_RUN_S} s of simulated time")
-        if now_s > last_s:
-            recent_s = (now_s - age_s for age_s in _AGES_S if now_s - age_s > last_s)
-            for time_s in (max(last_s, now_s - _AGES_S[0]), *recent_s):
-                self.history.append((time_s, self.sample_at(time_s)))
+        if now_s > self._advanced_s:
+            self._keep(max(self._advanced_s, now_s - _MEMORY_S))
+            self._keep(now_s)
+            self._advanced_s = now_s
         for role in _OUTPUTS:
             on = getattr(self, role).on
             self.switched_on[role] += on and not self._was_on[role]
@@ -109,8 +120,9 @@ def violations(sim: Watched, result: Result | None, stderr: str, bad_unit: bool)
         found.append("a bad unit passed")
     if passed and any(KINDS[kind].nature == "event" for kind, _ in struck):
         found.append("a run with an interlock event passed")
-    times_s = np.array([time_s for time_s, _ in plant.history]) - sim.origin_s
-    truth = np.array([sample for _, sample in plant.history])
+    history = [*sorted(plant.history), (np.inf, plant.sample())]
+    times_s = np.array([time_s for time_s, _ in history]) - sim.origin_s
+    truth = np.array([sample for _, sample in history])
     for stream, role in _ROLES.items():
         # A frozen reading is well formed, so it is recorded. Its run must not pass.
         if stream in result.run.manifest.streams and (passed or ("frozen", role) not in struck):
