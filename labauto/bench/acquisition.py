@@ -64,9 +64,8 @@ class Acquisition:
 
     def start(self) -> float:
         """Trigger now. Returns the clock's time of the trigger."""
-        before = self._clock.now()
-        self._scope.force_trigger()
-        return before
+        self._scope.force_trigger()  # it asks for the state first, and triggers last
+        return self._clock.now()
 
     def wait_for(self, states: Collection[str], timeout_s: float) -> float:
         """Returns the last moment at which the scope was known not to be in one of these states."""

@@ -62,6 +62,10 @@ class Interlocks:
         beats = not math.isnan(reading.heartbeat)
         self._guard_freshness("bms", reading.heartbeat if beats else reading[:2], must_move=beats)
 
+    def suspects_a_freeze(self, by: float) -> bool:
+        """Whether a reading that should have moved by this time still has not."""
+        return any(since <= by for _, _, since in list(self._unchanged.values()))
+
     def _guard_freshness(self, role: str, reading: object, *, must_move: bool) -> None:
         """A steady bench may well read the same for ever, so only a heartbeat or a new setpoint proves a freeze."""
         before = self._unchanged.get(role)

@@ -43,6 +43,7 @@ def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: b
 
 
 def finished(session: Session, info: RecordingInfo) -> Recording:
+    session.confirm_fresh_readings()
     session.writer.flush()
     session.writer.save_manifest()
     return Recording(session.writer.folder, session.writer.manifest, info)

@@ -131,6 +131,12 @@ class Session:
             if self.clock.unattended_s > (most_s := self.bench.config.safety.max_idle_s):
                 raise AbortError(f"the plan has not driven the bench for safety.max_idle_s = {most_s:g} s")
 
+    def confirm_fresh_readings(self) -> None:
+        """A freeze takes seconds to prove, and must not escape because the recording ended first."""
+        ended = self.clock.now()
+        while self._interlocks.suspects_a_freeze(ended):
+            self.clock.wait(0.1)
+
     def set_power(self, power_w: float) -> None:
         self.power_up().player.set_now(power_w)
         self.power_w = power_w

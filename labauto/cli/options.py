@@ -19,7 +19,9 @@ Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of the sim
 Faults = Annotated[
     list[str] | None,
     Option(
-        "--fault", metavar="NAME[=VALUE]", help="Simulate a fault, such as bypass or omega=0.2. Repeatable."
+        "--fault",
+        metavar="NAME[=VALUE]",
+        help="Simulate a fault, such as bypass, omega=0.2 or late:load@2%. Repeatable.",
     ),
 ]
 

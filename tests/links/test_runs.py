@@ -118,3 +118,10 @@ def test_the_campaign_notices_a_run_that_does_not_end(outcome_of, monkeypatch):
     assert outcome_of().verdict == "hang"
     monkeypatch.setattr(campaign, "_HANG_S", 0)
     assert [each.verdict for each in campaign.campaign(3, workers=1)] == ["hang"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "scope"), [("frozen:bms@6", "tek-mso"), ("partial:scope=0.15@50%", "keysight-infiniivision")]
+)
+def test_a_late_freeze_and_a_slow_trigger_leave_no_wrong_value_in_a_pass(tmp_path, fault, scope):
+    assert not play(Scenario(1, (fault,), MODELS | {"scope": scope}), tmp_path).violations
