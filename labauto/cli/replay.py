@@ -5,8 +5,10 @@ from typer import Argument, Option
 
 from labauto.cli import options
 from labauto.cli.output import conclude
+from labauto.cli.reading import Reading, Shaping, with_option_groups
 
 
+@with_option_groups
 def replay(
     file: Annotated[
         Path | None, Argument(metavar="[TRACE]", help="A power log. Without it, a generated training job.")
@@ -14,8 +16,8 @@ def replay(
     scale: Annotated[
         str, Option(metavar="HOW", help="peak (the peak becomes the rating), span, none, or a factor.")
     ] = "peak",
-    start: Annotated[float, Option(metavar="SECONDS", help="Skip this much of the trace.")] = 0.0,
-    duration: Annotated[float | None, Option(metavar="SECONDS", help="Play only this much.")] = None,
+    *,
+    shaping: Shaping,
     bench: options.BenchPath = None,
     out: options.Out = options.RESULTS,
     yes: options.Yes = False,
@@ -28,6 +30,7 @@ def replay(
     bms: options.Bms = None,
     wire_log: options.WireLog = False,
     as_json: options.Json = False,
+    reading: Reading,
 ) -> None:
     """Play a power trace on the bench, record it, judge it and write a report."""
     from labauto import checks, traces
@@ -37,11 +40,12 @@ def replay(
 
     if file is None and bench is not None:
         raise InputError(f"{bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE.")
-    trace = traces.training_job(seed=max(seed or 0, 0)) if file is None else traces.read(file)
+    if file is None and reading.given():
+        raise InputError("The options for reading a trace need one. Name it: labauto replay TRACE.")
+    trace = traces.training_job(seed=max(seed or 0, 0)) if file is None else reading.read(file)
 
     def work(run: Run) -> None:
-        # Scaled as a whole, so that a part plays at the level it has in the full trace.
-        played = traces.crop(traces.scale(trace, scale, run.design.rated_w), start, duration)
+        played = shaping.apply(traces.scale(trace, scale, run.design.rated_w))
         run.check(checks.standard(run.replay(played)))
 
     result = perform(

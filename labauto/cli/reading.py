@@ -1,0 +1,113 @@
+"""The options that say how to read and shape a trace, declared once for every command that takes one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from labauto.traces import Trace
+
+
+@dataclass(frozen=True)
+class Reading:
+    time_column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of times, by title or number from 1.")
+    ] = None
+    power_columns: Annotated[
+        list[str] | None,
+        Option("--power-column", metavar="NAME", help="A column of power. Repeat it to sum several."),
+    ] = None
+    device_column: Annotated[
+        str | None, Option(metavar="NAME", help="The column that names each row's device, or none.")
+    ] = None
+    unit: Annotated[str | None, Option(metavar="mW|W|kW|MW", help="The unit of power.")] = None
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="The unit of times: ns, us, ms, s, min, h or d.")
+    ] = None
+    period_s: Annotated[
+        float | None,
+        Option("--period", metavar="SECONDS", help="The time between samples, in place of times."),
+    ] = None
+    devices: Annotated[
+        int | None, Option(metavar="N", help="How many devices take turns in rows that do not name them.")
+    ] = None
+    pick: Annotated[list[str] | None, Option(metavar="DEVICE", help="Sum only this device. Repeatable.")] = (
+        None
+    )
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read a date like 01/02/2025.")
+    ] = None
+    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
+    negate: Annotated[bool, Option("--negate", help="The meter counts consumption as negative.")] = False
+    zero_is_missing: Annotated[
+        bool, Option("--zero-is-missing", help="A reading of 0 W is a failed poll.")
+    ] = False
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None
+
+    def read(self, path: Path) -> "Trace":
+        from labauto import traces
+
+        return traces.read(path, **self.given())
+
+    def given(self) -> dict[str, Any]:
+        """The keywords for `traces.read` that the user set."""
+        return {name: value for name, value in asdict(self).items() if value != getattr(Reading, name)}
+
+
+@dataclass(frozen=True)
+class Shaping:
+    start: Annotated[float, Option(metavar="SECONDS", help="Skip this much of the trace.")] = 0.0
+    duration: Annotated[float | None, Option(metavar="SECONDS", help="Keep only this much.")] = None
+    max_gap: Annotated[
+        float | None, Option(metavar="SECONDS", help="Shorten longer gaps between samples to this.")
+    ] = None
+    resample: Annotated[float | None, Option(metavar="HZ", help="Average to this even rate.")] = None
+    loop: Annotated[
+        float | None, Option(metavar="SECONDS", help="Repeat the trace for at least this long.")
+    ] = None
+
+    def apply(self, trace: "Trace") -> "Trace":
+        """Scale first, so that a part plays at the level it has in the whole trace."""
+        from labauto import traces
+
+        trace = traces.crop(trace, self.start, self.duration)
+        if self.max_gap is not None:
+            trace = traces.shorten_gaps(trace, self.max_gap)
+        if self.resample is not None:
+            trace = traces.resample(trace, self.resample)
+        return trace if self.loop is None else traces.loop(trace, self.loop)
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Offers each field of a dataclass parameter as an option, and passes the command the dataclass.
+
+    ::
+
+        @with_option_groups
+        def plot(file: Path, *, reading: Reading, shaping: Shaping) -> None:
+            trace = shaping.apply(reading.read(file))
+    """
+    groups: dict[str, type] = {}
+    flat: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if isinstance(kind := parameter.annotation, type) and is_dataclass(kind):
+            groups[parameter.name] = kind
+            flat += inspect.signature(kind).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        for name, group in groups.items():
+            options[name] = group(**{key: options.pop(key) for key in inspect.signature(group).parameters})
+        command(**options)
+
+    # Typer reads both.
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    vars(run)["__signature__"] = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    return run
