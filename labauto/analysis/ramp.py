@@ -22,8 +22,9 @@ class Peak:
     window_s: float
     value: float = math.nan
     at_s: float | None = None
-    could_be: float = 0.0
-    """The most that the true peak could be, given what falls between samples."""
+    at_least: float = 0.0
+    at_most: float = 0.0
+    """The bounds of the true peak, given what falls between samples."""
     uncertainty: float = math.nan
 
 
@@ -37,7 +38,7 @@ class RampMeter:
         self.envelope = Envelope(blocks.start_s, blocks.end_s)
         self.step_s = 0.0
         """The usual sample interval, in the block where it is longest."""
-        self._longest_s = self._noise_w = self._noise_density = self._latency_s = 0.0
+        self._noise_w = self._noise_density = self._latency_s = 0.0
         self._seen_resolution_w = math.inf
 
     def feed(self, block: Block) -> None:
@@ -48,9 +49,10 @@ class RampMeter:
         for cells, peak in self._peaks.items():
             ramp = self._ramp(block, integral, cells)
             if len(ramp):
-                self._note_peak(peak, ramp, self._between_samples(block, signal, integral, cells, ramp))
+                self._note_peak(peak, ramp, *self._bounds(block, signal, integral, cells, ramp))
                 if cells == CELLS_PER_WINDOW:
                     self.envelope.add(ramp)
+                    self._note_noise_near(signal, float(ramp.time_s[np.abs(ramp.values).argmax()]))
 
     def _ramp(self, block: Block, integral: Floats, cells: int) -> Signal:
         """The ramp at each of the block's own edges that has a whole window of samples on both sides."""
@@ -59,24 +61,45 @@ class RampMeter:
         reach_s = (cells - 0.5) * cell_s
         return ramp.between(max(block.start_s, time_s[0] + reach_s), min(block.end_s, time_s[-1] - reach_s))
 
-    def _between_samples(
+    def _bounds(
         self, block: Block, signal: Signal, integral: Floats, cells: int, ramp: Signal
-    ) -> float:
-        """Joining samples with lines rounds off a sharp peak, about as a slightly longer window does."""
-        window_s = cells * self._blocks.cell_s
-        blur = max(signal.intervals_s.max(), self._blocks.cell_s) / window_s
+    ) -> tuple[float, float]:
+        window_s, size = cells * self._blocks.cell_s, np.abs(ramp.values)
+        interval_s = self._intervals_near(signal, ramp.time_s, window_s)
+        # The two samples that border a gap stand in for all of it, so their noise weighs more.
+        gap_s = np.clip(interval_s - signal.step_s, 0, window_s)
+        gap_noise = 3 * signal.noise * gap_s / window_s**2 / self._rated_w
+        # Joining samples with lines rounds off a sharp peak, about as a slightly longer window does.
+        blur = np.clip(interval_s, self._blocks.cell_s, window_s) / window_s
         longer = self._ramp(block, integral, cells * 3 // 2) if cells <= CELLS_PER_WINDOW else ramp
-        if not len(longer):
-            return float(np.abs(ramp.values).max()) * (1 + min(blur, 1) / 2)
-        sharpness = np.abs(ramp.values - np.interp(ramp.time_s, longer.time_s, longer.values))
-        return float((np.abs(ramp.values) + 1.5 * min(blur, 1) * sharpness).max())
+        if len(longer):
+            sharpness = np.abs(ramp.values - np.interp(ramp.time_s, longer.time_s, longer.values))
+        else:
+            sharpness = size / 3
+        return float((size - gap_noise).max()), float((size + gap_noise + 1.5 * blur * sharpness).max())
 
     @staticmethod
-    def _note_peak(peak: Peak, ramp: Signal, could_be: float) -> None:
+    def _intervals_near(signal: Signal, time_s: Floats, window_s: float) -> Floats | float:
+        """The longest interval between samples that each ramp's two windows touch."""
+        longest_s = float(signal.intervals_s.max())
+        if longest_s < 1.5 * signal.step_s or longest_s < window_s / CELLS_PER_WINDOW:
+            return longest_s
+        return Signal(signal.time_s[:-1], signal.intervals_s).extremes(time_s - window_s, time_s + window_s)[
+            1
+        ]
+
+    @staticmethod
+    def _note_peak(peak: Peak, ramp: Signal, at_least: float, at_most: float) -> None:
         index = np.abs(ramp.values).argmax()
         if not abs(ramp.values[index]) <= peak.value:
             peak.value, peak.at_s = float(abs(ramp.values[index])), round(float(ramp.time_s[index]), 4)
-        peak.could_be = max(peak.could_be, could_be)
+        peak.at_least, peak.at_most = max(peak.at_least, at_least), max(peak.at_most, at_most)
+
+    def _note_noise_near(self, signal: Signal, time_s: float) -> None:
+        """An error in the time stamps is noise only where the power is changing."""
+        reach_s = max(2 * self._blocks.window_s, 10 * signal.step_s)
+        noise_w = signal.between(time_s - reach_s, time_s + reach_s).noise
+        self._noise_density = max(self._noise_density, noise_w**2 * signal.step_s)
 
     def _note_errors(self, block: Block, signal: Signal, integral: Floats) -> None:
         stride = CELLS_PER_WINDOW // 8
@@ -88,7 +111,6 @@ class RampMeter:
         self._noise_w = max(self._noise_w, signal.noise)
         self._seen_resolution_w = min(self._seen_resolution_w, signal.resolution or math.inf)
         self.step_s = max(self.step_s, signal.step_s)
-        self._longest_s = max(self._longest_s, float(signal.intervals_s.max()))
         if self._source.stream == "grid" and len(latency := block.signal("latency_s", scope=False)):
             self._latency_s = max(self._latency_s, float(np.quantile(latency.values, 0.95)))
 
@@ -108,9 +130,7 @@ class RampMeter:
 
     def _with_uncertainty(self, peak: Peak) -> Peak:
         window_s = peak.window_s
-        # The two samples that border a gap stand in for all of it, so their noise weighs more.
-        gap_s = min(self._longest_s - self.step_s, window_s)
-        variance = 2 * window_s * self._noise_density + 2 * (self._noise_w * gap_s) ** 2
+        variance = 2 * window_s * self._noise_density
         trials = 2 * self._blocks.recording.duration_s / window_s
         noise = coverage_factor(trials) * math.sqrt(variance) / window_s**2 / self._rated_w
         jitter_s = math.hypot(self._source.timing_s, self._latency_s) / math.sqrt(12)
@@ -120,5 +140,5 @@ class RampMeter:
         undithered = math.exp(-2 * (self._noise_w / step_w) ** 2) if step_w else 0.0
         quantisation = undithered * step_w / window_s / self._rated_w
         random = math.hypot(self._source.accuracy.gain * peak.value, noise, timing)
-        peak.uncertainty = random + quantisation + max(peak.could_be - peak.value, 0)
+        peak.uncertainty = random + quantisation + max(peak.at_most - peak.value, peak.value - peak.at_least)
         return peak

@@ -46,8 +46,17 @@ class Signal:
 
     @cached_property
     def noise(self) -> float:
-        """RMS noise of one sample, from second differences, which a straight ramp does not enter."""
-        return noise_of(self.values, order=2)
+        """RMS noise of one sample, from how far each lies off the line through its neighbours."""
+        if len(self) < 6:
+            return 0.0
+        middle = np.arange(1, len(self) - 1, max(len(self) // _NOISE_SAMPLES, 1))
+        (before_s, at_s, after_s), (before, at, after) = (
+            column[middle + np.array([[-1], [0], [1]])].astype(float) for column in (self.time_s, self.values)
+        )
+        share = (at_s - before_s) / (after_s - before_s)
+        return _trimmed_rms(
+            (at - before - share * (after - before)) / np.sqrt(1 + share**2 + (1 - share) ** 2)
+        )
 
     @cached_property
     def resolution(self) -> float:
@@ -108,13 +117,19 @@ def _spread(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def noise_of(values: NDArray[Any], order: int) -> float:
-    """RMS white noise from differences of this order. The largest tenth, where real edges are, is ignored."""
+    """RMS white noise from differences of this order, for evenly spaced values."""
     if len(values) < order + 4:
         return 0.0
     stretches = _spread(np.lib.stride_tricks.sliding_window_view(values, order + 1))
-    squares = np.sort(np.diff(stretches.astype(float), order).ravel() ** 2)
-    kept = squares[: math.ceil(0.9 * len(squares))]
-    return math.sqrt(kept.mean() / _TRIMMED_VARIANCE / math.comb(2 * order, order))
+    return _trimmed_rms(np.diff(stretches.astype(float), order).ravel()) / math.sqrt(
+        math.comb(2 * order, order)
+    )
+
+
+def _trimmed_rms(values: Floats) -> float:
+    """The largest tenth, where real edges are, is left out."""
+    kept = math.ceil(0.9 * len(values))
+    return math.sqrt(np.partition(values**2, kept - 1)[:kept].mean() / _TRIMMED_VARIANCE)
 
 
 def coverage_factor(trials: float) -> float:

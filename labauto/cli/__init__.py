@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from labauto.cli import analyze, check, init, replay, run, safe, sim
+from labauto.cli import analyze, check, compare, export, init, replay, report, run, runs, safe, sim, trace
 from labauto.cli.output import guarded
 from labauto.version import __version__
 
@@ -19,7 +19,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (replay.replay, run.run, init.init, check.check, safe.safe, analyze.analyze, sim.sim):
+for _command in (
+    replay.replay,
+    run.run,
+    init.init,
+    check.check,
+    safe.safe,
+    trace.trace,
+    analyze.analyze,
+    runs.runs,
+    report.report,
+    export.export,
+    compare.compare,
+    sim.sim,
+):
     app.command()(guarded(_command))
 
 

@@ -9,7 +9,7 @@ def test_the_served_bench_gives_the_verdicts_of_the_virtual_run(tmp_path):
     trace = write_trace(tmp_path / "t.csv", [(0, 60), (1, 5000), (3, 2000), (5, 2000)])
     replay = ("replay", trace, "--scale", "none", "--out", tmp_path)
     _, virtual = cli_json(*replay)
-    with served_bench(tmp_path, design="") as served:
+    with served_bench(tmp_path, design="", extra="") as served:
         code, real = cli_json(*replay, "--bench", served.bench)
     assert (code, real["verdict"], real["simulated"]) == (0, "pass", True), real["reasons"]
     assert {message["role"] for message in served.messages()} == {"load", "supply", "scope", "bms", "buffer"}
