@@ -19,6 +19,7 @@ _MARKS = {
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CONTROL_CHARACTERS = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _HEAD = 4096
+MAX_FILE_BYTES = 4 * 10**9
 
 
 def read_text(path: str | Path) -> str:
@@ -30,11 +31,28 @@ def read_bytes(path: str | Path) -> bytes:
     if Path(path).is_dir():
         raise InputError(f"{path}: this is a folder. Name a file in it.")
     try:
-        return Path(path).read_bytes()
+        check_size(Path(path).stat().st_size, str(path))
+        with Path(path).open("rb") as file:
+            if Path(path).is_file():
+                return file.read()
+            data = bytearray()
+            while chunk := file.read(1 << 20):  # A pipe states no size.
+                data += chunk
+                check_size(len(data), str(path))
+            return bytes(data)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check its permissions.") from None
+
+
+def check_size(size_bytes: int, name: str, limit_bytes: int | None = None) -> None:
+    limit_bytes = limit_bytes or MAX_FILE_BYTES
+    if size_bytes > limit_bytes:
+        raise InputError(
+            f"{name}: its content is above the limit of {limit_bytes / 1e9:g} GB. "
+            "Split it, or save fewer columns."
+        )
 
 
 def decode(data: bytes, name: str) -> str:

@@ -1,4 +1,4 @@
-"""Delimited text files as named columns of numbers and times. Knows nothing of power."""
+"""Text, gzip, xlsx and Parquet files as named columns of numbers and times. Knows nothing of power."""
 
 from labauto.tables.column import Column
 from labauto.tables.layout import Heading

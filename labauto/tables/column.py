@@ -22,6 +22,8 @@ class Column:
     """The line of the file that holds each cell, from 1."""
     comma_is_decimal: bool
     """The file's separator is the semicolon, as in locales that write 1.234,5."""
+    decimal: str | None = None
+    """The decimal mark, if the user named it."""
 
     def error(self, row: int, problem: str) -> InputError:
         """An error that names the file, line and column, quotes the cell and goes on with ``problem``."""

@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from labauto.errors import InputError
+from labauto.tables.limits import check_columns
 
 # In order of preference: where another one splits the rows too, commas are decimal commas.
 _SEPARATORS = "\t;|, "
@@ -16,6 +17,9 @@ _VALUE = re.compile(r"[-+−]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 _UNIT = r"[mkM]?[wW]|[mk]?[wW]atts?|[mµμun]?s|secs?|seconds?|min|minutes?|h|hours?"
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]")
 _TRAILING_UNIT = re.compile(rf"(?:(.*?)(?:\s+in\s+|[\s_/,-]+))?({_UNIT})", re.IGNORECASE)
+_SPACE_IN_A_CELL = re.compile(
+    r"(?m) (?:(?<=^# )|(?=[\[(][\w%°]{1,4}[\])])|(?<=\d )(?=(?:[mkM]?W|%|MiB|MHz)(?!\S)))"
+)
 
 
 @dataclass(frozen=True)
@@ -54,19 +58,25 @@ class Layout:
     lines_above_data: int
 
 
-def find_layout(lines: list[str], source: str) -> Layout:
-    splits = {separator: [_split(line, separator) for line in lines] for separator in _SEPARATORS}
+def find_layout(lines: list[str], source: str, decimal: str | None = None) -> Layout:
+    # Outside quotes, a comma cannot both part cells and mark decimals.
+    commas_split = decimal != "," or any('"' in line for line in lines)
+    separators = _SEPARATORS if commas_split else _SEPARATORS.replace(",", "")
+    splits = {separator: [_split(line, separator) for line in lines] for separator in separators}
     counts = {separator: sum(map(_is_data, rows)) for separator, rows in splits.items()}
     if not any(counts.values()):
-        raise InputError(
-            f"{source}: no row near the top holds two values, such as a time and a reading. "
-            "Save the data as columns separated by commas, semicolons or tabs."
-        )
-    separator = next(each for each in _SEPARATORS if counts[each] > max(counts.values()) / 2)
+        return _with_one_value_a_row(splits, source)
+    separator = next(each for each in separators if counts[each] > max(counts.values()) / 2)
     rows = splits[separator]
     width = Counter(len(row) for row in rows if _is_data(row)).most_common(1)[0][0]
     first = next(index for index, row in enumerate(rows) if _is_data(row) and len(row) == width)
+    check_columns(width, source)
     titles, lines_above_data = _find_header(rows[:first], width)
+    if separator == " " and len(titles) == width - 1:
+        # One title stands over a date and a time, which the space between them splits.
+        clock = next((i for i, cell in enumerate(rows[first]) if i and re.match(r"\d\d?:\d\d", cell)), None)
+        if clock:
+            titles.insert(clock - 1, "date")
     if titles and any(_VALUE.match(cell) for cell in rows[first][len(titles) :]):
         raise InputError(
             f"{source}, line {first + 1}: {width} cells stand under {len(titles)} column names. "
@@ -77,9 +87,32 @@ def find_layout(lines: list[str], source: str) -> Layout:
     return Layout(separator, headings, lines_above_data)
 
 
+def _with_one_value_a_row(splits: dict[str, list[list[str]]], source: str) -> Layout:
+    """A list of readings, alone or beside columns of words."""
+    for separator, rows in splits.items():
+        data = [i for i, row in enumerate(rows) if _count_values(row) and not row[0].startswith("#")]
+        if len(data) >= 2 and (len(rows[data[0]]) > 1 or separator == " "):
+            cells = rows[data[0]]
+            check_columns(len(cells), source)
+            above = [row for row in rows[: data[0]] if any(row)]
+            titles = above[-1] if above and len(above[-1]) == len(cells) else [""] * len(cells)
+            headings = tuple(Heading(i, titles[i].lstrip("# "), cell) for i, cell in enumerate(cells))
+            return Layout(separator, headings, data[0])
+    raise InputError(
+        f"{source}: no row near the top holds two values, such as a time and a reading. "
+        "Save the data as columns separated by commas, semicolons or tabs."
+    )
+
+
+def single_spaced(text: str) -> str:
+    """Space-aligned text with one space between cells, and none before a unit."""
+    text = re.sub(r"(?m)^ +| +$| (?= )", "", text.replace("\t", " "))
+    return _SPACE_IN_A_CELL.sub("", text)
+
+
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = " ".join(line.split())
+        line = single_spaced(line)
     try:
         cells = next(csv.reader([line], delimiter=separator), [])
     except csv.Error:  # A cell too long to be a value.

@@ -23,7 +23,7 @@ def numbers(column: Column, units: Mapping[str, float], default: float) -> tuple
     Each value is multiplied by the factor of its cell's unit, or else by ``default``. A cell that holds
     no number, such as ``[N/A]``, gives NaN.
     """
-    if not column.comma_is_decimal and (plain := _cast(column.cells)) is not None:
+    if not column.comma_is_decimal and column.decimal != "," and (plain := _cast(column.cells)) is not None:
         return plain * default, False
     # Readings repeat, so the slow work is done once for each different cell.
     cells, codes = column.distinct()
@@ -40,7 +40,7 @@ def numbers(column: Column, units: Mapping[str, float], default: float) -> tuple
     unit = pc.struct_field(parts, "unit").fill_null("")
     known = pc.index_in(unit, pa.array(["", *units]))
     refuse(known.is_null(), f"has an unknown unit. Use one of {', '.join(list(units)[:4])}.")
-    digits = _with_decimal_points(pc.struct_field(parts, "number"), column.comma_is_decimal, refuse)
+    digits = _with_decimal_points(pc.struct_field(parts, "number"), column, refuse)
     factors = np.array([default, *units.values()])[known.to_numpy()]
     values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False) * factors
     refuse(pa.array(np.abs(values) > _LARGEST), "is too large to be a reading. Empty the cell.")
@@ -57,7 +57,7 @@ def _cast(cells: pa.ChunkedArray) -> Floats | None:
 
 
 def _with_decimal_points(
-    digits: pa.Array, comma_is_decimal: bool, refuse: Callable[[pa.Array, str], None]
+    digits: pa.Array, column: Column, refuse: Callable[[pa.Array, str], None]
 ) -> pa.Array:
     """The numbers as Arrow reads them. One cell that leaves no doubt settles the whole column."""
     doubtful = pc.match_substring_regex(digits, _MAY_BE_THOUSANDS)
@@ -66,16 +66,18 @@ def _with_decimal_points(
     def seen(pattern: str) -> bool:
         return bool(pc.any(pc.match_substring_regex(certain, pattern)).as_py())
 
-    if seen(r"^[^,]*,[^,.]*$|\..*\."):
+    if column.decimal:
+        decimal, thousands = column.decimal, ",.".replace(column.decimal, "")
+    elif seen(r"^[^,]*,[^,.]*$|\..*\."):
         decimal, thousands = ",", "."
     elif seen(r"^[^.]*\.[^,.]*$|,.*,"):
         decimal, thousands = ".", ","
     else:
-        decimal, thousands = (",", ".") if comma_is_decimal else (".", ",")
+        decimal, thousands = (",", ".") if column.comma_is_decimal else (".", ",")
         refuse(
             pc.match_substring(digits, thousands),
             f"is ambiguous: {thousands!r} may mark decimals or thousands. "
-            f"Write decimals with {decimal!r}, and no thousands separator.",
+            "Name the decimal mark with --decimal point or --decimal comma.",
         )
     whole = rf"\d*|[1-9]\d{{0,2}}([{thousands}]\d{{3}})+"
     well_formed = pc.match_substring_regex(digits, rf"^[-+]?({whole})([{decimal}]\d*)?([eE].*)?$")

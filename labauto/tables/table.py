@@ -16,12 +16,16 @@ from pyarrow import csv
 
 from labauto.errors import InputError
 from labauto.tables.column import Column
-from labauto.tables.layout import Heading, Layout, find_layout
+from labauto.tables.containers import unpack
+from labauto.tables.json_lines import is_json_lines, tabulate
+from labauto.tables.layout import Heading, Layout, find_layout, single_spaced
+from labauto.tables.limits import check_lines
 from labauto.text import decode, read_bytes
 
 _HEAD_CHARACTERS = 1 << 18
 _HEAD_LINES = 500
 _LINES_TO_LEARN_AN_ENDING = 20
+_DECIMAL_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,36 @@ class Table:
     _utf8: bytes = field(repr=False)
     warnings: list[str]
     """What was dropped so far."""
+    _decimal: str | None = None
+    _added_lines: int = 0
+    """Lines at the top that the file does not have."""
 
     @property
     def headings(self) -> tuple[Heading, ...]:
         return self._layout.headings
+
+    @property
+    def top(self) -> str:
+        """The first few thousand characters."""
+        return self._utf8[:4096].decode(errors="ignore")
+
+    def find(self, name: str, option: str) -> Heading:
+        """The column that a user names with ``option``: by title, by title without unit, or by number."""
+        wanted = name.strip().casefold()
+        found = (
+            [each for each in self.headings if each.title and each.title.casefold() == wanted]
+            or [each for each in self.headings if str(each.index + 1) == wanted]
+            or [each for each in self.headings if each.name and each.name == Heading(0, name, "").name]
+        )
+        if len(found) != 1:
+            listed = ", ".join(
+                f"{each.index + 1} {each.title or each.example!r}" for each in self.headings[:30]
+            )
+            raise InputError(
+                f"{self.source}: {option} {name} fits {len(found) or 'no'} columns. "
+                f"Give the title or number of one of {listed}."
+            )
+        return found[0]
 
     def columns(self, headings: Sequence[Heading]) -> list[Column]:
         """These columns, without empty rows, comments and repeats of the header."""
@@ -52,7 +82,7 @@ class Table:
         if not keep.all():
             cells, lines = [column.filter(keep) for column in cells], lines[keep]
         return [
-            Column(self.source, heading, column, lines, self._layout.separator == ";")
+            Column(self.source, heading, column, lines, self._layout.separator == ";", self._decimal)
             for heading, column in zip(headings, cells, strict=True)
         ]
 
@@ -67,7 +97,7 @@ class Table:
             return "skip"
 
         names = [str(heading.index) for heading in self.headings]
-        wanted = [names[heading.index] for heading in headings]
+        wanted = [names[heading.index] for heading in dict.fromkeys(headings)]
         above = self._layout.lines_above_data
         try:
             table = csv.read_csv(
@@ -84,7 +114,7 @@ class Table:
         lines = np.arange(1, above + table.num_rows + len(skipped) + 1)
         lines = np.delete(lines, np.array(skipped, int) - 1)[above:]
         self._check_rows(lines, above + table.num_rows + len(skipped), misshapen)
-        return table.columns, lines
+        return [table[names[heading.index]] for heading in headings], lines - self._added_lines
 
     def _check_rows(self, lines: NDArray[np.int64], rows: int, misshapen: list[int]) -> None:
         if b'"' in self._utf8 and rows < self._utf8.count(b"\n"):
@@ -100,25 +130,30 @@ class Table:
         self.warnings.append(f"Dropped {problem}.")
 
 
-def open_table(path: str | Path) -> Table:
+def open_table(path: str | Path, *, sheet: str | None = None, decimal: str | None = None) -> Table:
+    """``decimal`` is ``"point"`` or ``"comma"``, for numbers that do not show which they use."""
+    if decimal not in _DECIMAL_MARKS:
+        raise InputError(f"{path}: --decimal {decimal} is unknown. Use point or comma.")
     source, data = str(path), read_bytes(path)
     sha256 = hashlib.sha256(data).hexdigest()
-    text = decode(data, source)
+    warnings: list[str] = []
+    text = decode(unpack(data, source, sheet, warnings), source)
     del data  # Logs reach gigabytes.
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty. Check that the logger wrote to it.")
-    warnings = []
     if "\0" in text:
         text = text.replace("\0", "")
         warnings.append("Dropped NUL bytes inside the file; rows may be missing there.")
-    text = _join_broken_cells(text)
-    layout = find_layout(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES], source)
+    check_lines(text, source)
+    from_json = is_json_lines(text)
+    text = tabulate(text, source, warnings) if from_json else _join_broken_cells(text)
+    layout = find_layout(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES], source, _DECIMAL_MARKS[decimal])
     if layout.separator == " ":
-        text = re.sub(r"(?m)^ +| +$| (?= )", "", text)
+        text = single_spaced(text)
     if _ends_in_a_cut_cell(text, layout.separator):
         text = text[: text.rindex("\n") + 1]
         warnings.append("Dropped the last line, which is cut short.")
-    return Table(source, sha256, layout, text.encode(), warnings)
+    return Table(source, sha256, layout, text.encode(), warnings, _DECIMAL_MARKS[decimal], int(from_json))
 
 
 def _join_broken_cells(text: str) -> str:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from labauto.arrays import Floats
+from labauto.errors import InputError
 from labauto.tables.column import Column
 from labauto.tables.numbers import numbers
 
@@ -19,6 +20,7 @@ TIME_UNITS = (
     | dict.fromkeys(("msec", "millis", "milliseconds"), 1e-3)
     | dict.fromkeys(("mins", "minute", "minutes"), 60.0)
     | dict.fromkeys(("hr", "hour", "hours"), 3600.0)
+    | dict.fromkeys(("d", "days"), 86_400.0)
 )
 _DAY_S = 86_400
 _EPOCH_RANGE_S = (9e8, 4e9)  # 1998 to 2096
@@ -29,12 +31,19 @@ _STAMP = (
 _NUMERIC_DATE = r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}"
 
 
-def elapsed_s(column: Column, warnings: list[str]) -> Floats:
-    """Seconds from the column's first time. A cell that holds no time gives NaN."""
+def elapsed_s(
+    column: Column, warnings: list[str], *, unit: str | None = None, day_first: bool | None = None
+) -> Floats:
+    """Seconds from the column's first time. A cell that holds no time gives NaN.
+
+    ``unit`` is that of plain numbers, or of the last part of ``10:15``.
+    """
+    if unit is not None and unit not in TIME_UNITS:
+        raise InputError(f"{column.source}: --time-unit {unit} is unknown. Use ns, us, ms, s, min, h or d.")
     if (plain := _year_first(column.cells)) is not None:
         return plain
     stamped = pc.any(pc.match_substring(column.cells[:100], ":")).as_py()
-    seconds = _stamps(column, warnings) if stamped else _counts(column, warnings)
+    seconds = _stamps(column, warnings, unit, day_first) if stamped else _counts(column, warnings, unit)
     if np.isnan(seconds).all():
         raise column.error(0, "is not a time. Write seconds, or dates such as 2025-01-31 14:05:09.250.")
     # Rounding takes out the error that the subtraction leaves.
@@ -56,10 +65,10 @@ def _year_first(cells: pa.ChunkedArray) -> Floats | None:
     return None
 
 
-def _counts(column: Column, warnings: list[str]) -> Floats:
-    unit = column.heading.unit.lower()
+def _counts(column: Column, warnings: list[str], unit: str | None) -> Floats:
+    unit = unit or column.heading.unit.lower()
     if unit and unit not in TIME_UNITS:
-        raise column.error(0, f"has the unknown unit {unit!r}. Use s, ms, min or h.")
+        raise column.error(0, f"has the unknown unit {unit!r}. Name it with --time-unit.")
     values, cells_have_units = numbers(column, TIME_UNITS, TIME_UNITS.get(unit, 1.0))
     if unit or cells_have_units or np.isnan(values).all():
         return values
@@ -69,14 +78,12 @@ def _counts(column: Column, warnings: list[str]) -> Floats:
             # A double resolves a quarter of a microsecond this far from the epoch.
             return np.asarray(np.round((values - np.nanmin(values)) / per_second, 6))
     if 36_500 < typical < 73_000 and np.nanmax(values) - np.nanmin(values) < len(values) * 1e-3:
-        raise column.error(
-            0, "may be seconds or a spreadsheet's date. Format it as a date, or name the column time_s."
-        )
-    warnings.append(f"Took {column.heading} to be in seconds: it names no unit.")
+        raise column.error(0, "may be seconds or a spreadsheet's date. Give --time-unit s or --time-unit d.")
+    warnings.append(f"Took {column.heading} to be in seconds: it names no unit. If not, give --time-unit.")
     return values
 
 
-def _stamps(column: Column, warnings: list[str]) -> Floats:
+def _stamps(column: Column, warnings: list[str], unit: str | None, day_first: bool | None) -> Floats:
     parts = pc.extract_regex(column.cells, _STAMP)
 
     def part(name: str) -> Column:
@@ -95,12 +102,18 @@ def _stamps(column: Column, warnings: list[str]) -> Floats:
     seconds[parts.is_null().to_numpy()] = np.nan
     dates, date_codes = part("date").distinct()
     if any(dates.to_pylist()):
-        return np.asarray(seconds + _DAY_S * _days(dates.to_pylist(), column, warnings)[date_codes])
+        days = _days(dates.to_pylist(), column, warnings, day_first)
+        return np.asarray(seconds + _DAY_S * days[date_codes])
+    wrap_s = _DAY_S
     if pc.all(pc.equal(part("second").cells, "")).as_py() and not np.isnan(seconds).all():
-        raise column.error(0, "may be hours and minutes, or minutes and seconds. Write hh:mm:ss.")
+        if unit not in ("min", "s"):
+            raise column.error(
+                0, "may be hours and minutes, or minutes and seconds. Give --time-unit min or --time-unit s."
+            )
+        if unit == "s":
+            seconds, wrap_s = seconds / 60, 3600
     valid = ~np.isnan(seconds)
-    midnights = np.cumsum(np.diff(seconds[valid], prepend=-np.inf) < -_DAY_S / 2)
-    seconds[valid] += _DAY_S * midnights
+    seconds[valid] += wrap_s * np.cumsum(np.diff(seconds[valid], prepend=-np.inf) < -wrap_s / 2)
     return seconds
 
 
@@ -109,7 +122,7 @@ def _zone_offset_s(zone: str) -> int:
     return (-1 if zone.startswith("-") else 1) * (int(digits[:2]) * 3600 + int(digits[2:]) * 60)
 
 
-def _days(dates: list[str], column: Column, warnings: list[str]) -> Floats:
+def _days(dates: list[str], column: Column, warnings: list[str], day_first: bool | None) -> Floats:
     """Days from the earliest date. Where 01/02 reads both ways, only consecutive days settle it."""
     import pandas as pd
 
@@ -120,7 +133,8 @@ def _days(dates: list[str], column: Column, warnings: list[str]) -> Floats:
     if not any(re.fullmatch(_NUMERIC_DATE, date) for date in dates):
         return read("mixed", dates)
     texts = [re.sub(r"[-.]", "/", date) for date in dates]
-    readings = [read(f"{order}/{year}", texts) for year in ("%Y", "%y") for order in ("%d/%m", "%m/%d")]
+    orders = {True: ["%d/%m"], False: ["%m/%d"], None: ["%d/%m", "%m/%d"]}[day_first]
+    readings = [read(f"{order}/{year}", texts) for year in ("%Y", "%y") for order in orders]
     fewest_failures = min(np.isnan(days).sum() for days in readings)
     best, *others = sorted(
         (days for days in readings if np.isnan(days).sum() == fewest_failures),
@@ -128,6 +142,9 @@ def _days(dates: list[str], column: Column, warnings: list[str]) -> Floats:
     )
     if any(not np.array_equal(best, days, equal_nan=True) for days in others):
         if np.nanmax(best) >= len(dates):
-            raise column.error(0, "may have the day or the month first. Write dates as 2025-01-31.")
-        warnings.append(f"Ordered day and month in {column.heading} so that the days follow each other.")
+            raise column.error(0, "may have the day or the month first. Give --day-first or --month-first.")
+        warnings.append(
+            f"Ordered day and month in {column.heading} so that the days follow each other. "
+            "If they do not, give --day-first or --month-first."
+        )
     return best

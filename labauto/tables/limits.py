@@ -1,0 +1,28 @@
+"""How large a table may be. Real logs stay far below; a wrong file is refused before it fills the memory."""
+
+from labauto.errors import InputError
+
+MAX_WORKBOOK_BYTES = 10**9
+MAX_LINE_CHARACTERS = 100_000
+MAX_COLUMNS = 4096
+
+
+def check_columns(count: int, source: str) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(
+            f"{source}: it has {count:,} columns, above the limit of {MAX_COLUMNS:,}. "
+            "Save one row for each time, with only the columns that you need."
+        )
+
+
+def check_lines(text: str, source: str) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)
+        if end < 0:
+            line = text.count("\n", 0, start) + 1
+            raise InputError(
+                f"{source}, line {line}: it is longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                "Save one row for each time."
+            )
+        start = end + 1
