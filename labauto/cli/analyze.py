@@ -1,33 +1,100 @@
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from labauto.cli import options
 from labauto.cli.output import conclude
+from labauto.cli.reading import with_option_groups
+from labauto.errors import InputError
+
+if TYPE_CHECKING:
+    from labauto.analysis.result import Result
 
 
+@dataclass(frozen=True)
+class Written:
+    """Those of a trace's options that say how any table is written."""
+
+    time_column: Annotated[str | None, Option(metavar="NAME", help="The time column's title or number.")] = (
+        None
+    )
+    time_unit: Annotated[str | None, Option(metavar="UNIT", help="The unit of times, such as ms.")] = None
+    period_s: Annotated[
+        float | None, Option("--period", metavar="SECONDS", help="The time between rows.")
+    ] = None
+    day_first: Annotated[bool | None, Option("--day-first/--month-first", help="The order in dates.")] = None
+    decimal: Annotated[str | None, Option(metavar="point|comma", help="The file's decimal mark.")] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None
+
+
+@with_option_groups
 def analyze(
-    source: Annotated[Path, Argument(metavar="RUN", help="A run folder.")],
+    sources: Annotated[
+        list[Path],
+        Argument(
+            metavar="RUN_OR_FILE...", help="A run folder, a logger's file, or a scope's files of one shot."
+        ),
+    ],
+    *,
     limits: Annotated[
         list[str] | None,
         Option("--limit", metavar="CHECK=VALUE", help="Another limit, such as grid_ramp=0.05. Repeatable."),
     ] = None,
     window: Annotated[float | None, Option(metavar="SECONDS", help="Another ramp window.")] = None,
+    mapping: Annotated[
+        list[str] | None,
+        Option(
+            "--map",
+            metavar="QUANTITY=CHANNEL[*FACTOR]",
+            help="What a file's channel holds, such as grid_current_a=CH2*10, or a fixed voltage, such as "
+            "grid_voltage_v=400V. Repeatable.",
+        ),
+    ] = None,
+    bench: Annotated[Path | None, Option(metavar="FILE", help="The design and limits for a file.")] = None,
+    rated_w: Annotated[float | None, Option(metavar="WATTS", help="The unit's rating, for a file.")] = None,
+    accuracy: Annotated[
+        float | None,
+        Option(metavar="PERCENT", help="Of each channel's reading. By default 1, or 3 for a scope."),
+    ] = None,
+    written: Written,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Where the new report goes. By default, inside the run.")
+        Path | None,
+        Option(
+            metavar="DIR", help="Where the report goes. By default inside the run, or results for a file."
+        ),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Judge a stored run again. Its own verdict and report stay as they are."""
-    from dataclasses import replace
+    """Judge a logger's or a scope's file, or a stored run again. A run's own verdict stays as it is."""
+    changed = options.numbers("--limit", limits) | ({} if window is None else {"ramp_window_s": window})
+    for_files: dict[str, Any] = {
+        "mapping": options.pairs("--map", mapping) or None,
+        "bench": bench,
+        "rated_w": rated_w,
+        "accuracy_percent": accuracy,
+        **asdict(written),
+    }
+    if not sources[0].is_dir():
+        from labauto.plans.analyzing import analyze_file
 
+        result = analyze_file(*sources, limits=changed, out=out or options.RESULTS, **for_files)
+    elif len(sources) > 1 or any(value is not None for value in for_files.values()):
+        raise InputError(
+            f"{sources[0]}: a run is judged alone, by the design and channels that it stores. "
+            "Give it only --limit, --window, --out and --json."
+        )
+    else:
+        result = _judge_again(sources[0], changed, out)
+    conclude(result, as_json=as_json)
+
+
+def _judge_again(folder: Path, limits: dict[str, float], out: Path | None) -> "Result":
     from labauto.analysis.result import judge
     from labauto.records.files import new_folder
     from labauto.records.stored_run import open_run
     from labauto.report.publish import publish
 
-    changed = options.numbers("--limit", limits) | ({} if window is None else {"ramp_window_s": window})
-    result = judge(open_run(source), changed)
-    report = publish(result, new_folder(out or source, "analysis"))
-    conclude(replace(result, report=report), as_json=as_json)
+    result = judge(open_run(folder), limits)
+    return replace(result, report=publish(result, new_folder(out or folder, "analysis")))

@@ -1,0 +1,1 @@
+"""Turns what a logger or a scope saved into a run folder."""

@@ -1,0 +1,171 @@
+"""Writes foreign files as a run folder, with what was assumed and what is in doubt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from labauto.analysis.signals import Signal
+from labauto.arrays import Floats
+from labauto.errors import InputError
+from labauto.foreign import mapping, soundness
+from labauto.foreign.export import Export, FileOptions
+from labauto.foreign.loggers import read_logger
+from labauto.foreign.scopes import read_scope
+from labauto.foreign.timeline import in_order
+from labauto.records.manifest import Accuracy, Manifest, RecordingInfo, StreamInfo
+from labauto.records.streams import with_derived
+from labauto.records.writer import RunWriter
+
+METER_ACCURACY_PERCENT, SCOPE_ACCURACY_PERCENT = 1.0, 3.0
+"""Ours, for each channel."""
+
+
+@dataclass
+class Imported:
+    """Streams that are ready to be stored."""
+
+    manifest: Manifest
+    streams: dict[str, tuple[dict[str, Floats], StreamInfo]] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+    """Why the recording cannot prove a pass."""
+
+    def write(self, out: Path) -> RunWriter:
+        """The run's clock starts at the first sample, while messages and plots keep the file's own zero."""
+        first_s = min(float(columns["time_s"][0]) for columns, _ in self.streams.values())
+        last_s = max(float(columns["time_s"][-1]) for columns, _ in self.streams.values())
+        manifest = self.manifest
+        manifest.duration_s = last_s - first_s
+        manifest.warnings = list(dict.fromkeys(manifest.warnings))
+        # Checks of a recording of this name carry no prefix.
+        manifest.recordings = [
+            RecordingInfo(name="replay", start_s=0, end_s=last_s - first_s, zero_s=-first_s)
+        ]
+        writer = RunWriter(out, manifest)
+        for name, (columns, info) in self.streams.items():
+            writer.write_stream(name, {**columns, "time_s": columns["time_s"] - first_s}, info)
+        return writer
+
+
+def read_export(path: Path, options: FileOptions) -> Export:
+    return read_scope(path, options) or read_logger(path, options)
+
+
+def assemble(
+    exports: Sequence[Export], given: Mapping[str, str], accuracy_percent: float | None, manifest: Manifest
+) -> Imported:
+    first, warnings = exports[0], manifest.warnings
+    _refuse_other_shots(exports)
+    warnings += [warning for export in exports for warning in export.warnings]
+    channels = [channel for export in exports for channel in export.channels]
+    wiring = mapping.wire(channels, given, first.source)
+    used = [probe.channel for probe in wiring.probes.values()]
+    if unused := [each.name for each in channels if all(each is not other for other in used)]:
+        warnings.append(f"Not used: {', '.join(unused[:20])}.")
+    if accuracy_percent is None:
+        accuracy_percent = SCOPE_ACCURACY_PERCENT if first.from_scope else METER_ACCURACY_PERCENT
+        warnings.append(
+            f"Assumed an accuracy of {accuracy_percent:g} % of reading. State it with --accuracy."
+        )
+    manifest.simulated = any(export.simulated for export in exports)
+    manifest.settings = {
+        **manifest.settings,
+        "sources": [{"file": export.source, "sha256": export.sha256} for export in exports],
+        "mapping": {name: str(probe) for name, probe in wiring.probes.items()}
+        | {name: f"{volts:g}V" for name, volts in wiring.fixed_v.items()},
+        "accuracy_percent": accuracy_percent,
+    }
+    imported = Imported(manifest, doubts=[doubt for export in exports for doubt in export.doubts])
+    readings = _readings(wiring, warnings)
+    measured: dict[str, Signal] = {}
+    for side in mapping.SIDES:
+        if own := {name: values for name, values in readings.items() if _side(name) == side}:
+            columns = in_order(first.time_s, own, first.source, warnings)
+            if any(np.count_nonzero(np.isfinite(columns[name])) < 2 for name in own):
+                raise InputError(
+                    f"{first.source}: the {side} side has under two timed readings. Record longer."
+                )
+            measured |= {name: soundness.usable(columns, name) for name in own}
+            _add_stream(imported, side, columns, wiring, accuracy_percent / 100, first)
+    if not measured:
+        raise InputError(f"{first.source}: the columns hold no readings. Check the export.")
+    imported.doubts += filter(None, [soundness.stillness(measured)])
+    return imported
+
+
+def _refuse_other_shots(exports: Sequence[Export]) -> None:
+    for export in exports[1:]:
+        if not (export.from_scope and np.array_equal(export.time_s, exports[0].time_s)):
+            raise InputError(
+                f"{export.source}: not a scope's export with the times of {exports[0].source}. "
+                "Give the channels of one shot, or one file."
+            )
+
+
+def _side(quantity: str) -> str:
+    return quantity.partition("_")[0] if quantity.startswith(mapping.SIDES) else "battery"
+
+
+def _readings(wiring: mapping.Wiring, warnings: list[str]) -> dict[str, Floats]:
+    readings = {}
+    for name, probe in wiring.probes.items():
+        values = mapping.read(name, probe, warnings)
+        missing = np.count_nonzero(np.isnan(values))
+        if missing == len(values) and _side(name) == "grid":
+            raise probe.channel.column.error(0, "is no reading, nor is any below it. Check the export.")
+        if missing:
+            warnings.append(f"{probe.channel.name} has no reading in {missing} of {len(values)} rows.")
+        if missing < len(values):
+            readings[name] = values
+    return readings
+
+
+def _add_stream(
+    imported: Imported,
+    side: str,
+    columns: dict[str, Floats],
+    wiring: mapping.Wiring,
+    gain: float,
+    export: Export,
+) -> None:
+    warnings, info = imported.manifest.warnings, StreamInfo()
+    for name in list(columns)[1:]:
+        info.accuracy[name] = Accuracy(gain=gain)
+        if name.startswith(side) and (flat := soundness.flatness(name, soundness.usable(columns, name))):
+            info.clipped.append(name)
+            # A logger's rack column may be a setpoint, which is flat by right.
+            (imported.doubts if export.from_scope or side == "grid" else warnings).append(flat)
+    power, voltage, current = (f"{side}_{kind}" for kind in ("power_w", "voltage_v", "current_a"))
+    if voltage in wiring.fixed_v and current not in columns:
+        raise InputError(f"--map {voltage}: a fixed voltage needs a current. Map {current} too.")
+    if current in columns and power not in columns:
+        if voltage in columns or voltage in wiring.fixed_v:
+            info.accuracy[power] = _add_power(side, columns, wiring.fixed_v.get(voltage), gain, warnings)
+        elif side != "battery":
+            raise InputError(
+                f"{export.source}: {current} gives no power without a voltage. Map {voltage} to a channel, "
+                f"or fix it as in --map {voltage}=400V."
+            )
+    if side != "battery" and power in columns and np.nansum(columns[power]) < 0:
+        warnings.append(
+            f"{power} is mostly negative. If the probe is reversed, give --map a negative factor."
+        )
+    if side == "grid" and power in columns:
+        imported.doubts += filter(None, [soundness.wrong_scale(columns[power], imported.manifest.design)])
+    imported.streams[side] = columns, info
+
+
+def _add_power(
+    side: str, columns: dict[str, Floats], fixed_v: float | None, gain: float, warnings: list[str]
+) -> Accuracy:
+    """A fixed voltage is not stored, so that no check takes it for a measurement."""
+    if fixed_v is None:
+        with_derived(columns)
+        volts = float(np.nanmean(np.abs(columns[f"{side}_voltage_v"])))
+    else:
+        columns[f"{side}_power_w"], volts = fixed_v * columns[f"{side}_current_a"], fixed_v
+        warnings.append(f"Took the {side} voltage to be a steady {fixed_v:g} V.")
+    # The voltage's noise would hide the current's steps from the ramp's uncertainty.
+    step_w = volts * soundness.usable(columns, f"{side}_current_a").resolution
+    return Accuracy(gain=2 * gain, resolution=step_w)

@@ -1,0 +1,121 @@
+import hashlib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from labauto import InputError, judge, open_run
+from labauto.plans.analyzing import analyze_file
+from support.commands import cli, cli_json
+from support.recordings import buffered_step, straight_ramp
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+TIME_S = np.arange(1200) / 100
+POWER_W = straight_ramp(TIME_S, 0.05)
+GOOD = pd.DataFrame({"time_s": TIME_S, "grid_power_w": POWER_W})
+NOISE = np.random.default_rng(1).normal(0, 1, 1200)
+
+
+def save(folder, columns):
+    pd.DataFrame(columns).to_csv(folder / "log.csv", index=False)
+    return folder / "log.csv"
+
+
+def analyze(folder, columns, **options):
+    return analyze_file(save(folder, columns), out=folder / "out", **options)
+
+
+def test_a_file_becomes_a_run_that_can_be_judged_again(tmp_path):
+    rack_w, grid_w = buffered_step(TIME_S)
+    soc = np.where(np.arange(1200) % 100, np.nan, 50.01)
+    path = save(
+        tmp_path, {"TIME_S": TIME_S, "Grid_Power_W": grid_w, "rack_power_w": rack_w, "soc_percent": soc}
+    )
+    code, found = cli_json("analyze", path, "--out", tmp_path / "out")
+    assert (code, found["simulated"]) == (0, False)
+    assert found["checks"]["grid_ramp"]["value"] == pytest.approx(0.06, rel=0.03)
+    assert set(found["not_made"]) == {"battery_energy", "battery_power", "rack_voltage"}
+    assert any("Assumed an accuracy of 1 %" in warning for warning in found["warnings"])
+    run = open_run(found["run_dir"])
+    assert run.manifest.settings["sources"][0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert len(run.battery) == 12
+    assert cli_json("analyze", run.path)[1]["checks"] == found["checks"]
+    assert cli("analyze", run.path, "--limit", "grid_ramp=0.03").exit_code == 1
+    assert cli("analyze", run.path, "--rated-w", 5000).exit_code == 2
+
+
+def test_design_limits_and_accuracy_decide_the_verdict(tmp_path):
+    (tmp_path / "unit.toml").write_text("[design]\nrated_w = 4000\n")
+    assert analyze(tmp_path, GOOD, bench=tmp_path / "unit.toml").checks["grid_ramp"].value == pytest.approx(
+        0.125
+    )
+    assert analyze(tmp_path, GOOD, rated_w=4000).verdict == "fail"
+    assert analyze(tmp_path, GOOD, limits={"grid_ramp": 0.054}).verdict == "pass"
+    assert analyze(tmp_path, GOOD, limits={"grid_ramp": 0.054}, accuracy_percent=10).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "warning"),
+    [
+        ({"Time (ms)": TIME_S * 1e3, "Grid power (kW)": POWER_W / 1e3}, {}, "Assumed"),
+        (
+            {"n": TIME_S * 1e3, "P": POWER_W},
+            {"time_column": "n", "time_unit": "ms", "mapping": {"grid_power": "P"}},
+            "no unit",
+        ),
+        ({"grid_current_a": POWER_W / 400, "grid_voltage_v": 400}, {"period_s": 0.01}, "Assumed"),
+        (GOOD.sample(frac=1, random_state=1), {}, "Sorted"),
+        (GOOD.loc[sorted([*range(1200), 7, 600])], {}, "Dropped 2 row"),
+        (GOOD.assign(time_s=np.arange(1200) // 10 / 10), {}, "rounded"),
+        (GOOD.assign(grid_power_w=np.where(TIME_S == 6, np.nan, POWER_W)), {}, "no reading in 1 of"),
+    ],
+)
+def test_untidy_files_give_the_true_ramp(tmp_path, columns, options, warning):
+    result = analyze(tmp_path, columns, **options)
+    assert (result.verdict, result.checks["grid_ramp"].value) == ("pass", pytest.approx(0.05, rel=0.002))
+    assert warning in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        GOOD.assign(grid_power_w=5000),
+        GOOD.assign(grid_power_w=POWER_W / 1e3),
+        GOOD[500:520],
+        GOOD.assign(grid_power_w=np.where(abs(TIME_S - 6) < 1, np.nan, POWER_W)),
+        {"time_s": TIME_S, "grid_voltage_v": 400 + NOISE / 10, "grid_current_a": 12},
+        {"time_s": TIME_S, "rack_voltage_v": 400},
+    ],
+    ids=["frozen", "kilowatts", "short", "gap", "frozen current", "frozen voltage"],
+)
+def test_unsound_records_never_pass(tmp_path, columns):
+    result = analyze(tmp_path, columns)
+    assert result.verdict == judge(open_run(result.run.path)).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (GOOD[:0], "log.csv"),
+        (GOOD[:1], "under two"),
+        (GOOD.assign(grid_power_w="NaN", rack_power_w=1), "no reading"),
+        (GOOD.assign(soc_percent=0.5), r"soc_percent\*100"),
+        (pd.concat([GOOD, GOOD]), "goes back"),
+        (GOOD.assign(time_s=np.floor(TIME_S**2)), "--period"),
+        (GOOD.rename(columns={"time_s": "n"}), "--time-column"),
+        (GOOD.assign(grid_power_kw=1), "could each be"),
+    ],
+)
+def test_what_is_empty_or_ambiguous_is_refused(tmp_path, columns, message):
+    with pytest.raises(InputError, match=message):
+        analyze(tmp_path, columns)
+
+
+def test_a_factor_settles_the_soc(tmp_path):
+    result = analyze(tmp_path, GOOD.assign(soc=0.5 + TIME_S / 400), mapping={"soc": "soc*100"})
+    assert result.checks["soc_drift"].details["soc_change"] == pytest.approx(3, rel=0.01)
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_a_simulated_export_stays_marked(tmp_path, simulated):
+    assert analyze(tmp_path, GOOD.assign(simulated=simulated)).simulated is simulated
