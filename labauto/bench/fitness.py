@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.arrays import Floats
 from labauto.bench.instruments import Bench
 from labauto.errors import InputError
 from labauto.traces import Trace
+from labauto.traces.shaping import averaged, check_duration, evened, with_loss_stated
 from labauto_drivers import WaveformLoad
 
 _LOSS_ALLOWANCE = 1.05
@@ -57,6 +57,7 @@ def rating_problems(bench: Bench, peak_w: float, trickle_w: float = 0.0) -> list
 
 def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Fitted:
     """The trace as this bench can play it, with warnings. Refuses what the bench must not play."""
+    check_duration(trace, trace.duration_s)
     design, problems = bench.config.design, rating_problems(bench, trace.max_w, trickle_w)
     if trace.max_w > design.rated_w * (1 + 1e-9):
         problems = [
@@ -66,7 +67,7 @@ def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Fitted:
     if trace.min_w < 0:
         problems.append(
             f"{trace.min_w:.0f} W at {trace.time_s[trace.power_w.argmin()]:.1f} s is negative, and a load cannot "
-            "supply power. Correct the trace's sign or offset."
+            "supply power. Correct the trace's sign with --negate, or its offset."
         )
     if problems:
         raise InputError("\n".join(f"{trace.source or trace.name}: {problem}" for problem in problems))
@@ -75,7 +76,7 @@ def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Fitted:
             f"The trace goes down to {trace.min_w:.0f} W. Below {least_w:.0f} W the regulators leave their "
             "designed range."
         )
-        trace = replace(trace, warnings=(*trace.warnings, warning))
+        trace = trace.warned(warning)
     return _paced(trace, bench)
 
 
@@ -94,31 +95,13 @@ def _paced(trace: Trace, bench: Bench) -> Fitted:
         if step_s < stream_s:
             return Fitted(_for_memory(trace, step_s), step_s)
         cause = "too fast to stream and too long for the load's memory"
-    time_s = np.linspace(0, trace.period_s, max(int(trace.period_s / stream_s), 1) + 1)
-    return Fitted(_with_loss_stated(_averaged(trace, time_s), trace, cause, stream_s))
+    return Fitted(evened(trace, stream_s, cause))
 
 
 def _for_memory(trace: Trace, step_s: float) -> Trace:
     points = max(round(trace.duration_s / step_s), 1)
     time_s = np.linspace(0, points * step_s, points + 1)
-    stored = replace(_averaged(trace, time_s), repeats=1)
+    stored = replace(averaged(trace, time_s), repeats=1)
     if np.allclose(stored.power_w[:-1], trace.at(time_s[:-1] + step_s / 2), atol=1e-4 * trace.max_w):
         return stored
-    return _with_loss_stated(stored, trace, "finer than the even steps that fit the load's memory", step_s)
-
-
-def _averaged(trace: Trace, time_s: Floats) -> Trace:
-    """The mean power between each of these times and the next."""
-    energy_j = np.append(0, np.cumsum(trace.power_w[:-1] * np.diff(trace.time_s)))
-    passes, within_s = np.divmod(time_s, trace.period_s)
-    power_w = np.diff(passes * energy_j[-1] + np.interp(within_s, trace.time_s, energy_j)) / np.diff(time_s)
-    power_w = np.clip(np.append(power_w, power_w[-1]), trace.min_w, trace.max_w)
-    return replace(trace, time_s=time_s, power_w=power_w)
-
-
-def _with_loss_stated(played: Trace, trace: Trace, cause: str, step_s: float) -> Trace:
-    warning = (
-        f"The trace is {cause}, so it is averaged to {1 / step_s:.0f} S/s. Energy is kept; "
-        f"its span shrinks from {trace.max_w - trace.min_w:.0f} W to {played.max_w - played.min_w:.0f} W."
-    )
-    return replace(played, warnings=(*trace.warnings, warning))
+    return with_loss_stated(stored, trace, "finer than the even steps that fit the load's memory", step_s)

@@ -5,12 +5,13 @@ import inspect
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Option
 
 if TYPE_CHECKING:
     from labauto.traces import Trace
+    from labauto.traces.options import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,10 @@ class Reading:
 
         return traces.read(path, **self.given())
 
-    def given(self) -> dict[str, Any]:
+    def given(self) -> "ReadOptions":
         """The keywords for `traces.read` that the user set."""
-        return {name: value for name, value in asdict(self).items() if value != getattr(Reading, name)}
+        changed = {name: value for name, value in asdict(self).items() if value != getattr(Reading, name)}
+        return cast("ReadOptions", changed)
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,11 @@ def trace(
     from labauto import traces
     from labauto.analysis.trace_profile import profile
     from labauto.report import trace_summary
+    from labauto.traces.reader import read_log
 
     _check_targets(file, [target for target in (plot, write) if target], force)
-    shaped = shaping.apply(reading.read(file))
+    log = read_log(file, reading.given())
+    shaped = shaping.apply(log.trace)
     found = profile(shaped)
     if plot:
         from labauto.report.trace_plot import save_plot
@@ -37,9 +39,9 @@ def trace(
     if write:
         traces.write(shaped, write)
     if as_json:
-        print_json(trace_summary.to_json(shaped, found))
+        print_json(trace_summary.to_json(log, shaped, found))
     else:
-        trace_summary.print_trace(Console(), shaped, found)
+        trace_summary.print_trace(Console(), log, shaped, found)
 
 
 def _check_targets(source: Path, targets: list[Path], force: bool) -> None:

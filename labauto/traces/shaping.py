@@ -1,4 +1,4 @@
-"""Scaling, cropping and looping. Each returns a new trace."""
+"""Scaling, cropping, looping and resampling. Each returns a new trace."""
 
 from __future__ import annotations
 
@@ -14,6 +14,10 @@ from labauto.traces.trace import Trace
 
 _SPAN_FLOOR = 0.1
 _TIME_DECIMALS = 9
+_LONG_GAP_PERIODS = 20
+_DAY_S = 86_400
+MAX_DURATION_S = 100 * _DAY_S
+MAX_SAMPLES = 10**8
 
 
 def scale(trace: Trace, how: str | float, rated_w: float) -> Trace:
@@ -71,7 +75,7 @@ def crop(trace: Trace, start_s: float = 0, duration_s: float | None = None) -> T
     require_positive(trace.name, duration_s=duration_s)
     if duration_s > remaining_s:
         warning = f"Only {remaining_s:g} s of the {duration_s:g} s asked for remain after {start_s:g} s."
-        trace, duration_s = replace(trace, warnings=(*trace.warnings, warning)), remaining_s
+        trace, duration_s = trace.warned(warning), remaining_s
     if start_s == 0 and duration_s == remaining_s:
         return trace
     time_s, power_w = _unrolled(trace, start_s, start_s + duration_s)
@@ -86,6 +90,7 @@ def crop(trace: Trace, start_s: float = 0, duration_s: float | None = None) -> T
 
 def _unrolled(trace: Trace, start_s: float, end_s: float) -> tuple[Floats, Floats]:
     """The samples of every pass that touches this interval."""
+    _check_samples(trace, (end_s - start_s) / trace.period_s * (len(trace.time_s) - 1))
     passes = np.arange(start_s // trace.period_s, min(end_s // trace.period_s + 1, trace.repeats))
     time_s = passes[:, None] * trace.period_s + trace.time_s[:-1]
     return time_s.ravel(), np.tile(trace.power_w[:-1], len(passes))
@@ -94,4 +99,82 @@ def _unrolled(trace: Trace, start_s: float, end_s: float) -> tuple[Floats, Float
 def loop(trace: Trace, duration_s: float) -> Trace:
     """As many whole passes as last at least ``duration_s``."""
     require_positive(trace.name, duration_s=duration_s)
+    check_duration(trace, duration_s)
     return replace(trace, repeats=max(1, math.ceil(round(duration_s / trace.period_s, _TIME_DECIMALS))))
+
+
+def unlooped(trace: Trace) -> Trace:
+    """With every pass spelled out."""
+    if trace.repeats == 1:
+        return trace
+    time_s, power_w = _unrolled(trace, 0, trace.duration_s)
+    time_s = np.round(np.append(time_s, trace.duration_s), _TIME_DECIMALS)
+    return replace(trace, time_s=time_s, power_w=np.append(power_w, trace.power_w[-1]), repeats=1)
+
+
+def long_gaps_s(trace: Trace) -> Floats:
+    """The steps that are over a second, and far longer than the usual one."""
+    steps_s = np.diff(trace.time_s)
+    return steps_s[steps_s > max(1.0, _LONG_GAP_PERIODS * float(np.median(steps_s)))]
+
+
+def shorten_gaps(trace: Trace, max_gap_s: float) -> Trace:
+    """No value holds for longer than ``max_gap_s``."""
+    require_positive(trace.name, max_gap_s=max_gap_s)
+    steps_s = np.diff(trace.time_s)
+    gaps = np.count_nonzero(np.round(steps_s - max_gap_s, _TIME_DECIMALS) > 0)
+    if not gaps:
+        return trace
+    shortened = replace(trace, time_s=np.append(0, np.cumsum(np.minimum(steps_s, max_gap_s))))
+    return shortened.warned(
+        f"Shortened {gaps} gap(s) to {max_gap_s:g} s, which takes out {trace.duration_s - shortened.duration_s:g} s "
+        f"and {trace.energy_wh - shortened.energy_wh:.4g} Wh."
+    )
+
+
+def resample(trace: Trace, rate_hz: float) -> Trace:
+    """Averaged over even steps that fill the trace, at this rate or just below. Energy is kept."""
+    require_positive(trace.name, rate_hz=rate_hz)
+    return evened(trace, 1 / rate_hz, "resampled")
+
+
+def evened(trace: Trace, step_s: float, cause: str) -> Trace:
+    steps = round(trace.period_s / step_s, _TIME_DECIMALS)
+    _check_samples(trace, steps)
+    time_s = np.linspace(0, trace.period_s, max(int(steps), 1) + 1)
+    return with_loss_stated(averaged(trace, time_s), trace, cause, step_s)
+
+
+def averaged(trace: Trace, time_s: Floats) -> Trace:
+    """The mean power between each of these times and the next."""
+    energy_j = np.append(0, np.cumsum(trace.power_w[:-1] * np.diff(trace.time_s)))
+    passes, within_s = np.divmod(time_s, trace.period_s)
+    power_w = np.diff(passes * energy_j[-1] + np.interp(within_s, trace.time_s, energy_j)) / np.diff(time_s)
+    power_w = np.clip(np.append(power_w, power_w[-1]), trace.min_w, trace.max_w)
+    return replace(trace, time_s=time_s, power_w=power_w)
+
+
+def with_loss_stated(played: Trace, trace: Trace, cause: str, step_s: float) -> Trace:
+    warning = (
+        f"The trace is {cause}, so it is averaged to {1 / step_s:.{0 if step_s <= 0.1 else 3}f} S/s. Energy is kept; "
+        f"its span shrinks from {trace.max_w - trace.min_w:.0f} W to {played.max_w - played.min_w:.0f} W."
+    )
+    return played.warned(warning)
+
+
+def check_duration(trace: Trace, duration_s: float) -> None:
+    # A loop is rounded up to whole passes, so its last pass may end beyond the limit.
+    if duration_s - (trace.period_s if trace.repeats > 1 else 0) > MAX_DURATION_S:
+        raise InputError(
+            f"{trace.source or trace.name}: {duration_s / _DAY_S:.4g} days is above the limit of "
+            f"{MAX_DURATION_S // _DAY_S} days for a replay. Shorten it with --duration, --loop or --max-gap, "
+            "or check --time-unit."
+        )
+
+
+def _check_samples(trace: Trace, samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise InputError(
+            f"{trace.source or trace.name}: that makes {samples:.3g} samples, above the limit of {MAX_SAMPLES:,}. "
+            "Use a shorter part or a lower rate."
+        )

@@ -18,7 +18,9 @@ _MOST_INTERLEAVED = 64
 _PAUSE_RATIO = 2.5
 # The share of rows in bursts of one length. Random gaps give about a quarter.
 _REGULAR_SHARE = 0.6
-_ADD_AN_INDEX = "Log with `nvidia-smi --query-gpu=timestamp,index,power.draw`, or add a column named index."
+_IN_TURN_SHARE = 0.8
+_MOST_CELLS = 10**8
+_GIVE_THE_COUNT = "Give their number with --devices, or log with --query-gpu=timestamp,index,power.draw."
 
 
 @dataclass(frozen=True)
@@ -33,23 +35,52 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
     """Rows in time order that name their device, numbered from 0."""
     devices = int(device.max()) + 1
     if devices == 1:
-        return Sweeps(time_s, power_w[:, None])
+        return Sweeps(time_s, power_w)
     begins = (np.diff(device, prepend=devices) <= 0) & (np.diff(time_s, prepend=-np.inf) > 0)
     sweep = np.cumsum(begins) - 1
-    if (sweep[-1] + 1) * devices > 4 * len(device):
-        raise InputError(
-            f"{source}: the {devices} devices that it names are not read in turn. "
-            "Remove the column that names them if it means something else, or sum them first."
-        )
-    grid = np.full((sweep[-1] + 1, devices), np.nan)
+    in_turn = (sweep[-1] * devices) * _IN_TURN_SHARE <= len(device)
+    if not in_turn:
+        begins = np.diff(time_s, prepend=-np.inf) > 0
+        sweep = np.cumsum(begins) - 1
+        _refuse_strangers(device, (sweep[-1] + 1) * devices * power_w.shape[1], source)
+        warnings.append(f"The {devices} devices have their own times, so every reading starts a sample.")
+    grid = np.full((sweep[-1] + 1, devices, power_w.shape[1]), np.nan)
     grid[sweep, device] = power_w
+    grid = grid.reshape(len(grid), -1)
     if repeats := np.count_nonzero(~np.isnan(power_w)) - np.count_nonzero(~np.isnan(grid)):
         warnings.append(f"Dropped {repeats} reading(s) whose device and time a later row repeats.")
     last_rows = len(sweep) - np.searchsorted(sweep, sweep[-1])
-    if last_rows < devices:
+    if in_turn and last_rows < devices:
         warnings.append(f"Dropped {last_rows} row(s) of the partial last sweep.")
         return Sweeps(time_s[begins][:-1], grid[:-1])
     return Sweeps(time_s[begins], grid)
+
+
+def _refuse_strangers(device: Indices, cells: int, source: str) -> None:
+    """Devices that are never read in the same stretch of time have no total."""
+    first_rows, rows_from_end = (np.unique(each, return_index=True)[1] for each in (device, device[::-1]))
+    if first_rows.max() + rows_from_end.max() >= len(device) or cells > _MOST_CELLS:
+        raise InputError(
+            f"{source}: the {len(first_rows)} devices that it names are not read in turn. "
+            "If their column means something else, give --device-column none. Otherwise sum them first."
+        )
+
+
+def by_count(time_s: Floats, power_w: Floats, devices: int, source: str, warnings: list[str]) -> Sweeps:
+    """Rows in which this many devices take turns. Bursts of that length show where rows are lost."""
+    if devices > len(time_s):
+        raise InputError(f"{source}: it has only {len(time_s)} rows. Check --devices {devices}.")
+    burst, pause_s = find_bursts(time_s)
+    if burst not in (1, devices):
+        warnings.append(f"The rows come in bursts of {burst}. Check --devices {devices}.")
+    if burst == devices > 1:
+        return _from_starts(time_s, power_w, _sweep_starts(time_s, devices, pause_s), devices, warnings)
+    return _from_starts(time_s, power_w, np.arange(len(time_s) // devices) * devices, devices, warnings)
+
+
+def refuse_alternation(power_w: Floats, source: str) -> None:
+    if _alternates(power_w[:, 0]):
+        raise InputError(f"{source}: the rows seem to come from several GPUs in turn. {_GIVE_THE_COUNT}")
 
 
 def by_timing(
@@ -58,22 +89,31 @@ def by_timing(
     """Rows of nvidia-smi without an index. It reads all GPUs in a burst, then sleeps."""
     devices, pause_s = find_bursts(time_s)
     if devices == 1:
-        if _is_uneven(time_s) or _alternates(power_w):
+        if _is_uneven(time_s) or _alternates(power_w[:, 0]):
             raise InputError(
                 f"{source}: the rows seem to come from several GPUs, but their times do not show "
-                f"how many. {_ADD_AN_INDEX}"
+                f"how many. {_GIVE_THE_COUNT}"
             )
-        return Sweeps(time_s, power_w[:, None])
+        return Sweeps(time_s, power_w)
     if whole_seconds:
         raise InputError(
             f"{source}: {devices} rows share each whole second. They may be {devices} GPUs, or fewer "
-            f"read more often. Keep the milliseconds. {_ADD_AN_INDEX}"
+            f"read more often. Give --devices, with --period if they are read more often."
         )
-    starts = _sweep_starts(time_s, devices, pause_s)
-    warnings.append(f"Summed {devices} GPUs, counted from the timing of the rows: the log has no index.")
+    warnings.append(
+        f"Summed {devices} GPUs, counted from the timing of the rows: the log has no index. If not, give --devices."
+    )
+    return _from_starts(time_s, power_w, _sweep_starts(time_s, devices, pause_s), devices, warnings)
+
+
+def _from_starts(
+    time_s: Floats, power_w: Floats, starts: Indices, devices: int, warnings: list[str]
+) -> Sweeps:
     if dropped := len(time_s) - devices * len(starts):
         warnings.append(f"Dropped {dropped} row(s) of partial sweeps.")
-    return Sweeps(time_s[starts], power_w[starts[:, None] + np.arange(devices)])
+    return Sweeps(
+        time_s[starts], power_w[starts[:, None] + np.arange(devices)].reshape(-1, devices * power_w.shape[1])
+    )
 
 
 def find_bursts(time_s: Floats) -> tuple[int, float]:

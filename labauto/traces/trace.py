@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,9 @@ class Trace:
     def sha256(self) -> str:
         """Identifies the samples, wherever they came from."""
         return hashlib.sha256(np.stack([self.time_s, self.power_w]).astype("<f8").tobytes()).hexdigest()
+
+    def warned(self, *warnings: str) -> Trace:
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def at(self, time_s: Floats) -> Floats:
         """The power at these times. Outside the trace, its first or last value."""

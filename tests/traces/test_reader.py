@@ -82,7 +82,7 @@ def test_a_trace_says_where_it_came_from(read):
         ("time,power_w\n0,1500\n2,2500\n", "in seconds"),
         ("time_s,power\n0,1500\n2,2500\n", "in watts"),
         ("0,1500\n2,2500\n", "no header"),
-        ("time_s,a_w,b_w,total_w\n0,500,1000,1500\n2,500,2000,2500\n", "from column 'total_w'"),
+        ("time_s,a_w,b_w,total_w\n0,500,1000,1500\n2,500,2000,2500\n", "Left out column 'total_w'"),
         ("time_s,power_w\n2,2500\n0,1500\n", "Sorted"),
         ("time_s,power_w\n0,1500\n2,1500\n2,2500\n", "repeats"),
         ("time_s,power_w\n0,1500\n2,2500\nTotal,4000\n", "without a readable time, from line 4"),
@@ -187,7 +187,7 @@ def test_oddities_are_flagged(read, rows, warning):
         ("time_s,power_w,fan\n0,N/A,1\n1,N/A,1\n", "line 2.*not a reading"),
         ("time_s,power_w\n0,1\n", "fewer than two"),
         ("time_s,power_w\n0,1\n0,2\n1,3\n1,4\n2,5\n2,6\n", "several devices"),
-        ("time_s,gpu,power_w\n0,0,1\n0,1,N/A\n1,0,1\n1,1,N/A\n", "device 2 of 2 never"),
+        ("time_s,gpu,power_w\n0,0,1\n0,1,N/A\n1,0,1\n1,1,N/A\n", "device '1' never.*--pick"),
         (
             "time_s,power_w\n" + "".join(f"{row % 10},{row}\n" for row in range(20)),
             "line 12: time jumps back",

@@ -1,0 +1,57 @@
+"""How a log was read and what its trace holds, for the terminal and for scripts."""
+
+from dataclasses import asdict
+from typing import Any
+
+from rich.console import Console
+
+from labauto.analysis.trace_profile import Profile
+from labauto.report.terminal import say
+from labauto.traces import Trace
+from labauto.traces.reader import Log
+
+_MOST_NAMES = 12
+
+
+def to_json(log: Log, trace: Trace, profile: Profile) -> dict[str, Any]:
+    """``trace`` is that of the log, after any shaping."""
+    figures = ("duration_s", "min_w", "mean_w", "max_w", "energy_wh", "repeats")
+    return {
+        "source": trace.source,
+        "devices": trace.devices,
+        "samples": _samples(log, trace),
+        **{name: getattr(trace, name) for name in figures},
+        **asdict(profile),
+        "time_columns": log.time_columns,
+        "power_units": log.power_units,
+        "device_names": log.device_names,
+        "warnings": list(trace.warnings),
+    }
+
+
+def print_trace(console: Console, log: Log, trace: Trace, profile: Profile) -> None:
+    passes = f", played {trace.repeats:,} times" * (trace.repeats > 1)
+    lines = {
+        "File": trace.source,
+        "Time": _some(log.time_columns) or "from --period",
+        "Power": _some([f"{title} in {unit}" for title, unit in log.power_units.items()]),
+        "Devices": f"{trace.devices} ({_some(log.device_names)})" if trace.devices > 1 else "1",
+        "Samples": f"{_samples(log, trace):,} over {trace.period_s:g} s at {profile.rate_hz:.4g} S/s{passes}",
+        "Gaps": f"{profile.long_gaps or 'none'} long; the longest step is {profile.longest_step_s:.4g} s",
+        "Range": f"{trace.min_w:g} W to {trace.max_w:g} W, mean {trace.mean_w:g} W",
+        "Energy": f"{trace.energy_wh:g} Wh",
+        "Peak ramp": f"{profile.peak_ramp_w_per_s:,.1f} W/s over {profile.ramp_window_s:g} s windows",
+        "Main periods": ", ".join(f"{each:.3g} s" for each in profile.main_periods_s) or "none stands out",
+    }
+    for label, text in lines.items():
+        say(console, f"{label:<14}{text}")
+    for warning in trace.warnings:
+        say(console, f"Warning: {warning}", "yellow")
+
+
+def _samples(log: Log, trace: Trace) -> int:
+    return log.samples if trace.time_s is log.trace.time_s else len(trace.time_s)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + (", …" if len(names) > _MOST_NAMES else "")

@@ -1,0 +1,88 @@
+"""From the readings of several devices to one power at each time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from labauto.arrays import Floats
+from labauto.errors import InputError
+from labauto.traces.rows import LARGE_SHARE
+from labauto.traces.sweeps import Sweeps
+
+
+def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
+    """A device answers to its name, to a part of it such as its host, or to the one number in it."""
+    found: set[int] = set()
+    for want in (str(each).strip().casefold() for each in wanted):
+        folded = [name.casefold() for name in names]
+        matches = (
+            [i for i, name in enumerate(folded) if want in (name, *name.split("/"))]
+            or [i for i, name in enumerate(folded) if re.match(rf"{re.escape(want)}[\W_]", name)]
+            or [i for i, name in enumerate(folded) if re.findall(r"\d+", name) == [want]]
+        )
+        if not matches:
+            raise InputError(f"{source}: --pick {want} names no device. Use {', '.join(names[:32])}.")
+        found.update(matches)
+    return sorted(found)
+
+
+def without_false_zeros(sweeps: Sweeps, zero_is_missing: bool, warnings: list[str]) -> Sweeps:
+    """Some loggers write 0 for a failed poll, but a device can be off too, so the user decides."""
+    zero = sweeps.power_w == 0
+    if zero_is_missing:
+        return Sweeps(sweeps.time_s, np.where(zero, np.nan, sweeps.power_w))
+    if (drops := zero[1:] & ~zero[:-1]).any():
+        first_s = sweeps.time_s[1 + drops.any(axis=1).argmax()] - sweeps.time_s[0]
+        warnings.append(
+            f"Kept {zero.any(axis=1).sum()} sample(s) in which a device reads exactly 0 W; the first drop is at "
+            f"{first_s:g} s. If they are failed polls, give --zero-is-missing."
+        )
+    return sweeps
+
+
+def summed(sweeps: Sweeps, names: list[str], source: str, warnings: list[str]) -> tuple[Floats, Floats]:
+    """A missing reading repeats the device's last one: zero would be played as a real drop."""
+    time_s, power_w = sweeps.time_s, sweeps.power_w
+    missing = np.isnan(power_w)
+    if not missing.any():
+        return time_s, _total(power_w)
+    if (silent := missing.all(axis=0)).any():
+        raise InputError(
+            f"{source}: device {names[silent.argmax()]!r} never gives a reading, so the total is unknown. "
+            "Choose the others with --pick."
+        )
+    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(time_s))[:, None]))
+    first = int(missing.argmin(axis=0).max())
+    if first:
+        warnings.append(f"Dropped the first {first} sample(s), in which a reading is missing.")
+    if held := np.count_nonzero(missing[first:]):
+        longest_s = (time_s[:, None] - time_s[latest])[first:].max()
+        warnings.append(f"Held the last value over {held} missing reading(s), for up to {longest_s:g} s.")
+    return time_s[first:], _total(np.take_along_axis(power_w, latest, axis=0)[first:])
+
+
+def _total(power_w: Floats) -> Floats:
+    """To the nanowatt, so that readings which add up to the rating do not exceed it by rounding."""
+    return np.asarray(np.round(power_w.sum(axis=1), 9))
+
+
+def one_sample_a_time(
+    time_s: Floats, power_w: Floats, source: str, warnings: list[str]
+) -> tuple[Floats, Floats]:
+    superseded = np.flatnonzero(np.diff(time_s) == 0)
+    if len(time_s) - len(superseded) < 2:
+        raise InputError(f"{source}: it has readings at fewer than two times. Record for longer.")
+    if not len(superseded):
+        return time_s, power_w
+    # A step drawn by its corners repeats a time too, but its first value only ends the level before.
+    lost = (power_w[superseded] != power_w[superseded + 1]) & (power_w[superseded] != power_w[superseded - 1])
+    if np.count_nonzero(lost) > max(1, LARGE_SHARE * len(time_s)):
+        raise InputError(
+            f"{source}: {len(superseded)} rows repeat a time, mostly with another power. If they are several "
+            "devices, give --device-column or --devices. If the clock is too coarse, give --period."
+        )
+    warnings.append(f"Dropped {len(superseded)} sample(s) whose time the next one repeats.")
+    return np.delete(time_s, superseded), np.delete(power_w, superseded)
