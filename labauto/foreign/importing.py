@@ -77,7 +77,7 @@ def assemble(
         "accuracy_percent": accuracy_percent,
     }
     imported = Imported(manifest, doubts=[doubt for export in exports for doubt in export.doubts])
-    readings = _readings(wiring, warnings)
+    readings = _readings(wiring, warnings, imported.doubts)
     measured: dict[str, Signal] = {}
     for side in mapping.SIDES:
         if own := {name: values for name, values in readings.items() if _side(name) == side}:
@@ -107,17 +107,20 @@ def _side(quantity: str) -> str:
     return quantity.partition("_")[0] if quantity.startswith(mapping.SIDES) else "battery"
 
 
-def _readings(wiring: mapping.Wiring, warnings: list[str]) -> dict[str, Floats]:
-    readings = {}
+def _readings(wiring: mapping.Wiring, warnings: list[str], doubts: list[str]) -> dict[str, Floats]:
+    readings, incomplete = {}, []
     for name, probe in wiring.probes.items():
         values = mapping.read(name, probe, warnings)
         missing = np.count_nonzero(np.isnan(values))
         if missing == len(values) and _side(name) == "grid":
             raise probe.channel.column.error(0, "is no reading, nor is any below it. Check the export.")
         if missing:
-            warnings.append(f"{probe.channel.name} has no reading in {missing} of {len(values)} rows.")
+            incomplete.append(f"{probe.channel.name} in {missing} of {len(values)} rows")
+            doubts += filter(None, [soundness.overload(probe.channel.column)])
         if missing < len(values):
             readings[name] = values
+    if incomplete:
+        warnings.append(f"Readings are missing: {', '.join(incomplete)}.")
     return readings
 
 

@@ -11,7 +11,7 @@ from labauto.errors import InputError
 from labauto.foreign.export import Channel, Export, FileOptions
 from labauto.tables import TIME_UNITS, Column, Heading, Table, elapsed_s, open_table
 
-_TIME_NAME = re.compile(r"t|(elapsed |date ?)?time( ?stamp)?|elapsed|epoch|seconds?")
+_TIME_NAME = re.compile(r"(t|(elapsed |date ?)?time( ?stamp)?|elapsed|epoch|seconds?)( m?s)?")
 _UNIT = re.compile(r".*?(?:[\[(]\s*([^\[\]()]*?)\s*[\])]|[\s_/-]([mk]?[WVA]|percent|pct|%))", re.IGNORECASE)
 
 

@@ -152,7 +152,7 @@ def _find(channels: Sequence[Channel], name: str, source: str) -> Channel:
 def _stem(channel: Channel) -> str:
     """The name without unit, case or punctuation."""
     name, unit = _squeezed(channel.name), _squeezed(channel.unit)
-    return name.removesuffix(unit)
+    return name.removesuffix(unit).removesuffix(unit)  # A row of units may repeat the name's own.
 
 
 def _squeezed(text: str) -> str:

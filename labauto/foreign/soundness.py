@@ -1,10 +1,12 @@
 """Finds what a bench would have caught while it recorded: clipping, a dead channel, a wrong scale."""
 
 import numpy as np
+import pyarrow.compute as pc
 
 from labauto.analysis.signals import Signal
 from labauto.arrays import Floats
 from labauto.design import Design
+from labauto.tables import Column
 
 _FLAT_SAMPLES = 20
 _FROZEN_S = 0.5
@@ -35,6 +37,14 @@ def flatness(name: str, signal: Signal) -> str | None:
         f"{name} is {'clipped' if at_rail[flat[0]] else 'frozen'} at {level[flat[0]]:.5g} from "
         f"{signal.time_s[first[flat[0]]]:.4g} s. Check the instrument's range, and record again."
     )
+
+
+def overload(column: Column) -> str | None:
+    """A reading beyond the range is no mere gap: something large happened there."""
+    marks = pc.match_substring_regex(column.cells, r"(?i)^[-+]?(inf(inity)?|ol|over(load|range)?)$")
+    if (row := pc.index(marks, True).as_py()) < 0:
+        return None
+    return str(column.error(row, "is beyond the range. Choose a wider one, and record again."))
 
 
 def stillness(measured: dict[str, Signal]) -> str | None:

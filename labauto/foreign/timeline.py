@@ -7,6 +7,7 @@ import numpy as np
 from labauto.arrays import Floats
 from labauto.errors import InputError
 
+_DAY_S = 86_400
 _MOST_CONFLICTS = 0.02
 """The share of rows that may repeat a time with another reading."""
 
@@ -45,7 +46,18 @@ def in_order(
         warnings.append(f"Dropped {timeless} row(s) without a time.")
         rows = rows[np.isfinite(rows[:, 0])]
     rows = _one_for_each_time(_sorted(rows, source, warnings), source, warnings)
+    _refuse_stray_times(rows[:, 0], source)
     return dict(zip(["time_s", *columns], rows.T, strict=True))
+
+
+def _refuse_stray_times(time_s: Floats, source: str) -> None:
+    """A stamp from a clock that was not yet set would stretch the record over decades."""
+    steps_s = np.diff(time_s)
+    if len(steps_s) and steps_s.max() > max(_DAY_S, 1000 * steps_s.min()):
+        raise InputError(
+            f"{source}: the time jumps by {steps_s.max() / _DAY_S:.4g} days after {time_s[steps_s.argmax()]:.6g} s. "
+            "Correct the stray time, or save each recording as a file of its own."
+        )
 
 
 def _sorted(rows: Floats, source: str, warnings: list[str]) -> Floats:

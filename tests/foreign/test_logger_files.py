@@ -64,10 +64,11 @@ def test_design_limits_and_accuracy_decide_the_verdict(tmp_path):
             "no unit",
         ),
         ({"grid_current_a": POWER_W / 400, "grid_voltage_v": 400}, {"period_s": 0.01}, "Assumed"),
+        (pd.concat([pd.DataFrame({"time_s": ["s"], "grid_power_w": ["W"]}), GOOD]), {}, "Assumed"),
         (GOOD.sample(frac=1, random_state=1), {}, "Sorted"),
         (GOOD.loc[sorted([*range(1200), 7, 600])], {}, "Dropped 2 row"),
         (GOOD.assign(time_s=np.arange(1200) // 10 / 10), {}, "rounded"),
-        (GOOD.assign(grid_power_w=np.where(TIME_S == 6, np.nan, POWER_W)), {}, "no reading in 1 of"),
+        (GOOD.assign(grid_power_w=np.where(TIME_S == 6, np.nan, POWER_W)), {}, "grid_power_w in 1 of"),
     ],
 )
 def test_untidy_files_give_the_true_ramp(tmp_path, columns, options, warning):
@@ -82,11 +83,12 @@ def test_untidy_files_give_the_true_ramp(tmp_path, columns, options, warning):
         GOOD.assign(grid_power_w=5000),
         GOOD.assign(grid_power_w=POWER_W / 1e3),
         GOOD[500:520],
+        GOOD.assign(grid_power_w=np.where(TIME_S == 6, np.inf, POWER_W)),
         GOOD.assign(grid_power_w=np.where(abs(TIME_S - 6) < 1, np.nan, POWER_W)),
         {"time_s": TIME_S, "grid_voltage_v": 400 + NOISE / 10, "grid_current_a": 12},
         {"time_s": TIME_S, "rack_voltage_v": 400},
     ],
-    ids=["frozen", "kilowatts", "short", "gap", "frozen current", "frozen voltage"],
+    ids=["frozen", "kilowatts", "short", "overload", "gap", "frozen current", "frozen voltage"],
 )
 def test_unsound_records_never_pass(tmp_path, columns):
     result = analyze(tmp_path, columns)
@@ -100,6 +102,7 @@ def test_unsound_records_never_pass(tmp_path, columns):
         (GOOD[:1], "under two"),
         (GOOD.assign(grid_power_w="NaN", rack_power_w=1), "no reading"),
         (GOOD.assign(soc_percent=0.5), r"soc_percent\*100"),
+        (GOOD.assign(time_s=np.append(0, TIME_S[1:] + 1.7e9)), "stray time"),
         (pd.concat([GOOD, GOOD]), "goes back"),
         (GOOD.assign(time_s=np.floor(TIME_S**2)), "--period"),
         (GOOD.rename(columns={"time_s": "n"}), "--time-column"),
