@@ -119,7 +119,9 @@ def _from_parquet(data: bytes, source: str) -> bytes:
             columns = dict(map(_plain_column, batch.schema.names, batch.columns))
             # Columns that are only numbered would pass for a row of data.
             header = not text.tell() and not all(name.isdigit() for name in columns)
-            arrow_csv.write_csv(pa.table(columns), text, arrow_csv.WriteOptions(header, delimiter="\t"))
+            arrow_csv.write_csv(
+                pa.table(columns), text, arrow_csv.WriteOptions(include_header=header, delimiter="\t")
+            )
             check_size(text.tell(), source)
     except InputError:
         raise

@@ -11,7 +11,6 @@ import numpy as np
 from labauto.errors import InputError
 from labauto.tables import open_table
 from labauto.traces import sweeps, totals
-from labauto.traces.arguments import require_positive
 from labauto.traces.columns import Choice, choose
 from labauto.traces.options import ReadOptions
 from labauto.traces.rows import LARGE_SHARE, Parsed, Rows, parse
@@ -19,7 +18,7 @@ from labauto.traces.shaping import long_gaps_s
 from labauto.traces.sweeps import Sweeps
 from labauto.traces.trace import Trace
 
-_PERIOD_RANGE_S = (1e-9, 1e9)
+_LARGEST_OPTION = 1e9
 
 
 @dataclass(frozen=True)
@@ -43,8 +42,9 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     parsed = parse(table, choice, options)
     grouped = _group(_in_time_order(parsed.rows, source, warnings), choice, options, source, warnings)
     names = _device_names(parsed, grouped.power_w.shape[1])
-    if wanted := options.get("pick"):
-        kept = totals.picked(names, wanted, source)
+    wanted = options.get("pick")
+    kept = totals.picked(names, wanted, source) if wanted else totals.without_totals(names, warnings)
+    if len(kept) < len(names):
         grouped, names = Sweeps(grouped.time_s, grouped.power_w[:, kept]), [names[index] for index in kept]
     grouped = totals.without_false_zeros(grouped, options.get("zero_is_missing", False), warnings)
     time_s, power_w = totals.one_sample_a_time(
@@ -71,11 +71,14 @@ def _checked(options: ReadOptions, source: str) -> ReadOptions:
     for name in ("power_columns", "pick"):
         if isinstance(one := options.get(name), str):
             options[name] = [one]
-    require_positive(
-        source, **{"--devices": options.get("devices", 1), "--period": options.get("period_s", 1)}
-    )
-    if not _PERIOD_RANGE_S[0] <= options.get("period_s", 1) <= _PERIOD_RANGE_S[1]:
-        raise InputError(f"{source}: --period {options['period_s']:g} is out of range. Give it in seconds.")
+    for option, value, least in (
+        ("--devices", options.get("devices"), 1),
+        ("--period", options.get("period_s"), 1e-9),
+    ):
+        if value is not None and not least <= value <= _LARGEST_OPTION:
+            raise InputError(
+                f"{source}: {option} must be from {least:g} to {_LARGEST_OPTION:g}, not {value}."
+            )
     return options
 
 

@@ -48,31 +48,43 @@ def parse(table: Table, choice: Choice, options: ReadOptions) -> Parsed:
     watts, units = _powers(column, choice, options, table.warnings)
     if len(choice.times) > 1:
         time, power_w, device = _stacked([column[heading] for heading in choice.times], watts)
-        names = [heading.title for heading in units]
-    else:
-        time, power_w = column[wanted[0]], np.column_stack(watts)
-        device, names = _devices([column[heading] for heading in choice.labels], "device_column" in options)
-    if "period_s" in options:
-        time_s = _turns(len(power_w), device, options.get("devices", 1)) * float(options["period_s"])
-        return Parsed(Rows(np.round(time_s, 9), power_w, device, time.lines), units, names)
+        rows = Rows(_seconds(time, options, table.warnings), power_w, device, time.lines)
+        return Parsed(
+            rows.take(np.flatnonzero(~np.isnan(rows.time_s))), units, [each.title for each in units]
+        )
+    time, labels = column[wanted[0]], [column[heading] for heading in choice.labels]
     if choice.date:
         time = replace(time, cells=pc.binary_join_element_wise(column[choice.date].cells, time.cells, " "))
-    time_s = elapsed_s(
-        time, table.warnings, unit=options.get("time_unit"), day_first=options.get("day_first")
-    )
-    return Parsed(_timed(Rows(time_s, power_w, device, time.lines), time, table.warnings), units, names)
+    time_s = _seconds(time, options, table.warnings) if choice.times else np.zeros(len(time.lines))
+    rows = Rows(time_s, np.column_stack(watts), None, time.lines)
+    if not (timed := ~np.isnan(time_s)).all():  # A row of totals must not name a device.
+        rows = rows.take(np.flatnonzero(timed))
+        labels = [replace(label, cells=label.cells.filter(timed)) for label in labels]
+    devices, names = _devices(labels, "device_column" in options)
+    rows = replace(rows, device=devices)
+    return Parsed(rows if choice.times else _paced(rows, options, table.warnings), units, names)
 
 
-def _timed(rows: Rows, time: Column, warnings: list[str]) -> Rows:
-    timeless = np.flatnonzero(np.isnan(rows.time_s))
-    if len(timeless) > max(2, LARGE_SHARE * len(rows.time_s)):
+def _seconds(time: Column, options: ReadOptions, warnings: list[str]) -> Floats:
+    time_s = elapsed_s(time, warnings, unit=options.get("time_unit"), day_first=options.get("day_first"))
+    timeless = np.flatnonzero(np.isnan(time_s))
+    if len(timeless) > max(2, LARGE_SHARE * len(time_s)):
         raise time.error(int(timeless[0]), "is not a time like those in other rows. Spell all times alike.")
-    if not len(timeless):
-        return rows
-    warnings.append(
-        f"Dropped {len(timeless)} row(s) without a readable time, from line {time.lines[timeless[0]]}."
+    if len(timeless):
+        warnings.append(
+            f"Dropped {len(timeless)} row(s) without a readable time, from line {time.lines[timeless[0]]}."
+        )
+    return time_s
+
+
+def _paced(rows: Rows, options: ReadOptions, warnings: list[str]) -> Rows:
+    """One period for each sweep."""
+    if skipped := int(rows.line[-1] - rows.line[0]) + 1 - len(rows.line):
+        warnings.append(f"Gave no time to {skipped} line(s) without data. Write N/A for a missing reading.")
+    sweep = (
+        np.arange(len(rows.line)) // options.get("devices", 1) if rows.device is None else _turns(rows.device)
     )
-    return rows.take(np.flatnonzero(~np.isnan(rows.time_s)))
+    return replace(rows, time_s=np.round(sweep * float(options["period_s"]), 9))
 
 
 def _stacked(times: list[Column], watts: list[Floats]) -> tuple[Column, Floats, Indices]:
@@ -83,12 +95,12 @@ def _stacked(times: list[Column], watts: list[Floats]) -> tuple[Column, Floats, 
     return time, np.concatenate(watts)[filled, None], np.repeat(np.arange(len(times)), len(watts[0]))[filled]
 
 
-def _turns(count: int, device: Indices | None, devices: int) -> Indices:
-    """How often each row's device was read before."""
-    if device is None:
-        return np.arange(count) // devices
-    order, turns = np.argsort(device, kind="stable"), np.empty(count, np.intp)
-    turns[order] = np.arange(count) - np.searchsorted(device[order], device[order])
+def _turns(device: Indices) -> Indices:
+    """The sweep of each row. Counting a device's rows would shift it against the others after a lost one."""
+    if np.ptp(np.bincount(device)) and (np.diff(device) < 0).any():
+        return np.cumsum(np.diff(device, prepend=-1) <= 0)
+    order, turns = np.argsort(device, kind="stable"), np.empty(len(device), np.intp)
+    turns[order] = np.arange(len(device)) - np.searchsorted(device[order], device[order])
     return turns
 
 

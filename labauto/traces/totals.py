@@ -29,6 +29,16 @@ def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
     return sorted(found)
 
 
+def without_totals(names: list[str], warnings: list[str]) -> list[int]:
+    """A long table may list the total as if it were one more device."""
+    totals = [name for name in names if re.search(r"(?i)total|\b(sum|all)\b", name)]
+    if len(totals) == len(names):
+        totals = []
+    if totals:
+        warnings.append(f"Left out the rows of {totals[0]!r}, as a total of the others. Choose with --pick.")
+    return [index for index, name in enumerate(names) if name not in totals]
+
+
 def without_false_zeros(sweeps: Sweeps, zero_is_missing: bool, warnings: list[str]) -> Sweeps:
     """Some loggers write 0 for a failed poll, but a device can be off too, so the user decides."""
     zero = sweeps.power_w == 0

@@ -13,17 +13,6 @@ from labauto import traces
 from labauto.errors import InputError
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("traces") / "job.csv"
-
-    def write_and_read(content):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return traces.read(path)
-
-    return write_and_read
-
-
 def smi_log(time_s, power_w, unit=" W", header="timestamp, power.draw [W]\n"):
     stamps = (datetime(2025, 3, 1, 23, 59, 58) + timedelta(seconds=each) for each in np.ravel(time_s))
     return header + "".join(
