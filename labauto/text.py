@@ -73,6 +73,13 @@ def decode(data: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def as_utf8(data: bytes, name: str) -> bytes:
+    """What `decode` gives, as UTF-8. Plain ASCII, which large logs are, is not copied."""
+    if data.isascii() and b"\0" not in data and decode(data[:_HEAD], name) and not data.endswith(b"\x1a"):
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+    return decode(data, name).encode()
+
+
 def _unicode_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark declares, or that the zero bytes around ASCII give away."""
     for mark, encoding in _MARKS.items():

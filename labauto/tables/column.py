@@ -32,5 +32,5 @@ class Column:
 
     def distinct(self) -> tuple[pa.Array, NDArray[np.int32]]:
         """The different cells in order of appearance, and which of them each row holds."""
-        encoded = self.cells.dictionary_encode().combine_chunks()
-        return encoded.dictionary, encoded.indices.to_numpy()
+        encoded = self.cells.dictionary_encode().chunks  # They share one dictionary.
+        return encoded[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in encoded])

@@ -3,7 +3,7 @@
 from labauto.errors import InputError
 
 MAX_WORKBOOK_BYTES = 10**9
-MAX_LINE_CHARACTERS = 100_000
+MAX_LINE_BYTES = 100_000
 MAX_COLUMNS = 4096
 
 
@@ -15,14 +15,14 @@ def check_columns(count: int, source: str) -> None:
         )
 
 
-def check_lines(text: str, source: str) -> None:
+def check_lines(data: bytes, source: str) -> None:
     start = 0
-    while len(text) - start > MAX_LINE_CHARACTERS:
-        end = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)
+    while len(data) - start > MAX_LINE_BYTES:
+        end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
         if end < 0:
-            line = text.count("\n", 0, start) + 1
+            line = data.count(b"\n", 0, start) + 1
             raise InputError(
-                f"{source}, line {line}: it is longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                f"{source}, line {line}: it is longer than the limit of {MAX_LINE_BYTES:,} bytes. "
                 "Save one row for each time."
             )
         start = end + 1

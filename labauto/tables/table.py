@@ -20,9 +20,9 @@ from labauto.tables.containers import unpack
 from labauto.tables.json_lines import is_json_lines, tabulate
 from labauto.tables.layout import Heading, Layout, find_layout, single_spaced
 from labauto.tables.limits import check_lines
-from labauto.text import decode, read_bytes
+from labauto.text import as_utf8, read_bytes
 
-_HEAD_CHARACTERS = 1 << 18
+_HEAD_BYTES = 1 << 18
 _HEAD_LINES = 500
 _LINES_TO_LEARN_AN_ENDING = 20
 _DECIMAL_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
@@ -72,7 +72,9 @@ class Table:
     def columns(self, headings: Sequence[Heading]) -> list[Column]:
         """These columns, without empty rows, comments and repeats of the header."""
         raw, lines = self._split(headings)
-        cells = [pc.utf8_trim(column, ' \t"\xa0\ufeff') for column in raw]
+        trim = pc.ascii_trim if self._utf8.isascii() else pc.utf8_trim  # The first is faster.
+        cells = [trim(column, ' \t"\xa0\ufeff') for column in raw]
+        del raw
         empty = np.logical_and.reduce([pc.equal(column, "").to_numpy() for column in cells])
         comment = pc.starts_with(cells[0], "#").to_numpy()
         header = pc.equal(cells[0], headings[0].title).to_numpy() & bool(headings[0].title)
@@ -107,7 +109,9 @@ class Table:
                 csv.ParseOptions(
                     delimiter=self._layout.separator, ignore_empty_lines=False, invalid_row_handler=skip
                 ),
-                csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
+                csv.ConvertOptions(
+                    include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string()), check_utf8=False
+                ),
             )
         except pa.ArrowInvalid as error:
             raise InputError(f"{self.source}: cannot split it ({error}). Save it again as CSV.") from None
@@ -135,30 +139,40 @@ def open_table(path: str | Path, *, sheet: str | None = None, decimal: str | Non
     if decimal not in _DECIMAL_MARKS:
         raise InputError(f"{path}: --decimal {decimal} is unknown. Use point or comma.")
     source, data = str(path), read_bytes(path)
-    sha256 = hashlib.sha256(data).hexdigest()
     warnings: list[str] = []
-    text = decode(unpack(data, source, sheet, warnings), source)
-    del data  # Logs reach gigabytes.
-    if not text or text.isspace():
-        raise InputError(f"{source}: the file is empty. Check that the logger wrote to it.")
-    if "\0" in text:
-        text = text.replace("\0", "")
-        warnings.append("Dropped NUL bytes inside the file; rows may be missing there.")
-    check_lines(text, source)
-    from_json = is_json_lines(text)
-    text = tabulate(text, source, warnings) if from_json else _join_broken_cells(text)
-    layout = find_layout(text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES], source, _DECIMAL_MARKS[decimal])
+    sha256 = hashlib.sha256(data).hexdigest()
+    # Logs reach gigabytes, so they stay bytes unless a step has something to rewrite.
+    data = _checked(as_utf8(unpack(data, source, sheet, warnings), source), source, warnings)
+    if from_json := is_json_lines(_head(data)):
+        data = tabulate(data.decode(), source, warnings).encode()
+    elif b'"' in data:
+        data = _join_broken_cells(data.decode()).encode()
+    layout = find_layout(_head(data).split("\n")[:_HEAD_LINES], source, _DECIMAL_MARKS[decimal])
     if layout.separator == " ":
-        text = single_spaced(text)
-    if _ends_in_a_cut_cell(text, layout.separator):
-        text = text[: text.rindex("\n") + 1]
+        data = single_spaced(data.decode()).encode()
+    if _ends_in_a_cut_cell(data[-_HEAD_BYTES:].decode(errors="ignore"), layout.separator):
+        data = data[: data.rindex(b"\n") + 1]
         warnings.append("Dropped the last line, which is cut short.")
-    return Table(source, sha256, layout, text.encode(), warnings, _DECIMAL_MARKS[decimal], int(from_json))
+    return Table(source, sha256, layout, data, warnings, _DECIMAL_MARKS[decimal], int(from_json))
+
+
+def _head(data: bytes) -> str:
+    return data[:_HEAD_BYTES].decode(errors="ignore")
+
+
+def _checked(data: bytes, source: str, warnings: list[str]) -> bytes:
+    if not data or data.isspace():
+        raise InputError(f"{source}: the file is empty. Check that the logger wrote to it.")
+    if b"\0" in data:
+        data = data.replace(b"\0", b"")
+        warnings.append("Dropped NUL bytes inside the file; rows may be missing there.")
+    check_lines(data, source)
+    return data
 
 
 def _join_broken_cells(text: str) -> str:
     """Puts quoted cells on one line, unless what follows a break looks like a row that a stray quote hides."""
-    if '"' not in text or re.fullmatch(r'(?:[^"]++|"[^"\n]*+")*+', text):
+    if re.fullmatch(r'(?:[^"]++|"[^"\n]*+")*+', text):
         return text
 
     def join(quoted: re.Match[str]) -> str:
@@ -169,7 +183,7 @@ def _join_broken_cells(text: str) -> str:
 
 def _ends_in_a_cut_cell(text: str, separator: str) -> bool:
     """Whether an unfinished last line lacks the decimals or the unit that the lines before all end in."""
-    *earlier, last = text[-_HEAD_CHARACTERS:].split("\n")[-_LINES_TO_LEARN_AN_ENDING - 1 :]
+    *earlier, last = text.split("\n")[-_LINES_TO_LEARN_AN_ENDING - 1 :]
 
     def ending(line: str) -> str:
         return re.sub(r"\d", "0", line.rpartition(separator)[2].strip().lstrip("-+0123456789"))

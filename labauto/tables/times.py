@@ -54,15 +54,23 @@ def _year_first(cells: pa.ChunkedArray) -> Floats | None:
     """The fast way, for columns that are ISO 8601 or nvidia-smi's spelling throughout."""
     if not re.match(r"\d{4}[-/]\d\d[-/]\d\d", cells[0].as_py()):
         return None
-    iso = pc.replace_substring(cells, "/", "-")
     for zone in (None, "UTC"):
         try:
-            iso[:1].cast(pa.timestamp("ns", zone))
-            ticks = iso.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
+            kind = pa.timestamp("ns", zone)
+            _with_dashes(pa.array([cells[0]])).cast(kind)  # Arrow reads a whole chunk before it fails.
+            stamps = pa.chunked_array(_with_dashes(chunk).cast(kind) for chunk in cells.chunks)
         except pa.ArrowInvalid:
             continue
+        ticks = stamps.cast(pa.int64()).to_numpy()
         return np.asarray((ticks - ticks[0]) / 1e9)
     return None
+
+
+def _with_dashes(cells: pa.Array) -> pa.Array:
+    """Several times as fast as Arrow's own replacement, which looks at each cell by itself."""
+    valid, offsets, characters = cells.buffers()
+    dashed = pa.py_buffer(bytes(characters or b"").replace(b"/", b"-"))
+    return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, dashed], offset=cells.offset)
 
 
 def _counts(column: Column, warnings: list[str], unit: str | None) -> Floats:

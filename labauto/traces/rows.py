@@ -119,7 +119,7 @@ def _powers(
         used = [choice.total]
     if all(np.isnan(read[each][0]).all() for each in used):
         raise column[used[0]].error(
-            0, "is not a reading, nor is any cell below it. Check that power was logged."
+            0, "is not a reading, nor is any cell below it. Choose another with --power-column."
         )
     units = {each: read[each][1] for each in used}
     _flag_units(units, options.get("unit"), warnings)

@@ -89,7 +89,7 @@ def test_the_size_limit_counts_unpacked_bytes(values, monkeypatch, content):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(CSV + b"1" * 100_001 + b"\n", "line 4.*100,000 characters"), (b"1," * 4096 + b"1\n", "4,097 columns")],
+    [(CSV + b"1" * 100_001 + b"\n", "line 4.*100,000 bytes"), (b"1," * 4096 + b"1\n", "4,097 columns")],
     ids=["line", "columns"],
 )
 def test_limits_of_shape(values, content, cause):
