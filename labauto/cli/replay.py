@@ -37,6 +37,7 @@ def replay(
     from labauto.cli.running import perform
     from labauto.errors import InputError
     from labauto.plans.run import Run
+    from labauto.traces.shaping import check_duration
 
     if file is None and bench is not None:
         raise InputError(f"{bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE.")
@@ -46,6 +47,7 @@ def replay(
 
     def work(run: Run) -> None:
         played = shaping.apply(traces.scale(trace, scale, run.design.rated_w))
+        check_duration(played, played.duration_s)  # or a lack of disk space would be blamed
         run.check(checks.standard(run.replay(played)))
 
     result = perform(

@@ -13,7 +13,7 @@ from labauto.tables.limits import check_columns
 
 # In order of preference: where another one splits the rows too, commas are decimal commas.
 _SEPARATORS = "\t;|, "
-_VALUE = re.compile(r"[-+−]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
+_VALUE = re.compile(r"[-+−]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|\w{3} \w{3} +\d\d? \d\d:")
 _UNIT = r"[mkM]?[wW]|[mk]?[wW]atts?|[mµμun]?s|secs?|seconds?|min|minutes?|h|hours?"
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]")
 _TRAILING_UNIT = re.compile(rf"(?:(.*?)(?:\s+in\s+|[\s_/,-]+))?({_UNIT})", re.IGNORECASE)
@@ -136,7 +136,7 @@ def _find_header(rows: list[list[str]], width: int) -> tuple[list[str], int]:
         return [], len(rows)
     titles = rows[named[-1]]
     if named[-1] - 1 in named and _is_units(titles):
-        units = [cell.strip("[]()-") for cell in titles]
+        units = [cell.strip("#[]()-") for cell in titles]
         names = rows[named[-1] - 1]
         titles = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
     return [title.lstrip("# ") for title in titles], named[-1] + 1

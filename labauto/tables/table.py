@@ -182,7 +182,7 @@ def _join_broken_cells(text: str) -> str:
 
 
 def _ends_in_a_cut_cell(text: str, separator: str) -> bool:
-    """Whether an unfinished last line lacks the decimals or the unit that the lines before all end in."""
+    """Whether an unfinished last line lacks the digits or the unit that the lines before all end in."""
     *earlier, last = text.split("\n")[-_LINES_TO_LEARN_AN_ENDING - 1 :]
 
     def ending(line: str) -> str:
@@ -190,4 +190,9 @@ def _ends_in_a_cut_cell(text: str, separator: str) -> bool:
 
     endings = set(map(ending, earlier))
     uniform = len(earlier) == _LINES_TO_LEARN_AN_ENDING and len(endings) == 1
-    return bool(last) and uniform and ending(last) not in endings and endings.pop().startswith(ending(last))
+    if not (last and uniform):
+        return False
+    if endings == {""}:  # Whole numbers show a cut only by their length.
+        *lengths, length = (len(line.rpartition(separator)[2].strip()) for line in (*earlier, last))
+        return length < min(lengths)
+    return ending(last) not in endings and endings.pop().startswith(ending(last))

@@ -25,9 +25,11 @@ TIME_UNITS = (
 _DAY_S = 86_400
 _EPOCH_RANGE_S = (9e8, 4e9)  # 1998 to 2096
 _STAMP = (
-    r"(?i)^(?:(?P<date>.*?)[\sT_,]+)?(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d:?(?:\d\d)?)?$"
+    r"(?i)^(?:(?P<date>.*?)[\sT_,]+)?(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*"
+    r"(?:Z|UTC|GMT|(?P<place>[A-Z]{2,4}T))?(?P<zone>[-+]\d\d:?(?:\d\d)?)?$"
 )
+_YEAR_LAST = r"^\w{3} (\w{3}) +(\d\d?) (\d\d:.*) (\d{4})$"  # as the date command writes it
 _NUMERIC_DATE = r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}"
 
 
@@ -92,7 +94,7 @@ def _counts(column: Column, warnings: list[str], unit: str | None) -> Floats:
 
 
 def _stamps(column: Column, warnings: list[str], unit: str | None, day_first: bool | None) -> Floats:
-    parts = pc.extract_regex(column.cells, _STAMP)
+    parts = pc.extract_regex(pc.replace_substring_regex(column.cells, _YEAR_LAST, r"\1 \2 \4 \3"), _STAMP)
 
     def part(name: str) -> Column:
         return replace(column, cells=pc.struct_field(parts, name).fill_null(""))
@@ -101,6 +103,10 @@ def _stamps(column: Column, warnings: list[str], unit: str | None, day_first: bo
         digits = pc.utf8_lpad(pc.replace_substring(part(name).cells, ",", "."), 1, "0")
         return np.asarray(digits.cast(pa.float64()).to_numpy())
 
+    if len(places := set(part("place").distinct()[0].to_pylist()) - {""}) > 1:
+        raise column.error(
+            0, f"starts times in the zones {', '.join(sorted(places))}. Write offsets like +01:00."
+        )
     half = pc.utf8_upper(part("half").cells)
     hours = np.where(pc.equal(half, "").to_numpy(), number("hour"), number("hour") % 12)
     hours += 12 * pc.equal(half, "PM").to_numpy()
@@ -138,6 +144,8 @@ def _days(dates: list[str], column: Column, warnings: list[str], day_first: bool
         stamps = pd.to_datetime(pd.Series(texts), format=spelling, errors="coerce", utc=True)
         return np.asarray((stamps - stamps.min()) / pd.Timedelta(days=1), float)
 
+    if any(elapsed := [re.fullmatch(r"(\d{1,5}) days?", date) for date in dates]):
+        return np.array([float(match[1]) if match else np.nan for match in elapsed])
     if not any(re.fullmatch(_NUMERIC_DATE, date) for date in dates):
         return read("mixed", dates)
     texts = [re.sub(r"[-.]", "/", date) for date in dates]

@@ -100,7 +100,7 @@ def _times(table: Table, others: list[Heading], powers: list[Heading], options: 
         or [heading for heading in others if re.search(r"(^|[ T_])\d\d?:\d\d:\d\d", heading.example)]
         or [heading for heading in others if heading.unit.lower() in TIME_UNITS]
         or clocks
-        or (others if _is_bare_pair(table) and others[0].index == 0 else [])
+        or [heading for heading in others if heading.index == 0 and _is_bare_pair(table)]
     )
     if not found:
         raise InputError(
@@ -192,7 +192,9 @@ def _is_total(heading: Heading) -> bool:
 
 
 def _are_numbered(headings: list[Heading]) -> bool:
-    """Whether the names differ in nothing but numbers, like gpu0 and gpu1."""
+    """Whether the names differ in nothing but numbers, like gpu0 and gpu1, and unlike means over 1s and 10s."""
+    if any(re.search(r"\d ?(m?s|sec|min|h)\b", heading.name) for heading in headings):
+        return False
     return len({re.sub(r"[\d ]", "", heading.name) for heading in headings}) == 1 and (
         len({heading.name for heading in headings}) == len(headings)
         or len({heading.title for heading in headings}) == 1  # else one reading in two units

@@ -123,7 +123,11 @@ def _powers(
         )
     units = {each: read[each][1] for each in used}
     _flag_units(units, options.get("unit"), warnings)
-    return [read[each][0] for each in used], {each: unit or "W" for each, unit in units.items()}
+    return [read[each][0] for each in used], {each: _symbol(unit or "W") for each, unit in units.items()}
+
+
+def _symbol(unit: str) -> str:
+    return next((symbol for symbol, factor in POWER_UNITS.items() if factor == POWER_UNITS.get(unit)), unit)
 
 
 def _add_up(parts: list[Floats], total_w: Floats) -> bool:

@@ -103,7 +103,11 @@ def by_timing(
     warnings.append(
         f"Summed {devices} GPUs, counted from the timing of the rows: the log has no index. If not, give --devices."
     )
-    return _from_starts(time_s, power_w, _sweep_starts(time_s, devices, pause_s), devices, warnings)
+    found = _from_starts(time_s, power_w, _sweep_starts(time_s, devices, pause_s), devices, warnings)
+    if devices % 2 == 0 and np.array_equal(found.power_w[:, ::2], found.power_w[:, 1::2], equal_nan=True):
+        picks = " ".join(f"--pick {device}" for device in range(0, devices, 2))
+        warnings.append(f"The GPUs read the same in pairs. If every row was saved twice, give {picks}.")
+    return found
 
 
 def _from_starts(

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from labauto.errors import InputError
@@ -31,6 +31,8 @@ def event(time_ms, key, value):
         ("time_s,host,psu1_w,psu2_w | 0,a,50,50 | 0,b,100,100 | 2,a,75,75 | 2,b,175,175", 4),
         ("time_s,gpu,power_w | Sum,9,1 | 0,0,100 | 0,1,200 | 2,0,150 | 2,1,350", 2),
         ("time_s,device,power_w | 0,a,300 | 0,Total,300 | 2,a,500 | 2,Total,500", 1),
+        ("# Time gpu pwr | # HH:MM:SS Idx W | 1:00:00 0 99 | 1:00:00 1 201 | 1:00:02 0 9 | 1:00:02 1 491", 2),
+        ("# gpu t pwr | # Idx s W | 0 0 100 | 1 0 200 | 0 2 150 | 1 2 350", 2),
         ("t0_s,p0_w,t1_s,p1_w | 0,100,0,200 | 2,150,2,350", 2),
         ("# run 7\n# t_s  gpu-0[mW] gpu-0[C] |   0  300000 41 |   2  500000 42", 1),
         ("time [s]   power [W] | 0   300 W | 2   500 W", 1),
@@ -56,6 +58,7 @@ def test_layouts(read, text, devices):
         ("time,power_w | 10:15,300 | 10:17,500", "--time-unit", {"time_unit": "s"}),
         ("when,power_w | 0,300 | 2,500", "--time-column", {"time_column": "when"}),
         ("time_s,a_w,b_w | 0,100,200 | 2,150,350", "--power-column", {"power_columns": ["a_w", "3"]}),
+        ("time_s,power_1s_w,power_10s_w | 0,300,1 | 2,500,2", "--power-column", {"power_columns": "2"}),
         ("time_s,draw | 0,300 | 2,500", "--power-column", {"power_columns": "DRAW"}),
         ("time_s,power_w | 0,-300 | 2,-500", "--negate", {"negate": True}),
         ("time_s\tpower_mW | 0\t300,000 | 2\t500,000", "--decimal", {"decimal": "point"}),
@@ -222,6 +225,7 @@ OPTIONS = st.fixed_dictionaries(
 
 
 @given(st.lists(st.lists(WORDS, min_size=1, max_size=4), max_size=7), st.sampled_from(",;\t "), OPTIONS)
+@example([["1", "5"]], ",", {"power_columns": ["1", "2"]})
 def test_any_table_is_read_or_refused(read, rows, separator, options):
     with suppress(InputError):
         assert read("\n".join(map(separator.join, rows)), **options).duration_s > 0

@@ -135,6 +135,18 @@ def test_a_reading_cut_short_is_not_a_drop_in_power(read):
     assert warns(trace, "cut short")
 
 
+def test_a_whole_number_cut_short_is_not_a_drop_in_power(read):
+    trace = read("time_s,power_w\n" + "".join(f"{row},{5000 + row}\n" for row in range(30)) + "30,50")
+    assert (trace.min_w, warns(trace, "cut short")) == (5000, True)
+
+
+def test_rows_saved_twice_are_flagged(read):
+    time_s, power_w = sweeps(2)
+    log = smi_log(np.repeat(time_s, 2), np.repeat(power_w, 2))
+    assert warns(read(log), "--pick 0 --pick 2")
+    assert read(log, pick=["0", "2"]).power_w == pytest.approx(power_w.sum(axis=1))
+
+
 def test_a_label_that_never_changes_does_not_hide_gpus(read):
     log = smi_log(*sweeps(2), unit=" W, [N/A]", header="timestamp, power.draw [W], serial\n")
     assert read(log).devices == 2
