@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from labauto.analysis.verdict import Check, Estimate
     from labauto.design import Design, Limits
     from labauto.errors import AbortError, InputError
+    from labauto.plans.analyzing import analyze_file
     from labauto.plans.run import Run
     from labauto.records.recording import Recording
     from labauto.records.stored_run import StoredRun, open_run
@@ -25,6 +26,7 @@ _HOMES = {
     "analysis.verdict": ("Check", "Estimate"),
     "design": ("Design", "Limits"),
     "errors": ("AbortError", "InputError"),
+    "plans.analyzing": ("analyze_file",),
     "plans.run": ("Run",),
     "records.recording": ("Recording",),
     "records.stored_run": ("StoredRun", "open_run"),
@@ -43,6 +45,7 @@ __all__ = [
     "StoredRun",
     "Trace",
     "__version__",
+    "analyze_file",
     "checks",
     "judge",
     "measure",

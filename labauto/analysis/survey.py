@@ -38,7 +38,7 @@ class Survey:
         """The largest departure from the bus voltage, and its time."""
         for block in blocks:
             self._feed(block)
-        self.problems = self._problems()
+        self.problems = [*recording.info.problems, *self._problems()]
         """Why this was no fair test. While there is one, nothing passes."""
 
     def source(self, column: str) -> Source | None:

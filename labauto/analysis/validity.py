@@ -43,7 +43,7 @@ class GapMeter:
             return None
         return (
             f"{self._column} has a gap of {gap_s:.3g} s at {at_s:.1f} s, which could hide a breach. "
-            "Check the link and the PC's load, and record again."
+            "Check the link to that meter, and record again."
         )
 
 

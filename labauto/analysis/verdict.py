@@ -40,7 +40,7 @@ class Check:
     """Why the value cannot be trusted at all."""
     not_made: str | None = None
     """What the bench or the file lacks for this check."""
-    remedy: str = "Use more accurate instruments, or state their real accuracy in the bench file."
+    remedy: str = "Use more accurate instruments, or state their real accuracy."
     details: dict[str, float] = field(default_factory=dict)
     recording: str | None = None
     recipe: dict[str, Any] | None = None

@@ -42,6 +42,7 @@ class Imported:
         manifest.recordings = [
             RecordingInfo(name="replay", start_s=0, end_s=last_s - first_s, zero_s=-first_s)
         ]
+        manifest.recordings[0].problems = manifest.problems = list(self.doubts)
         writer = RunWriter(out, manifest)
         for name, (columns, info) in self.streams.items():
             writer.write_stream(name, {**columns, "time_s": columns["time_s"] - first_s}, info)

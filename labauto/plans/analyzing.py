@@ -58,7 +58,7 @@ def analyze_file(
     imported = assemble(exports, mapping or {}, accuracy_percent, manifest)
     writer = imported.write(Path(out))
     run = StoredRun(writer.folder, manifest)
-    checks = _checks(run.recordings[0], imported.doubts)
+    checks = _checks(run.recordings[0])
     manifest.checks, manifest.status = [check.to_record() for check in checks], "complete"
     writer.close()
     result = summarise(run, checks)
@@ -78,11 +78,8 @@ def _design(
     return design.model_copy(update=rating), limits.model_copy(update=changed)
 
 
-def _checks(recording: Recording, doubts: list[str]) -> list[Check]:
+def _checks(recording: Recording) -> list[Check]:
     checks = standard(recording)
     if recording.source("cell_spread_v"):
         checks.append(cell_spread(recording))
-    if doubts:
-        # It has no recipe, so it stands whenever the run is judged again.
-        checks.append(Check("sound_record", len(doubts), "faults", 0, void=" ".join(doubts)))
     return checks

@@ -73,6 +73,8 @@ class RecordingInfo(_Entry):
     scope_stream: str | None = None
     figures: bool = True
     """Whether the report draws it."""
+    problems: list[str] = []
+    """What was found wrong with it before its samples were stored."""
 
 
 class Measurement(_Entry):

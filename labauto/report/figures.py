@@ -51,7 +51,8 @@ def _draw_ramp(axes: Axes, found: Survey, limit: float, per_s: float, *, rack: b
 
 
 def _power_and_ramp(found: Survey, limit: float) -> Picture:
-    figure, (power, both, grid) = new_figure(3, 7.6)
+    rows = 3 if found.rack_ramp and found.grid_ramp else 2
+    figure, (power, *ramps) = new_figure(rows, 0.4 + 2.4 * rows)
     per_s, label = time_unit(found.recording.duration_s)
     _draw(power, found.envelopes["rack_power_w"], per_s, 1e-3, RACK, "Rack")
     _draw(power, found.envelopes["grid_power_w"], per_s, 1e-3, GRID, "Grid, measured")
@@ -62,13 +63,12 @@ def _power_and_ramp(found: Survey, limit: float) -> Picture:
         )
     power.set_ylabel("Power (kW)")
     legend(power)
-    _draw_ramp(both, found, limit, per_s, rack=True)
-    _draw_ramp(grid, found, limit, per_s, rack=False)
-    grid.set_xlabel(label)
+    for axes, rack in zip(ramps, (True, False), strict=False):
+        _draw_ramp(axes, found, limit, per_s, rack=rack)
+    ramps[-1].set_xlabel(label)
     source = "the scope's record" if found.scope else "the logged readings"
-    caption = (
-        f"Power and its ramp over {found.blocks.window_s:g} s, from {source}; below, the grid side alone."
-    )
+    caption = f"Power and its ramp over {found.blocks.window_s:g} s, from {source}"
+    caption += "; below, the grid side alone." if rows == 3 else "."
     return Picture("power", caption, figure)
 
 
@@ -111,7 +111,9 @@ def _ramp_against_window(found: Survey, limit: float) -> Picture:
 
 
 def _battery(found: Survey) -> Picture:
-    figure, (charge, power) = new_figure(2, 4.8)
+    rows = 2 if found.envelopes["battery_power_w"] else 1
+    figure, axes = new_figure(rows, 1.2 + 1.8 * rows)
+    charge, power = axes[0], axes[-1]
     per_s, label = time_unit(found.recording.duration_s)
     soc, counted = found.envelopes["soc_percent"], found.battery.charge_c
     _draw(charge, soc, per_s, 1, BATTERY, "As reported")
@@ -126,9 +128,9 @@ def _battery(found: Survey) -> Picture:
     legend(charge)
     _draw(power, found.envelopes["battery_power_w"], per_s, 1e-3, BATTERY, "Positive when charging")
     _draw(power, found.envelopes["trickle_w"], per_s, 1e-3, MODEL, "Trickle command")
-    power.set(xlabel=label, ylabel="Battery (kW)")
+    power.set(xlabel=label, ylabel="Battery (kW)" if rows == 2 else charge.get_ylabel())
     legend(power)
-    return Picture("battery", "State of charge and battery power.", figure)
+    return Picture("battery", "State of charge" + (" and battery power." if rows == 2 else "."), figure)
 
 
 def _capture(recording: Recording) -> Picture:
