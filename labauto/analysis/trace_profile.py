@@ -64,6 +64,8 @@ def _main_periods(trace: Trace, step_s: float) -> list[float]:
     peaks = peaks[(peaks >= 2) & (density[peaks] > 1e-3 * density.max())]
     found: list[float] = []
     for peak in peaks[np.argsort(-density[peaks])]:
+        if density[peak] < _ABOVE_BACKGROUND * np.median(density[peak // 2 : peak + peak // 2 + 2]):
+            continue  # A ripple on the slope that slow changes leave at the low end.
         centre_hz = float(np.average(hz[peak - 1 : peak + 2], weights=density[peak - 1 : peak + 2]))
         if all(abs(centre_hz - round(centre_hz / base) * base) > min(hz[1], base / 20) for base in found):
             found.append(centre_hz)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -33,7 +34,7 @@ class Table:
     """A file whose layout is known. Only the columns that are asked for get split off."""
 
     source: str
-    sha256: str
+    _digest: Future[str]
     _layout: Layout
     _utf8: bytes = field(repr=False)
     warnings: list[str]
@@ -41,6 +42,10 @@ class Table:
     _decimal: str | None = None
     _added_lines: int = 0
     """Lines at the top that the file does not have."""
+
+    @property
+    def sha256(self) -> str:
+        return self._digest.result()
 
     @property
     def headings(self) -> tuple[Heading, ...]:
@@ -73,8 +78,10 @@ class Table:
         """These columns, without empty rows, comments and repeats of the header."""
         raw, lines = self._split(headings)
         trim = pc.ascii_trim if self._utf8.isascii() else pc.utf8_trim  # The first is faster.
-        cells = [trim(column, ' \t"\xa0\ufeff') for column in raw]
-        del raw
+        for chunks in raw:  # In place, so that a large log is not held twice.
+            for index, chunk in enumerate(chunks):
+                chunks[index] = trim(chunk, ' \t"\xa0\ufeff')
+        cells = [pa.chunked_array(chunks, pa.string()) for chunks in raw]
         empty = np.logical_and.reduce([pc.equal(column, "").to_numpy() for column in cells])
         comment = pc.starts_with(cells[0], "#").to_numpy()
         header = pc.equal(cells[0], headings[0].title).to_numpy() & bool(headings[0].title)
@@ -88,7 +95,7 @@ class Table:
             for heading, column in zip(headings, cells, strict=True)
         ]
 
-    def _split(self, headings: Sequence[Heading]) -> tuple[list[pa.ChunkedArray], NDArray[np.int64]]:
+    def _split(self, headings: Sequence[Heading]) -> tuple[list[list[pa.Array]], NDArray[np.int64]]:
         skipped: list[int] = []
         misshapen: list[int] = []
 
@@ -115,10 +122,12 @@ class Table:
             )
         except pa.ArrowInvalid as error:
             raise InputError(f"{self.source}: cannot split it ({error}). Save it again as CSV.") from None
-        lines = np.arange(1, above + table.num_rows + len(skipped) + 1)
-        lines = np.delete(lines, np.array(skipped, int) - 1)[above:]
+        lines = np.arange(above + 1, above + table.num_rows + len(skipped) + 1)
+        if skipped:
+            lines = np.delete(lines, np.array(skipped) - above - 1)
+        lines -= self._added_lines
         self._check_rows(lines, above + table.num_rows + len(skipped), misshapen)
-        return [table[names[heading.index]] for heading in headings], lines - self._added_lines
+        return [table[names[heading.index]].chunks for heading in headings], lines
 
     def _check_rows(self, lines: NDArray[np.int64], rows: int, misshapen: list[int]) -> None:
         if b'"' in self._utf8 and rows < self._utf8.count(b"\n"):
@@ -140,7 +149,7 @@ def open_table(path: str | Path, *, sheet: str | None = None, decimal: str | Non
         raise InputError(f"{path}: --decimal {decimal} is unknown. Use point or comma.")
     source, data = str(path), read_bytes(path)
     warnings: list[str] = []
-    sha256 = hashlib.sha256(data).hexdigest()
+    digest = _hash_meanwhile(data)
     # Logs reach gigabytes, so they stay bytes unless a step has something to rewrite.
     data = _checked(as_utf8(unpack(data, source, sheet, warnings), source), source, warnings)
     if from_json := is_json_lines(_head(data)):
@@ -153,7 +162,14 @@ def open_table(path: str | Path, *, sheet: str | None = None, decimal: str | Non
     if _ends_in_a_cut_cell(data[-_HEAD_BYTES:].decode(errors="ignore"), layout.separator):
         data = data[: data.rindex(b"\n") + 1]
         warnings.append("Dropped the last line, which is cut short.")
-    return Table(source, sha256, layout, data, warnings, _DECIMAL_MARKS[decimal], int(from_json))
+    return Table(source, digest, layout, data, warnings, _DECIMAL_MARKS[decimal], int(from_json))
+
+
+def _hash_meanwhile(data: bytes) -> Future[str]:
+    thread = ThreadPoolExecutor(1)
+    digest = thread.submit(lambda: hashlib.sha256(data).hexdigest())
+    thread.shutdown(wait=False)
+    return digest
 
 
 def _head(data: bytes) -> str:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
@@ -56,16 +57,17 @@ def _year_first(cells: pa.ChunkedArray) -> Floats | None:
     """The fast way, for columns that are ISO 8601 or nvidia-smi's spelling throughout."""
     if not re.match(r"\d{4}[-/]\d\d[-/]\d\d", cells[0].as_py()):
         return None
-    for zone in (None, "UTC"):
+    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         try:
-            kind = pa.timestamp("ns", zone)
-            _with_dashes(pa.array([cells[0]])).cast(kind)  # Arrow reads a whole chunk before it fails.
-            stamps = pa.chunked_array(_with_dashes(chunk).cast(kind) for chunk in cells.chunks)
+            first = _ticks(pa.array([cells[0]]), kind)
+            return np.concatenate([(_ticks(chunk, kind) - first) / 1e9 for chunk in cells.chunks])
         except pa.ArrowInvalid:
             continue
-        ticks = stamps.cast(pa.int64()).to_numpy()
-        return np.asarray((ticks - ticks[0]) / 1e9)
     return None
+
+
+def _ticks(cells: pa.Array, kind: pa.DataType) -> NDArray[np.int64]:
+    return np.asarray(_with_dashes(cells).cast(kind).cast(pa.int64()))
 
 
 def _with_dashes(cells: pa.Array) -> pa.Array:

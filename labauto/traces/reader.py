@@ -83,7 +83,7 @@ def _checked(options: ReadOptions, source: str) -> ReadOptions:
 
 
 def _in_time_order(rows: Rows, source: str, warnings: list[str]) -> Rows:
-    if (np.diff(rows.time_s) >= 0).all():
+    if (rows.time_s[1:] >= rows.time_s[:-1]).all():
         return rows
     _refuse_a_clock_jump(rows, source)
     warnings.append("Sorted the rows, which were not in time order.")

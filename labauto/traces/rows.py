@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,8 +46,8 @@ def parse(table: Table, choice: Choice, options: ReadOptions) -> Parsed:
     wanted = [*(choice.times or table.headings[:1]), *choice.powers, *choice.labels]
     wanted += filter(None, (choice.total, choice.date))
     column = dict(zip(wanted, table.columns(wanted), strict=True))
-    watts, units = _powers(column, choice, options, table.warnings)
     if len(choice.times) > 1:
+        watts, units = _powers(column, choice, options, table.warnings)
         time, power_w, device = _stacked([column[heading] for heading in choice.times], watts)
         rows = Rows(_seconds(time, options, table.warnings), power_w, device, time.lines)
         return Parsed(
@@ -55,8 +56,13 @@ def parse(table: Table, choice: Choice, options: ReadOptions) -> Parsed:
     time, labels = column[wanted[0]], [column[heading] for heading in choice.labels]
     if choice.date:
         time = replace(time, cells=pc.binary_join_element_wise(column[choice.date].cells, time.cells, " "))
-    time_s = _seconds(time, options, table.warnings) if choice.times else np.zeros(len(time.lines))
-    rows = Rows(time_s, np.column_stack(watts), None, time.lines)
+    of_times: list[str] = []
+    with ThreadPoolExecutor(1) as beside:  # In a large log, each takes about as long as the other.
+        powers = beside.submit(_powers, column, choice, options, table.warnings)
+        time_s = _seconds(time, options, of_times) if choice.times else np.zeros(len(time.lines))
+    watts, units = powers.result()
+    table.warnings.extend(of_times)
+    rows = Rows(time_s, np.column_stack(watts) if watts[1:] else watts[0][:, None], None, time.lines)
     if not (timed := ~np.isnan(time_s)).all():  # A row of totals must not name a device.
         rows = rows.take(np.flatnonzero(timed))
         labels = [replace(label, cells=label.cells.filter(timed)) for label in labels]

@@ -145,7 +145,7 @@ def _sweep_starts(time_s: Floats, devices: int, pause_s: float) -> Indices:
     A stall splits a burst and a late sweep joins the next, so rows are counted off between the clean
     bursts. Where they do not come out even, rows are lost, and that stretch is left out.
     """
-    edges = np.flatnonzero(np.diff(time_s, prepend=-np.inf, append=np.inf) > pause_s)
+    edges = np.r_[0, np.flatnonzero(np.diff(time_s) > pause_s) + 1, len(time_s)]
     clean = edges[:-1][np.diff(edges) == devices]
     # Two stalls can frame a false burst. It is out of step while its neighbours agree with each other.
     phase = np.concatenate([[0], clean % devices, [len(time_s) % devices]])
