@@ -165,6 +165,7 @@ class Run:
     ) -> Recording:
         """Settle at the trace's first value, and play it. Any other ``name`` prefixes the recording's checks."""
         session = self._session
+        self.validate(trace)
         session.housekeeping.require_space(
             trace.duration_s, len(trace.time_s) * trace.repeats, session.sampling
         )
