@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import json
+import time
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labauto.errors import InputError
-from labauto.records.files import EVENTS_FILE
-from labauto.records.manifest import Manifest, read_manifest
+from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE
+from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.recording import Recording
 from labauto.records.streams import join, read_batches, with_derived
 
 if TYPE_CHECKING:
     import pandas as pd
+
+QUIET_S = 5.0
+"""A run writes four times a second. After this long without, it is taken to be dead."""
 
 
 class StoredRun:
@@ -102,3 +106,25 @@ def _recover(folder: Path, manifest: Manifest) -> None:
     manifest.duration_s = max(ends_s, default=0.0)
     manifest.cut_recordings(manifest.duration_s)
     manifest.take_guardians_word(folder)
+
+
+def seems_running(folder: Path, manifest: Manifest) -> bool:
+    """Whether a run without an ending wrote to its folder a moment ago."""
+    if manifest.status != "running" or (folder / GUARDIAN_FILE).exists():
+        return False
+    return abs(time.time() - _last_written(folder)) < QUIET_S
+
+
+def open_ended_run(path: str | PathLike[str]) -> StoredRun:
+    """Refuses a run that is still going. One that has only just gone quiet is watched until that is sure."""
+    folder = Path(path)
+    manifest, written = read_manifest(folder), _last_written(folder)
+    while seems_running(folder, manifest):
+        time.sleep(0.1)
+        if _last_written(folder) != written:
+            raise InputError(f"{folder}: the run is still going. Wait for its end, or stop it.")
+    return open_run(folder)
+
+
+def _last_written(folder: Path) -> float:
+    return max(path.stat().st_mtime for path in (folder / FILE_NAME, *folder.glob("streams/*.arrows")))
