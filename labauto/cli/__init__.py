@@ -6,7 +6,23 @@ from typing import Annotated
 
 import typer
 
-from labauto.cli import analyze, check, compare, export, init, replay, report, run, runs, safe, sim, trace
+from labauto.cli import (
+    analyze,
+    check,
+    compare,
+    design,
+    export,
+    init,
+    replay,
+    report,
+    run,
+    runs,
+    safe,
+    sim,
+    site,
+    sweep,
+    trace,
+)
 from labauto.cli.output import guarded
 from labauto.version import __version__
 
@@ -31,6 +47,9 @@ for _command in (
     report.report,
     export.export,
     compare.compare,
+    design.design,
+    site.site,
+    sweep.sweep,
     sim.sim,
 ):
     app.command()(guarded(_command))

@@ -1,0 +1,1 @@
+"""Studies beyond one bench: sizing a buffer, scaling to a site, sweeping tolerances."""
