@@ -1,0 +1,61 @@
+"""The grid-side ramp over a window, in closed form from the full model's poles."""
+
+import numpy as np
+
+from labauto.arrays import Complexes, Floats
+from labauto.design.buffer import Design
+from labauto.design.response import battery_loop_ratio, filter_ratio
+from labauto.errors import InputError
+
+_TIME_CONSTANTS = 16
+_POINTS_PER_RADIAN = 24
+_MOST_POINTS = 1_000_000
+
+
+def step_ramp(design: Design, swing_pu: float, window_s: float) -> float:
+    """The largest change in a window, over the window, after one step of the rack. In p.u./s."""
+    return swing_pu * float(np.abs(_ramp_after_unit_step(design, window_s)).max())
+
+
+def worst_ramp(design: Design, swing_pu: float, window_s: float) -> float:
+    """The same, for the worst of all rack waveforms that stay within the swing.
+
+    That waveform is high where the windowed impulse response is positive and low elsewhere. The response
+    integrates to zero, so the ramp is the swing times half of its L1 norm.
+    """
+    return swing_pu * float(np.abs(np.diff(_ramp_after_unit_step(design, window_s))).sum()) / 2
+
+
+def _ramp_after_unit_step(design: Design, window_s: float) -> Floats:
+    poles, weights = _step_modes(design)
+    time_s = _resolving_times(poles)
+
+    def step(at_s: Floats) -> Floats:
+        return np.asarray((np.expm1(np.outer(np.maximum(at_s, 0), poles)) * weights).sum(axis=1).real)
+
+    time_s = np.union1d(time_s, time_s + window_s)
+    return (step(time_s) - step(time_s - window_s)) / window_s
+
+
+def _step_modes(design: Design) -> tuple[Complexes, Complexes]:
+    """The step response is the sum of weight · (exp(pole · t) − 1)."""
+    ratios = battery_loop_ratio(design), filter_ratio(design)
+    poles = np.concatenate([np.roots(denominator) for _, denominator in ratios]).astype(complex)
+    poles *= 1 + 1e-7 * np.arange(len(poles))  # partial fractions need distinct poles
+    gaps = poles[:, None] - poles + np.eye(len(poles))
+    tops = np.prod([np.polyval(top, poles) / bottom[0] for top, bottom in ratios], axis=0)
+    return poles, tops / (poles * gaps.prod(axis=1))
+
+
+def _resolving_times(poles: Complexes) -> Floats:
+    """Fine enough for each mode while it lasts."""
+    spans = []
+    for pole in poles[poles.imag >= 0]:
+        if -pole.real * _MOST_POINTS < _TIME_CONSTANTS * _POINTS_PER_RADIAN * abs(pole):
+            raise InputError(
+                "design: the input filter is all but undamped. Bring damping_r_ohm near "
+                "√(filter_l_h/filter_c_f), and damping_l_h below filter_l_h."
+            )
+        lasts_s = _TIME_CONSTANTS / -pole.real
+        spans.append(np.linspace(0, lasts_s, int(lasts_s * abs(pole) * _POINTS_PER_RADIAN)))
+    return np.unique(np.concatenate(spans))
