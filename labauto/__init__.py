@@ -11,25 +11,35 @@ from labauto.version import __version__
 
 if TYPE_CHECKING:
     from labauto import checks, measure, traces
+    from labauto.analysis.comparison import compare
+    from labauto.analysis.listing import list_runs
     from labauto.analysis.result import Result, judge
     from labauto.analysis.verdict import Check, Estimate
     from labauto.design import Design, Limits
     from labauto.errors import AbortError, InputError
     from labauto.plans.analyzing import analyze_file
     from labauto.plans.run import Run
+    from labauto.records.export import export_run
     from labauto.records.recording import Recording
     from labauto.records.stored_run import StoredRun, open_run
+    from labauto.report.comparison import publish_comparison
+    from labauto.report.rebuild import rebuild_report
     from labauto.traces import Trace
 
 _HOMES = {
+    "analysis.comparison": ("compare",),
+    "analysis.listing": ("list_runs",),
     "analysis.result": ("Result", "judge"),
     "analysis.verdict": ("Check", "Estimate"),
     "design": ("Design", "Limits"),
     "errors": ("AbortError", "InputError"),
     "plans.analyzing": ("analyze_file",),
     "plans.run": ("Run",),
+    "records.export": ("export_run",),
     "records.recording": ("Recording",),
     "records.stored_run": ("StoredRun", "open_run"),
+    "report.comparison": ("publish_comparison",),
+    "report.rebuild": ("rebuild_report",),
     "traces": ("Trace",),
 }
 __all__ = [
@@ -47,9 +57,14 @@ __all__ = [
     "__version__",
     "analyze_file",
     "checks",
+    "compare",
+    "export_run",
     "judge",
+    "list_runs",
     "measure",
     "open_run",
+    "publish_comparison",
+    "rebuild_report",
     "traces",
 ]
 

@@ -10,6 +10,7 @@ from labauto.analysis.checks import (
     soc_drift,
     standard,
 )
+from labauto.analysis.frequency_checks import change, peak_to_peak, spectrum
 from labauto.analysis.own_checks import at_least, at_most, between, near, not_made
 
 __all__ = [
@@ -19,11 +20,14 @@ __all__ = [
     "battery_power",
     "between",
     "cell_spread",
+    "change",
     "grid_ramp",
     "model_match",
     "near",
     "not_made",
+    "peak_to_peak",
     "rack_voltage",
     "soc_drift",
+    "spectrum",
     "standard",
 ]

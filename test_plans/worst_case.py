@@ -1,8 +1,11 @@
 from labauto import Run, checks, traces
 
 
-def worst_case(run: Run, idle_share: float = 0.1) -> None:
-    """Full-span square waves, one at the filter's resonance, and a job that fails at full power."""
+def worst_case(run: Run, idle_share: float = 0.1, ripple_percent: float = 1.0) -> None:
+    """Full-span square waves, one at the filter's resonance, and a job that fails at full power.
+
+    ripple_percent limits what reaches the grid around the resonance, as an amplitude.
+    """
     design = run.design
     idle_w, full_w, settle_s = idle_share * design.rated_w, design.rated_w, 6 / design.omega_l
     cases = {
@@ -21,3 +24,7 @@ def worst_case(run: Run, idle_share: float = 0.1) -> None:
             checks.rack_voltage(recording),
             checks.model_match(recording),
         )
+        if name == "resonance":
+            run.check(
+                checks.spectrum(recording, ripple_percent, design.resonance_hz / 2, 2 * design.resonance_hz)
+            )

@@ -28,7 +28,7 @@ class Found(NamedTuple):
 class BandPass:
     """A causal Butterworth filter, second order at each edge. An edge at or above Nyquist is left open.
 
-    It starts as if its first value had always been there, so a large steady power causes no start-up swing.
+    It starts as if the opening level had always been there, so a large steady power causes no start-up swing.
     """
 
     def __init__(self, step_s: float, low_hz: float, high_hz: float) -> None:
@@ -44,11 +44,20 @@ class BandPass:
         self._state = np.zeros((len(self._sections), 2))
         self._first: float | None = None
         self._filter = signal.sosfilt
+        self._opening = max(round(0.25 / low_hz / step_s), 1) if low_hz > 0 else 1
+
+    def _opening_level(self, values: Floats) -> float:
+        """The first value may be the crest of a ripple, and a mean may take in a step: use the quieter start."""
+        opening = values[: self._opening]
+        levels = (float(opening[0]), float(opening.mean()))
+        return min(
+            levels, key=lambda level: np.ptp(np.append(self._filter(self._sections, opening - level), 0))
+        )
 
     def follow(self, values: Floats) -> Floats:
         """Call it with one piece after another. The steady level is not in the output."""
         if self._first is None:
-            self._first = float(values[0])
+            self._first = self._opening_level(values)
         passed, self._state = self._filter(self._sections, values - self._first, zi=self._state)
         return np.asarray(passed)
 
@@ -87,6 +96,10 @@ def taper_weights(taper: Taper, size: int) -> Floats:
     return np.asarray(2 * weights / weights.sum())
 
 
+def bin_frequencies(size: int, step_s: float) -> Floats:
+    return np.asarray(np.fft.rfftfreq(size, step_s), float)
+
+
 def amplitudes(values: Floats, weights: Floats) -> Floats:
     """Zero-to-peak, by bin, with the mean removed."""
     found = np.abs(np.fft.rfft((values - np.dot(values, weights) / 2) * weights))
@@ -100,6 +113,6 @@ def spectra(
     """Start, frequencies and amplitudes of each half-overlapping window. The last ends with the values."""
     size = _steps(window_s, step_s)
     if 2 <= size <= len(values):
-        weights, frequency_hz = taper_weights(taper, size), np.fft.rfftfreq(size, step_s)
+        weights, frequency_hz = taper_weights(taper, size), bin_frequencies(size, step_s)
         for first in [*range(0, len(values) - size, size // 2), len(values) - size]:
             yield first * step_s, frequency_hz, amplitudes(values[first : first + size], weights)

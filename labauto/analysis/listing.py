@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from labauto.analysis.verdict import EXIT_CODES, Check, overall
+from labauto.analysis.verdict import EXIT_CODES, Check, run_verdict
 from labauto.errors import InputError, choices
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.stored_run import seems_running
@@ -96,7 +96,5 @@ def _entry(folder: Path) -> RunEntry:
 
 
 def _verdict(manifest: Manifest) -> str:
-    if manifest.status != "complete":
-        return "aborted"
-    verdicts = [Check.from_record(record).verdict for record in manifest.checks]
-    return overall([*verdicts, "inconclusive"] if manifest.problems else verdicts)
+    checks = map(Check.from_record, manifest.checks)
+    return run_verdict(checks, complete=manifest.status == "complete", fair=not manifest.problems)

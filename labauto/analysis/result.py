@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from labauto.analysis import frequency_checks  # noqa: F401  (registers them as remakeable)
 from labauto.analysis.checks import REMAKEABLE, standard
 from labauto.analysis.survey import survey
-from labauto.analysis.verdict import EXIT_CODES, Check, Verdict, overall
+from labauto.analysis.verdict import EXIT_CODES, Check, Verdict, run_verdict
 from labauto.design import Limits
 from labauto.errors import InputError
 from labauto.records.recording import Recording
@@ -32,10 +33,9 @@ class Result:
 
     @property
     def verdict(self) -> Verdict:
-        if self.run.manifest.status != "complete":
-            return "aborted"
-        verdicts = [check.verdict for check in self.checks.values()]
-        return overall([*verdicts, "inconclusive"] if self.problems else verdicts)
+        return run_verdict(
+            self.checks.values(), complete=self.run.manifest.status == "complete", fair=not self.problems
+        )
 
     @property
     def simulated(self) -> bool:

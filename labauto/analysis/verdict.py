@@ -146,3 +146,9 @@ def overall(verdicts: Iterable[str]) -> Verdict:
     seen = set(verdicts)
     worst_first: tuple[Verdict, ...] = ("aborted", "fail", "inconclusive", "pass")
     return next((verdict for verdict in worst_first if verdict in seen), "inconclusive")
+
+
+def run_verdict(checks: Iterable[Check], *, complete: bool, fair: bool) -> Verdict:
+    if not complete:
+        return "aborted"
+    return overall([*(check.verdict for check in checks), *([] if fair else ["inconclusive"])])

@@ -5,16 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from labauto.analysis.envelope import Envelope
+from labauto.analysis.even import EvenColumn
 from labauto.analysis.signals import Signal
 from labauto.analysis.survey import Survey, survey
 from labauto.analysis.verdict import Check
 from labauto.records.recording import Recording
-from labauto.report.style import BATTERY, GRID, LIMIT, MODEL, RACK, Picture, legend, new_figure, time_unit
+from labauto.report.style import (
+    BATTERY,
+    GRID,
+    LIMIT,
+    MODEL,
+    RACK,
+    Picture,
+    legend,
+    new_figure,
+    plain_ticks,
+    time_unit,
+)
 
 _ZOOM_WINDOWS = 20
+_SPECTRUM_WINDOW_S, _SPECTRUM_SAMPLES = 60.0, 1 << 18
 
 
 def pictures(recording: Recording, ramp: Check | None) -> Iterator[Picture]:
@@ -29,6 +41,8 @@ def pictures(recording: Recording, ramp: Check | None) -> Iterator[Picture]:
     if found.grid_ramp and (at_s := found.grid_ramp.peak().at_s) is not None and ramp is not None:
         yield _worst_moment(found, limit, at_s)
         yield _ramp_against_window(found, limit)
+    if spectra := _spectra(found):
+        yield spectra
     if found.envelopes["soc_percent"] or found.envelopes["battery_power_w"]:
         yield _battery(found)
 
@@ -103,11 +117,47 @@ def _ramp_against_window(found: Survey, limit: float) -> Picture:
     axes.set(xscale="log", xlabel="Window (s)", ylabel="Ramp (p.u./s)", xticks=windows_s)
     axes.margins(x=0.04)
     axes.set_ylim(0, 1.25 * max(limit, *values, 0))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.minorticks_off()
+    plain_ticks(axes.xaxis)
     legend(axes)
     return Picture("ramp-against-window", "Peak ramp against window. Short windows see more noise.", figure)
+
+
+def _spectra(found: Survey) -> Picture | None:
+    sides = [("rack_power_w", RACK, "Rack"), ("grid_power_w", GRID, "Grid")]
+    columns = [
+        (EvenColumn(found, column), colour, label)
+        for column, colour, label in sides
+        if found.envelopes[column]
+    ]
+    if not columns:
+        return None
+    finest_s = min(column.step_s for column, _, _ in columns)
+    window_s = float(
+        f"{min(_SPECTRUM_WINDOW_S, 0.9 * found.recording.duration_s, _SPECTRUM_SAMPLES * finest_s):.2g}"
+    )
+    lines = [
+        (seen, colour, label)
+        for column, colour, label in columns
+        if (seen := column.spectrum(window_s, "flattop"))
+    ]
+    if not any(len(seen.frequency_hz) > 16 and seen.amplitude_w.any() for seen, _, _ in lines):
+        return None
+    figure, (axes,) = new_figure()
+    for seen, colour, label in lines:
+        # Keep the highest of the bins that would share a pixel.
+        first = np.unique(np.geomspace(2, max(len(seen.frequency_hz) - 1, 2), 1200).astype(int))
+        axes.plot(
+            seen.frequency_hz[first],
+            np.maximum.reduceat(seen.amplitude_w, first),
+            color=colour,
+            linewidth=0.9,
+            label=label,
+        )
+    axes.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Amplitude (W)")
+    plain_ticks(axes.xaxis, axes.yaxis)
+    legend(axes)
+    caption = f"Zero-to-peak amplitude: the highest in any {window_s:g} s window, with a flat-top taper."
+    return Picture("spectra", caption, figure)
 
 
 def _battery(found: Survey) -> Picture:

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 RACK, GRID, MODEL, BATTERY, LIMIT = "#d1495b", "#2f86de", "#333333", "#b8770a", "#2e7d32"
 
@@ -36,6 +38,13 @@ def legend(axes: Axes) -> None:
         )
         for text in shown.get_texts():
             text.set_parse_math(False)
+
+
+def plain_ticks(*log_axes: Axis) -> None:
+    """Decimals and no minor ticks: powers of ten are slow to typeset, and so are many ticks."""
+    for axis in log_axes:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_locator(NullLocator())
 
 
 def mark_simulated(figure: Figure) -> None:

@@ -75,8 +75,8 @@ def test_the_report_stands_alone_says_simulated_and_escapes_text(finished):
     assert "&lt;b&gt;step" in page
     assert "<b>step" not in page
     assert "Simulated bench" in page
-    assert page.count('src="data:image/png') == page.count("src=") == 4
-    assert len(list(finished.run.path.glob("figures/*.png"))) == 4
+    assert page.count('src="data:image/png') == page.count("src=") == 5
+    assert len(list(finished.run.path.glob("figures/*.png"))) == 5
 
 
 def test_a_seed_repeats_a_run(finished, tmp_path):
