@@ -1,4 +1,7 @@
-"""The grid-side ramp over a window, in closed form from the full model's poles."""
+"""The grid-side ramp, in closed form from the full model's poles.
+
+As in the ``grid_ramp`` check, a ramp is the difference of two adjacent windows' means, over the window.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ _MOST_POINTS = 1_000_000
 
 
 def step_ramp(design: Design, swing_pu: float, window_s: float) -> float:
-    """The largest change in a window, over the window, after one step of the rack. In p.u./s."""
+    """The largest ramp after one step of the rack. In p.u./s."""
     return swing_pu * float(np.abs(_ramp_after_unit_step(design, window_s)).max())
 
 
@@ -28,13 +31,21 @@ def worst_ramp(design: Design, swing_pu: float, window_s: float) -> float:
 
 def _ramp_after_unit_step(design: Design, window_s: float) -> Floats:
     poles, weights = _step_modes(design)
-    time_s = _resolving_times(poles)
+    since_s = _resolving_times(poles)
+    early_s = np.append(since_s[since_s < window_s], np.linspace(0, window_s, 64))
+    early_s.sort()
 
-    def step(at_s: Floats) -> Floats:
-        return np.asarray((np.expm1(np.outer(np.maximum(at_s, 0), poles)) * weights).sum(axis=1).real)
+    def area(until_s: Floats) -> Complexes:
+        turned = np.outer(until_s, poles)
+        return np.asarray((np.expm1(turned) - turned) / poles)
 
-    time_s = np.union1d(time_s, time_s + window_s)
-    return (step(time_s) - step(time_s - window_s)) / window_s
+    # The step lies in the later window, in the earlier one, and before both.
+    modes = [
+        area(early_s),
+        area(early_s + window_s) - 2 * area(early_s),
+        np.exp(np.outer(since_s, poles)) * np.expm1(poles * window_s) ** 2 / poles,
+    ]
+    return np.asarray((np.concatenate(modes) * weights).sum(axis=1).real / window_s**2)
 
 
 def _step_modes(design: Design) -> tuple[Complexes, Complexes]:
