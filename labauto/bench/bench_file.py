@@ -22,7 +22,7 @@ _OPTION = "option_"
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))  # pasted from a page
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from labauto.design import Design, Limits
 from labauto.settings import Settings
@@ -33,6 +33,13 @@ class InstrumentTable(Settings):
     timeout_s: Annotated[float, Field(gt=0, le=30)] = 1.0
     visa_library: str = "@py"
     calibration_due: Annotated[date, Field(strict=False)] | None = None
+
+    @field_validator("address")
+    @classmethod
+    def _plain_address(cls, address: str) -> str:
+        if not (address.strip() and address.isascii() and address.isprintable()):
+            raise ValueError(f"{address!r} is no address. Write one in plain ASCII.")
+        return address.strip()
 
     @property
     def calibration_overdue(self) -> bool:

@@ -23,7 +23,7 @@ def read(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_settings_and_driver_options_are_read_as_editors_save_them(tmp_path, encoding):
     text = f"# Prüfstand für 400 V\n{MINIMAL}{BMS}unit = 3\n"
-    text += f"{SCOPE}grid_current = {{ ratio = 10 }}\n[limits]\ngrid_ramp = 1\n"
+    text += f"{SCOPE}grid_current = {{ ratio = 10 }}\n[limits]\ngrid_ramp =\xa01\n"
     bench = read(tmp_path, text.replace("\n", "\r\n"), encoding)
     assert driver_options(bench.bms)["unit"] == 3
     assert (bench.scope.grid_current.channel, bench.scope.grid_current.ratio) == (2, 10)
@@ -44,6 +44,7 @@ def test_settings_and_driver_options_are_read_as_editors_save_them(tmp_path, enc
         (MINIMAL + "timeout = 3", "supply.timeout: unknown key. Did you mean timeout_s?"),
         (MINIMAL + BMS + 'unit = "one"', "bms.unit: should be a valid integer"),
         (MINIMAL + SCOPE + "grid_current = { channel = 1 }", "share a channel"),
+        (MINIMAL.replace("load.example", "prüfstand.example"), "load.address: 'TCPIP::prüfstand"),
         (MINIMAL.replace("ea-psi", "tek-mso"), "'tek-mso' is no supply driver"),
         (MINIMAL.replace("supply.example", "load.example"), "are the same"),
     ],
