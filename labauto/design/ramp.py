@@ -1,13 +1,15 @@
 """The grid-side ramp, in closed form from the full model's poles.
 
 As in the ``grid_ramp`` check, a ramp is the difference of two adjacent windows' means, over the window.
+``load_pu`` is the power that the regulator draws meanwhile, which takes damping from the input filter.
 """
 
 import numpy as np
 
 from labauto.arrays import Complexes, Floats
 from labauto.design.buffer import Design
-from labauto.design.response import battery_loop_ratio, filter_ratio
+from labauto.design.input_filter import loaded_ratio
+from labauto.design.response import battery_loop_ratio
 from labauto.errors import InputError
 
 _TIME_CONSTANTS = 16
@@ -15,22 +17,22 @@ _POINTS_PER_RADIAN = 24
 _MOST_POINTS = 1_000_000
 
 
-def step_ramp(design: Design, swing_pu: float, window_s: float) -> float:
+def step_ramp(design: Design, swing_pu: float, window_s: float, *, load_pu: float = 0.0) -> float:
     """The largest ramp after one step of the rack. In p.u./s."""
-    return swing_pu * float(np.abs(_ramp_after_unit_step(design, window_s)).max())
+    return swing_pu * float(np.abs(_ramp_after_unit_step(design, window_s, load_pu)).max())
 
 
-def worst_ramp(design: Design, swing_pu: float, window_s: float) -> float:
+def worst_ramp(design: Design, swing_pu: float, window_s: float, *, load_pu: float = 0.0) -> float:
     """The same, for the worst of all rack waveforms that stay within the swing.
 
     That waveform is high where the windowed impulse response is positive and low elsewhere. The response
     integrates to zero, so the ramp is the swing times half of its L1 norm.
     """
-    return swing_pu * float(np.abs(np.diff(_ramp_after_unit_step(design, window_s))).sum()) / 2
+    return swing_pu * float(np.abs(np.diff(_ramp_after_unit_step(design, window_s, load_pu))).sum()) / 2
 
 
-def _ramp_after_unit_step(design: Design, window_s: float) -> Floats:
-    poles, weights = _step_modes(design)
+def _ramp_after_unit_step(design: Design, window_s: float, load_pu: float) -> Floats:
+    poles, weights = _step_modes(design, load_pu)
     since_s = _resolving_times(poles)
     early_s = np.append(since_s[since_s < window_s], np.linspace(0, window_s, 64))
     early_s.sort()
@@ -48,9 +50,9 @@ def _ramp_after_unit_step(design: Design, window_s: float) -> Floats:
     return np.asarray((np.concatenate(modes) * weights).sum(axis=1).real / window_s**2)
 
 
-def _step_modes(design: Design) -> tuple[Complexes, Complexes]:
+def _step_modes(design: Design, load_pu: float) -> tuple[Complexes, Complexes]:
     """The step response is the sum of weight · (exp(pole · t) − 1)."""
-    ratios = battery_loop_ratio(design), filter_ratio(design)
+    ratios = battery_loop_ratio(design), loaded_ratio(design, load_pu)
     poles = np.concatenate([np.roots(denominator) for _, denominator in ratios]).astype(complex)
     poles *= 1 + 1e-7 * np.arange(len(poles))  # partial fractions need distinct poles
     gaps = poles[:, None] - poles + np.eye(len(poles))

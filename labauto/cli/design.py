@@ -1,0 +1,73 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from labauto.cli import options
+from labauto.cli.output import print_json
+from labauto.errors import InputError
+
+
+def design(
+    rated_w: Annotated[float | None, Option(metavar="W", help="The rating. By default 10,000.")] = None,
+    idle_w: Annotated[float, Option(metavar="W", help="The rack's least power.")] = 1000.0,
+    ramp_limit: Annotated[float | None, Option(metavar="PU/S", help="By default 0.1.")] = None,
+    usable_share: Annotated[float, Option(metavar="SHARE", help="Of the battery's energy.")] = 0.2,
+    window: Annotated[float | None, Option(metavar="S", help="The ramp's window. By default 0.2.")] = None,
+    bus_v: Annotated[float | None, Option(metavar="V", help="By default 400.")] = None,
+    battery_v: Annotated[float | None, Option(metavar="V", help="By default a quarter of the bus.")] = None,
+    omega_l: Annotated[float | None, Option(metavar="RAD/S", help="Fix the lower corner.")] = None,
+    margin: Annotated[
+        float, Option(metavar="SHARE", help="Of the limit, kept for losses and uncertainty.")
+    ] = 0.1,
+    bench: Annotated[
+        Path | None, Option(metavar="FILE", help="Review this file's design and limits.")
+    ] = None,
+    parts: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="A part, such as r5_ohm=120e3. Repeatable."),
+    ] = None,
+    write: Annotated[Path | None, Option(metavar="FILE", help="Save the tables for a bench file.")] = None,
+    force: Annotated[bool, Option("--force", help="Let --write replace a file.")] = False,
+    out: options.Out = options.RESULTS,
+    as_json: options.Json = False,
+) -> None:
+    """Size a buffer for a ramp limit, and review its parts."""
+    from rich.console import Console
+
+    from labauto.report.sizing import print_sizing, publish_sizing
+    from labauto.report.terminal import say
+    from labauto.studies.sizing import size_buffer
+
+    sizing = size_buffer(
+        rated_w=rated_w,
+        idle_w=idle_w,
+        ramp_limit=ramp_limit,
+        usable_share=usable_share,
+        window_s=window,
+        bus_v=bus_v,
+        battery_v=battery_v,
+        omega_l=omega_l,
+        margin=margin,
+        bench=bench,
+        parts=options.numbers("--set", parts),
+    )
+    if write:
+        _check_target(write, bench, force)
+        write.write_text(sizing.tables(), encoding="utf-8")
+    page = publish_sizing(sizing, out)
+    if as_json:
+        print_json({**sizing.to_json(), "report": str(page)})
+    else:
+        console = Console()
+        print_sizing(console, sizing)
+        say(console, f"Report: {page}")
+
+
+def _check_target(target: Path, bench: Path | None, force: bool) -> None:
+    if not target.exists():
+        return
+    if bench and target.samefile(bench):
+        raise InputError(f"{target}: this is the bench file itself. Choose another name.")
+    if not force:
+        raise InputError(f"{target}: the file exists. Choose another name, or replace it with --force.")
