@@ -1,0 +1,84 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from labauto.cli import options
+from labauto.cli.output import print_json
+from labauto.cli.reading import Reading, Shaping, with_option_groups
+from labauto.errors import InputError
+
+
+@with_option_groups
+def site(
+    source: Annotated[Path, Argument(metavar="RUN_OR_TRACE", help="A measured rack, or a trace to model.")],
+    *,
+    size_mw: Annotated[float, Option(metavar="MW", help="The site's rating: that of all its racks.")],
+    rules: Annotated[
+        list[str] | None,
+        Option(
+            "--rule",
+            metavar="NAME_OR_FILE",
+            help="aeso, atc, ercot, lipa or a file. Repeatable. With no rule or ramp limit, those four.",
+        ),
+    ] = None,
+    ramp_limit_mw_s: Annotated[
+        float | None, Option(metavar="MW/S", help="Add a ramp rule of your own.")
+    ] = None,
+    ramp_window_s: Annotated[
+        float | None, Option(metavar="SECONDS", help="Its window. By default the bench file's, or 0.2.")
+    ] = None,
+    spread_s: Annotated[
+        float, Option(metavar="SECONDS", help="Spread the racks' timing uniformly over this long.")
+    ] = 0.0,
+    bench: Annotated[Path | None, Option(metavar="FILE", help="The design that buffers a trace.")] = None,
+    omega_l: Annotated[float | None, Option(metavar="RAD/S", help="In place of the design's ω_L.")] = None,
+    scale: Annotated[
+        str | None,
+        Option(metavar="HOW", help="Fit a trace to a rack: peak (default), span, none or a factor."),
+    ] = None,
+    usable_share: Annotated[float, Option(metavar="SHARE", help="Of a battery's energy.")] = 0.2,
+    recording: Annotated[str | None, Option(metavar="NAME", help="For a run that holds several.")] = None,
+    out: options.Out = options.RESULTS,
+    as_json: options.Json = False,
+    shaping: Shaping,
+    reading: Reading,
+) -> None:
+    """Scale a rack to a site, and judge it against grid rules with and without its buffer."""
+    from rich.console import Console
+
+    from labauto import traces
+    from labauto.bench.bench_file import read_design
+    from labauto.report.terminal import say
+    from labauto.studies.site import judge_site
+    from labauto.studies.site.terminal import print_site
+    from labauto.traces.arguments import require_positive
+
+    design, limits = read_design(bench)
+    if omega_l is not None:
+        require_positive("--omega-l", omega_l=omega_l)
+        design = design.model_copy(update={"omega_l": omega_l})
+    trace = None
+    if not source.is_dir():
+        trace = shaping.apply(traces.scale(reading.read(source), scale or "peak", design.rated_w))
+    elif reading.given() or shaping != Shaping():
+        raise InputError(f"{source}: a run is not read or shaped as a trace is. Leave those options out.")
+    result = judge_site(
+        trace or source,
+        size_mw,
+        rules=rules or (),
+        ramp_limit_mw_s=ramp_limit_mw_s,
+        ramp_window_s=limits.ramp_window_s if ramp_window_s is None else ramp_window_s,
+        spread_s=spread_s,
+        design=design if bench or omega_l else None,
+        scale="none" if trace else scale,
+        usable_share=usable_share,
+        recording=recording,
+    )
+    page = result.publish(out)
+    if as_json:
+        print_json({**result.to_json(), "report": str(page)})
+    else:
+        print_site(console := Console(), result)
+        say(console, f"Report: {page}")
+    raise Exit(result.exit_code)

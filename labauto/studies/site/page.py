@@ -1,0 +1,66 @@
+"""A site's page and figures."""
+
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from labauto.analysis.envelope import Envelope
+from labauto.analysis.signals import Signal
+from labauto.records.files import new_folder
+from labauto.report.html import save_pictures, write_page
+from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, plain_ticks, time_unit
+from labauto.studies.site import wording
+from labauto.studies.site.judging import Site
+from labauto.studies.site.study import SiteResult
+
+_LEAST_PERCENT = 1.0
+
+
+def publish(result: SiteResult, out: Path) -> Path:
+    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-site")
+    simulated = result.site.rack.basis == "simulated"
+    images = save_pictures([_power(result.site), _usage(result)], folder, simulated=simulated)
+    return write_page(folder / "site.html", "site.html", result=result, wording=wording, images=images)
+
+
+def _power(site: Site) -> Picture:
+    figure, (axes,) = new_figure(1, 3.6)
+    rack = site.rack
+    per_s, time_label = time_unit(rack.unbuffered.duration_s)
+    for each, label, colour, width in (
+        (rack.unbuffered, "Unbuffered", RACK, 0.7),
+        (rack.buffered, f"Buffered ({rack.basis})", GRID, 1.8),
+    ):
+        power = each.spread(site.spread_s)
+        time_s = power.start_s + np.arange(len(power.values)) * power.step_s
+        envelope = Envelope(time_s[0], time_s[-1] + power.step_s)
+        envelope.add(Signal(time_s, power.values * site.size_mw))
+        outline_s, power_mw = envelope.outline()
+        axes.plot(outline_s / per_s, power_mw, color=colour, linewidth=width, label=label)
+    axes.set(xlabel=time_label, ylabel="Site power (MW)")
+    legend(axes)
+    return Picture("site-power", "What the site draws from the grid.", figure)
+
+
+def _usage(result: SiteResult) -> Picture:
+    findings = result.findings
+    names = [f"{each.rule.name}: {limit.name}"[:44] for each in findings for limit in each.rule.limits]
+    figure, (axes,) = new_figure(1, 1.3 + 0.36 * len(names))
+    figure.subplots_adjust(left=0.32)
+    rows = np.arange(len(names))
+    for sides, label, colour, shift in (
+        ([each.unbuffered for each in findings], "Unbuffered", RACK, -0.19),
+        ([each.buffered for each in findings], f"Buffered ({result.site.rack.basis})", GRID, 0.19),
+    ):
+        percent = [100 * check.value / check.limit for side in sides for check in side.checks]
+        axes.barh(rows + shift, np.nan_to_num(percent), 0.36, color=colour, label=label)
+    axes.axvline(100, color=MODEL, linestyle="--", linewidth=1.2, label="Limit")
+    widest = max(axes.get_xlim()[1], 100)
+    axes.set(xlim=(_LEAST_PERCENT, 1.5 * widest), ylim=(len(names) - 0.5, -0.5))
+    axes.set(xscale="log", xlabel="Share of the limit (%)")
+    axes.set_yticks(rows, names, fontsize=9, parse_math=False)
+    plain_ticks(axes.xaxis)
+    legend(axes)
+    caption = f"Each value against its limit. No bar means under {_LEAST_PERCENT:g} %, or no value."
+    return Picture("site-limits", caption, figure)

@@ -1,0 +1,127 @@
+"""Judges a site against several rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from labauto import traces
+from labauto.analysis.verdict import EXIT_CODES, Verdict, overall
+from labauto.design import Design, Limits
+from labauto.errors import InputError
+from labauto.records.stored_run import StoredRun, open_ended_run
+from labauto.studies.site.judging import Finding, Site
+from labauto.studies.site.measures import CEILING_MW
+from labauto.studies.site.rack import Rack, measured, modelled
+from labauto.studies.site.rules import SHIPPED, ramp_rule, read_rule
+from labauto.traces import Trace
+from labauto.traces.arguments import require_not_negative, require_positive
+
+
+@dataclass(frozen=True, repr=False)
+class SiteResult:
+    """True only when the buffered site passes."""
+
+    site: Site
+    findings: list[Finding]
+
+    @property
+    def verdict(self) -> Verdict:
+        return (
+            "aborted" if self.site.rack.aborted else overall(each.buffered.verdict for each in self.findings)
+        )
+
+    @property
+    def exit_code(self) -> int:
+        return EXIT_CODES[self.verdict]
+
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
+    def __repr__(self) -> str:
+        rack = self.site.rack
+        return f"{self.verdict} ({rack.basis}): {rack.name} as a buffered site of {self.site.size_mw:g} MW"
+
+    def to_json(self) -> dict[str, Any]:
+        site, rack = self.site, self.site.rack
+        return {
+            "verdict": self.verdict,
+            "basis": rack.basis,
+            "simulated": rack.basis == "simulated",
+            "name": rack.name,
+            "size_mw": site.size_mw,
+            "spread_s": site.spread_s,
+            "usable_share": site.usable_share,
+            "omega_l": rack.design.omega_l,
+            "sharpest_drop": {"mw_s": rack.drop.pu_s * site.size_mw, "at_s": rack.drop.at_s},
+            "rules": [each.to_json() for each in self.findings],
+            "warnings": list(rack.warnings),
+        }
+
+    def publish(self, out: str | PathLike[str] = "results") -> Path:
+        """Write a page and its figures into a new folder under ``out``. Returns the page's path."""
+        from labauto.studies.site.page import publish
+
+        return publish(self, Path(out))
+
+
+def judge_site(
+    source: StoredRun | Trace | str | PathLike[str],
+    size_mw: float,
+    *,
+    rules: Sequence[str | PathLike[str]] = (),
+    ramp_limit_mw_s: float | None = None,
+    ramp_window_s: float | None = None,
+    spread_s: float = 0.0,
+    design: Design | None = None,
+    scale: str | float | None = None,
+    usable_share: float = 0.2,
+    recording: str | None = None,
+) -> SiteResult:
+    """Scale a rack so that its rating becomes ``size_mw``, and judge it with and without its buffer.
+
+    A trace is fitted to the rating by ``scale``, by default its peak, and buffered by the design's model.
+    Without ``rules`` or a ramp limit, all shipped rules apply.
+    """
+    require_positive("site", size_mw=size_mw, usable_share=usable_share)
+    require_not_negative("site", spread_s=spread_s)
+    if usable_share > 1:
+        raise InputError(
+            f"site: a usable share of {usable_share:g} is more than the battery. Write 20 % as 0.2."
+        )
+    if size_mw >= CEILING_MW:
+        raise InputError(f"site: {size_mw:g} MW is beyond any site. Give the size in MW, not in W.")
+    named = [rules] if isinstance(rules, str) else rules
+    chosen = [read_rule(each) for each in named or (SHIPPED if ramp_limit_mw_s is None else ())]
+    if ramp_limit_mw_s is not None:
+        window_s = Limits().ramp_window_s if ramp_window_s is None else ramp_window_s
+        require_positive("site", ramp_limit_mw_s=ramp_limit_mw_s, ramp_window_s=window_s)
+        chosen.append(ramp_rule(ramp_limit_mw_s, window_s))
+    rack = _rack(source, design, scale, recording)
+    if spread_s > (duration_s := rack.unbuffered.duration_s):
+        raise InputError(
+            f"{rack.name}: it lasts {duration_s:.4g} s, less than the spread. Give a longer record."
+        )
+    site = Site(rack, size_mw, spread_s, usable_share)
+    return SiteResult(site, [site.judge(rule) for rule in chosen])
+
+
+def _rack(
+    source: StoredRun | Trace | str | PathLike[str],
+    design: Design | None,
+    scale: str | float | None,
+    recording: str | None,
+) -> Rack:
+    if not isinstance(source, StoredRun | Trace):
+        source = open_ended_run(source) if Path(source).is_dir() else traces.read(Path(source))
+    if isinstance(source, StoredRun):
+        if design or scale is not None:
+            raise InputError(
+                f"{source.path}: a run stays as measured. To try a design or a scale, give a trace."
+            )
+        return measured(source, recording)
+    if recording is not None:
+        raise InputError(f"{source.name}: a trace has no recordings. Leave out --recording.")
+    design = design or Design()
+    return modelled(traces.scale(source, "peak" if scale is None else scale, design.rated_w), design)

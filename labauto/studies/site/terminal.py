@@ -1,0 +1,42 @@
+"""A site's result in the terminal."""
+
+from rich.console import Console
+from rich.text import Text
+
+from labauto.analysis.verdict import Check
+from labauto.report.terminal import VERDICT_STYLES, plain, say, table
+from labauto.studies.site import wording
+from labauto.studies.site.judging import Finding
+from labauto.studies.site.study import SiteResult
+
+
+def print_site(console: Console, result: SiteResult) -> None:
+    for line in wording.summary(result):
+        say(console, line)
+    for finding in result.findings:
+        say(console, f"\n{finding.rule.name} ({result.site.rack.basis})", "bold")
+        for line in finding.rule.provenance:
+            say(console, line, "dim")
+        console.print(table(["", "Limit", "Unbuffered", "Buffered"], _rows(finding)))
+        for line in [*wording.reasons(finding), wording.need(result, finding)]:
+            say(console, line)
+    console.print()
+    for warning in result.site.rack.warnings:
+        say(console, f"Warning: {warning}", "yellow")
+    say(console, repr(result), VERDICT_STYLES[result.verdict])
+
+
+def _rows(finding: Finding) -> list[tuple[object, ...]]:
+    sides = finding.unbuffered, finding.buffered
+    return [
+        *(
+            (bare.name, f"{bare.allowed} {bare.unit}", _value(bare), _value(buffered))
+            for bare, buffered in zip(*(side.checks for side in sides), strict=True)
+        ),
+        ("Verdict", "", *(plain(side.verdict, VERDICT_STYLES.get(side.verdict, "dim")) for side in sides)),
+        ("Largest site", "", *map(wording.largest, sides)),
+    ]
+
+
+def _value(check: Check) -> Text:
+    return plain(check.measured, VERDICT_STYLES[check.verdict].removeprefix("bold "))
