@@ -1,0 +1,1 @@
+"""Monte Carlo and grids over part tolerances, design values and traces."""
