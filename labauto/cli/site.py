@@ -51,6 +51,7 @@ def site(
     from labauto.bench.bench_file import read_design
     from labauto.report.terminal import say
     from labauto.studies.site import judge_site
+    from labauto.studies.site.power import usual_step_s
     from labauto.studies.site.terminal import print_site
     from labauto.traces.arguments import require_positive
 
@@ -60,7 +61,12 @@ def site(
         design = design.model_copy(update={"omega_l": omega_l})
     trace = None
     if not source.is_dir():
-        trace = shaping.apply(traces.scale(reading.read(source), scale or "peak", design.rated_w))
+        trace = traces.scale(reading.read(source), scale or "peak", design.rated_w)
+        if (shaping.resample or 0) * usual_step_s(trace) > 1.01:
+            raise InputError(
+                f"{source}: --resample cannot add what the trace did not record. Give a lower rate."
+            )
+        trace = shaping.apply(trace)
     elif reading.given() or shaping != Shaping():
         raise InputError(f"{source}: a run is not read or shaped as a trace is. Leave those options out.")
     result = judge_site(

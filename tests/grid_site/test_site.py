@@ -83,7 +83,7 @@ def test_lipa_reads_a_sine_and_exempts_a_small_site():
 
 
 def test_a_site_right_at_the_threshold_is_told_its_need():
-    hum = sampled(lambda time_s: 500 + 500 * np.cos(2 * np.pi * time_s), 61, 20)
+    hum = sampled(lambda time_s: np.where(time_s % 2 < 1, 1000.0, 100.0), 61)
     assert finding(hum, 20, "lipa").need is not None
 
 
@@ -155,7 +155,15 @@ def job(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "options",
-    ["--size-mw 0", "--size-mw nan", "--rule aesop", "--spread-s 99", "--omega-l 0", "--usable-share 20"],
+    [
+        "--size-mw 0",
+        "--size-mw nan",
+        "--rule aesop",
+        "--spread-s 99",
+        "--resample 200",
+        "--omega-l 0",
+        "--usable-share 20",
+    ],
 )
 def test_bad_options_are_refused(job, options):
     assert cli("site", job, "--size-mw", 40, *options.split()).exit_code == 2
@@ -182,6 +190,7 @@ def test_a_run_is_judged_as_recorded_and_a_flawed_one_never_passes(job, tmp_path
     assert (code, found["simulated"]) == (0, True)
     assert check["value"] == pytest.approx(28 * (1 - math.exp(-0.1)) ** 2 / 0.1, rel=0.08)
     assert check["uncertainty"] > 0
+    assert "trace of 10 S/s" in found["warnings"][-1]
     assert cli("site", run, *options, "--omega-l", 0.01).exit_code == 2
     manifest = json.loads((run / "manifest.json").read_text(encoding="utf-8"))
     for flaw, expected in (({"status": "aborted"}, 4), ({"problems": ["The load lagged."]}, 3)):

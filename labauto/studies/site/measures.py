@@ -117,7 +117,8 @@ def _ramp(limit: Limit, power: Power) -> Measured:
         around = maximum_filter1d(means, reach) - minimum_filter1d(means, reach)
         spans = maximum_filter1d(around, reach)[size // 2 :][: len(ramps)]
     error = (coverage_factor(len(ramps)) * power.noise * math.sqrt(2 / size) + power.resolution) / window_s
-    return Measured(limit, power, ramps, (np.arange(len(ramps)) + size) * power.step_s, error, spans)
+    at_s = np.arange(size, size + len(ramps), dtype=np.float64) * power.step_s
+    return Measured(limit, power, ramps, at_s, error, spans)
 
 
 def _spectrum(limit: Limit, power: Power) -> Measured:

@@ -47,7 +47,8 @@ def _usage(result: SiteResult) -> Picture:
     findings = result.findings
     names = [f"{each.rule.name}: {limit.name}"[:44] for each in findings for limit in each.rule.limits]
     figure, (axes,) = new_figure(1, 1.3 + 0.36 * len(names))
-    figure.subplots_adjust(left=0.32)
+    _, bottom, _, height = axes.get_position().bounds
+    axes.set_position((0.32, bottom, 0.66, height))
     rows = np.arange(len(names))
     for sides, label, colour, shift in (
         ([each.unbuffered for each in findings], "Unbuffered", RACK, -0.19),

@@ -72,10 +72,14 @@ def sharpest_drop(time_s: Floats, values_pu: Floats) -> Drop:
     return Drop(max(0.0, float(falls[worst])), float(time_s[worst : worst + 2].mean()))
 
 
+def usual_step_s(trace: Trace) -> float:
+    return float(np.median(np.diff(trace.time_s)))
+
+
 def of_trace(trace: Trace, rated_w: float) -> Power:
-    sampled_s = float(np.median(np.diff(trace.time_s)))
+    sampled_s = usual_step_s(trace)
     step_s = max(min(sampled_s, _MODEL_STEP_S), trace.duration_s / _MAX_SAMPLES)
-    edges_s = np.arange(int(trace.duration_s / step_s + 1e-6) + 1) * step_s
+    edges_s = np.arange(int(trace.duration_s / step_s + 1e-6) + 1, dtype=np.float64) * step_s
     values = averaged(trace, edges_s).power_w / rated_w
     return Power(values, step_s, trace.duration_s, max(sampled_s, step_s))
 

@@ -42,6 +42,12 @@ def measured(run: StoredRun, recording: str | None) -> Rack:
         [f"The run was aborted: {manifest.abort_reason}."] * aborted + manifest.problems + found.problems
     )
     doubts, rack = tuple(dict.fromkeys(problems)), power.readings(found, "rack_power_w")
+    warnings = (*doubts, *manifest.warnings)
+    if played := found.recording.trace:
+        rate_hz = 1 / power.usual_step_s(played)
+        warnings += (
+            f"The run replays a trace of {rate_hz:.3g} S/s. A real rack may swing faster than that.",
+        )
     return Rack(
         run.path.resolve().name,
         "simulated" if manifest.simulated else "measured",
@@ -49,7 +55,7 @@ def measured(run: StoredRun, recording: str | None) -> Rack:
         power.of_recording(found, "rack_power_w", doubts),
         power.of_recording(found, "grid_power_w", doubts),
         power.sharpest_drop(rack.time_s, rack.values.astype(float) / manifest.design.rated_w),
-        (*doubts, *manifest.warnings),
+        warnings,
         aborted,
     )
 
