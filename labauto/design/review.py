@@ -66,12 +66,12 @@ class Sizing:
 
     @cached_property
     def proposal(self) -> Design:
-        design, sized = self._sound, self.with_margin
+        design, sized, spare = self._sound, self.with_margin, 1 + self.needs.margin
         return design.model_copy(
             update={
                 "omega_l": sized.omega_l,
-                "battery_ah": max(design.battery_ah, sized.min_energy_wh / design.battery_v),
-                "battery_rated_w": max(design.battery_rated_w, sized.min_power_w * (1 + self.needs.margin)),
+                "battery_ah": max(design.battery_ah, sized.min_energy_wh * spare / design.battery_v),
+                "battery_rated_w": max(design.battery_rated_w, sized.min_power_w * spare),
             }
         )
 

@@ -4,15 +4,6 @@ import pytest
 
 from support.commands import cli, cli_json
 
-INSTRUMENTS = """
-[load]
-driver = "ea-elr"
-address = "TCPIP::load.example::5025::SOCKET"
-[supply]
-driver = "ea-psi"
-address = "TCPIP::supply.example::5025::SOCKET"
-"""
-
 
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
