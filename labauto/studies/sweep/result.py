@@ -100,7 +100,7 @@ class Sweep:
 
     def _worst(self, kind: str, measure: str) -> Worst:
         rows = self.of_kind(kind)
-        case = int(rows.index[share_of_limit(rows, measure).argmax()])
+        case = int(rows.index[int(share_of_limit(rows, measure).argmax())])
         row = self.table.loc[case]
         return Worst(
             case,
