@@ -37,7 +37,7 @@ class Chunk(NamedTuple):
 
 def evaluate(chunk: Chunk) -> list[Outcome]:
     cell_s = chunk.window_s / CELLS_PER_WINDOW
-    edges_s = np.arange(int(chunk.trace.duration_s / cell_s + 1e-6) + 1) * cell_s
+    edges_s = np.arange(int(chunk.trace.duration_s / cell_s + 1e-6) + 1, dtype=np.float64) * cell_s
     cells_w = averaged(chunk.trace, edges_s).power_w[:-1]
     # The buffer starts settled, as in a replay.
     change_w = np.append(np.zeros(2 * CELLS_PER_WINDOW), cells_w - chunk.trace.power_w[0])

@@ -101,7 +101,7 @@ class Sweep:
     def _worst(self, kind: str, measure: str) -> Worst:
         rows = self.of_kind(kind)
         case = int(rows.index[int(share_of_limit(rows, measure).argmax())])
-        row = self.table.loc[case]
+        row = self.table.iloc[case]
         return Worst(
             case,
             float(row[measure]),
