@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     from labauto.records.stored_run import StoredRun, open_run
     from labauto.report.comparison import publish_comparison
     from labauto.report.rebuild import rebuild_report
+    from labauto.report.sizing import publish_sizing
+    from labauto.studies.site import judge_site
+    from labauto.studies.sizing import size_buffer
+    from labauto.studies.sweep.study import sweep
     from labauto.traces import Trace
 
 _HOMES = {
@@ -40,6 +44,10 @@ _HOMES = {
     "records.stored_run": ("StoredRun", "open_run"),
     "report.comparison": ("publish_comparison",),
     "report.rebuild": ("rebuild_report",),
+    "report.sizing": ("publish_sizing",),
+    "studies.site": ("judge_site",),
+    "studies.sizing": ("size_buffer",),
+    "studies.sweep.study": ("sweep",),
     "traces": ("Trace",),
 }
 __all__ = [
@@ -60,11 +68,15 @@ __all__ = [
     "compare",
     "export_run",
     "judge",
+    "judge_site",
     "list_runs",
     "measure",
     "open_run",
     "publish_comparison",
+    "publish_sizing",
     "rebuild_report",
+    "size_buffer",
+    "sweep",
     "traces",
 ]
 

@@ -1,10 +1,13 @@
+import math
+
 from labauto import Run, checks, traces
 
 
-def worst_case(run: Run, idle_share: float = 0.1, ripple_percent: float = 1.0) -> None:
+def worst_case(run: Run, idle_share: float = 0.1, ripple_percent: float | None = None) -> None:
     """Full-span square waves, one at the filter's resonance, and a job that fails at full power.
 
-    ripple_percent limits what reaches the grid around the resonance, as an amplitude.
+    ripple_percent limits what reaches the grid around the resonance, as an amplitude: by default
+    twice what the design lets through.
     """
     design = run.design
     idle_w, full_w, settle_s = idle_share * design.rated_w, design.rated_w, 6 / design.omega_l
@@ -15,6 +18,9 @@ def worst_case(run: Run, idle_share: float = 0.1, ripple_percent: float = 1.0) -
         "resonance": traces.square(idle_w, full_w, design.resonance_hz, settle_s / 2),
         "job_failure": traces.stairs([full_w, idle_w], settle_s / 2),
     }
+    if ripple_percent is None:
+        fundamental_percent = 100 * (1 - idle_share) * 2 / math.pi
+        ripple_percent = 2 * fundamental_percent * float(abs(design.response(design.resonance_hz)))
     run.validate(*cases.values())
     for name, trace in cases.items():
         recording = run.replay(trace, name)

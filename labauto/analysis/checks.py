@@ -16,7 +16,7 @@ Arguments = ParamSpec("Arguments")
 CheckFunction = Callable[Concatenate[Recording, Arguments], Check]
 
 REMAKEABLE: dict[str, Callable[..., Check]] = {}
-_ENERGY_ALLOWANCE = 1.15
+ENERGY_ALLOWANCE = 1.15
 _BMS_GAP_S = 3.0
 _CELL_ERROR_MV = 5.0
 
@@ -134,7 +134,7 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
         if span_w < 0.02 * recording.design.rated_w:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
             return Check("battery_energy", math.nan, "Wh", math.nan, not_made=why)
-        limit = _ENERGY_ALLOWANCE * span_w / recording.design.omega_l / 3600
+        limit = ENERGY_ALLOWANCE * span_w / recording.design.omega_l / 3600
     swing = found.battery.energy_swing_wh()
     return Check(
         "battery_energy",

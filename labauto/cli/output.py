@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from labauto.errors import InputError
+from labauto.errors import AbortError, InputError
 
 if TYPE_CHECKING:
     from labauto.analysis.result import Result
@@ -35,6 +35,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 BAD_INPUT,
                 options,
             )
+        except AbortError as error:
+            _refuse(str(error), ABORTED, options)
         except KeyboardInterrupt:
             _refuse("interrupted", ABORTED, options)
         except (typer.Exit, typer.Abort):

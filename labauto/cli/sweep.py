@@ -1,12 +1,12 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from labauto.cli import options
-from labauto.cli.output import ABORTED, print_json
+from labauto.cli.output import print_json
 from labauto.cli.reading import Reading, Shaping, with_option_groups
-from labauto.errors import AbortError, InputError
+from labauto.errors import InputError
 
 
 @with_option_groups
@@ -62,28 +62,22 @@ def sweep(
             bar.add_task("Sweeping")
         bar.update(bar.task_ids[0], completed=done, total=total)
 
-    try:
-        with bar:
-            found = study.sweep(
-                *(shaping.apply(traces.scale(reading.read(file), scale, design.rated_w)) for file in files),
-                cases=cases,
-                tolerances=percents,
-                grid=_grid(grid),
-                seed=seed,
-                scale="none",
-                design=design,
-                limits=limits,
-                workers=workers,
-                scheduler=scheduler,
-                out=out,
-                resume=resume,
-                progress=show,
-            )
-    except AbortError as error:
-        say(errors, f"Error: {error}")
-        if as_json:
-            print_json({"error": str(error)})
-        raise Exit(ABORTED) from None
+    with bar:
+        found = study.sweep(
+            *(shaping.apply(traces.scale(reading.read(file), scale, design.rated_w)) for file in files),
+            cases=cases,
+            tolerances=percents,
+            grid=_grid(grid),
+            seed=seed,
+            scale="none",
+            design=design,
+            limits=limits,
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
+            resume=resume,
+            progress=show,
+        )
     if as_json:
         print_json(found.to_json())
     else:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 import pandas as pd
 
 from labauto.analysis.blocks import CELLS_PER_WINDOW
-from labauto.analysis.checks import _ENERGY_ALLOWANCE
+from labauto.analysis.checks import ENERGY_ALLOWANCE
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.studies.sweep.model import Chunk, Outcome
@@ -120,7 +120,7 @@ class Cases:
         designed_wh = (trace.max_w - trace.min_w) / nominal.omega_l / 3600
         return block.assign(
             grid_ramp_limit=limits.grid_ramp,
-            battery_swing_wh_limit=limits.battery_energy or _ENERGY_ALLOWANCE * designed_wh,
+            battery_swing_wh_limit=limits.battery_energy or ENERGY_ALLOWANCE * designed_wh,
             battery_peak_w_limit=limits.battery_power or nominal.battery_rated_w,
             filter_load_limit=1.0,
         )
