@@ -28,7 +28,7 @@ def loaded_ratio(design: Design, load_pu: float) -> Ratio:
     """Grid over regulator current, with −V²/P across the capacitor."""
     top, bottom = filter_ratio(design)
     siemens = load_pu * design.rated_a / design.bus_v
-    return top, np.polysub(bottom, siemens * impedance_ratio(design)[0])
+    return top, np.asarray(np.polysub(bottom, siemens * impedance_ratio(design)[0]), float)
 
 
 def filter_margin(design: Design) -> FilterMargin:

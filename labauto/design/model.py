@@ -1,25 +1,54 @@
 """The full linear model in the time domain."""
 
 import numpy as np
-from scipy import signal
 
 from labauto.arrays import Floats
 from labauto.design.buffer import Design
-from labauto.design.response import battery_loop_ratio, filter_ratio
+from labauto.design.response import Ratio, battery_loop_ratio, filter_ratio
 
 
 class GridModel:
     """Turns evenly spaced rack power into lossless grid power, piece by piece. It starts settled."""
 
     def __init__(self, design: Design, step_s: float, settled_w: float) -> None:
-        ratios = battery_loop_ratio(design), filter_ratio(design)
-        zeros = np.concatenate([np.roots(numerator) for numerator, _ in ratios])
-        poles = np.concatenate([np.roots(denominator) for _, denominator in ratios])
-        gain = np.prod([numerator[0] / denominator[0] for numerator, denominator in ratios])
-        self._sections = signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, gain, 1 / step_s))
-        self._state = np.zeros((len(self._sections), 2))
+        self._stages = [_Stage(ratio, step_s) for ratio in (battery_loop_ratio(design), filter_ratio(design))]
         self._settled_w = settled_w
 
     def follow(self, rack_w: Floats) -> Floats:
-        change_w, self._state = signal.sosfilt(self._sections, rack_w - self._settled_w, zi=self._state)
-        return np.asarray(change_w + self._settled_w)
+        change_w = np.asarray(rack_w - self._settled_w, float)
+        for stage in self._stages:
+            change_w = stage.follow(change_w)
+        return change_w + self._settled_w
+
+
+class _Stage:
+    """One transfer function by the bilinear transform.
+
+    Its difference equation is solved as a banded triangular system. scipy.signal would do the same, but
+    importing it takes a fifth of a whole replay.
+    """
+
+    def __init__(self, ratio: Ratio, step_s: float) -> None:
+        self._order = order = len(ratio[1]) - 1
+        # Row k is s^k with s = 2(z − 1)/(T(z + 1)), over the common denominator.
+        powers = np.array(
+            [(2 / step_s) ** k * np.poly([1] * k + [-1] * (order - k)) for k in range(order + 1)]
+        )
+        top, bottom = (part[::-1] @ powers[: len(part)] for part in ratio)
+        self._top, self._bottom = top / bottom[0], bottom / bottom[0]
+        self._inputs, self._outputs = np.zeros(order), np.zeros(order)
+
+    def follow(self, values: Floats) -> Floats:
+        from scipy.linalg.blas import dtbsv
+
+        order, count = self._order, len(values)
+        if not count:
+            return values
+        inputs = np.concatenate([self._inputs, values])
+        driven = np.convolve(inputs, self._top, "valid")
+        driven[:order] -= np.convolve(self._outputs, self._bottom)[order : order + count]
+        outputs: Floats = dtbsv(
+            order, np.tile(self._bottom, (count, 1)).T, driven, lower=1, diag=1, overwrite_x=1
+        )
+        self._inputs, self._outputs = inputs[-order:], np.append(self._outputs, outputs[-order:])[-order:]
+        return outputs

@@ -1,9 +1,16 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from labauto import Design
 from labauto.design.model import GridModel
-from labauto.design.response import full_response, resonance_hz, simple_response
+from labauto.design.response import (
+    battery_loop_ratio,
+    filter_ratio,
+    full_response,
+    resonance_hz,
+    simple_response,
+)
 
 
 def test_the_full_response_has_the_figures_of_the_prototypes_parts():
@@ -25,3 +32,14 @@ def test_the_time_domain_model_follows_ngspice_in_pieces(shared):
     model = GridModel(Design(), 0.005, 1000)
     modelled_w = np.concatenate([model.follow(piece) for piece in np.array_split(rack_w, 7)])
     assert np.abs(modelled_w - np.interp(cells_s, time_s, grid_w)).max() < 5
+
+
+@pytest.mark.parametrize("step_s", [2e-4, 5e-3, 2])
+def test_the_model_is_scipys_bilinear_filter_however_it_is_cut(step_s):
+    rack_w = np.random.default_rng(0).uniform(0, 10_000, 5000)
+    expected_w = rack_w
+    for ratio in (battery_loop_ratio(Design()), filter_ratio(Design())):
+        expected_w = signal.lfilter(*signal.bilinear(*ratio, fs=1 / step_s), expected_w)
+    model = GridModel(Design(), step_s, 0)
+    pieces = np.split(rack_w, [1, 3, 3, 2000])
+    assert np.concatenate([model.follow(piece) for piece in pieces]) == pytest.approx(expected_w, abs=1e-4)
