@@ -5,12 +5,14 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from numbers import Real
 from typing import Concatenate, ParamSpec
 
 from labauto.analysis.signals import coverage_factor
 from labauto.analysis.survey import Survey, survey
 from labauto.analysis.verdict import Check
 from labauto.records.recording import Recording
+from labauto.traces.arguments import require_positive
 
 Arguments = ParamSpec("Arguments")
 CheckFunction = Callable[Concatenate[Recording, Arguments], Check]
@@ -27,7 +29,9 @@ def remakeable(function: CheckFunction[Arguments]) -> CheckFunction[Arguments]:
     @functools.wraps(function)
     def make(recording: Recording, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Check:
         _, *arguments = inspect.signature(function).bind(recording, *args, **kwargs).arguments.items()
-        recipe = {"function": function.__name__, "arguments": dict(arguments)}
+        numbers = {name: float(value) for name, value in arguments if isinstance(value, Real)}
+        require_positive(function.__name__, **numbers)
+        recipe = {"function": function.__name__, "arguments": {**dict(arguments), **numbers}}
         return replace(tied_to(recording, function(recording, *args, **kwargs)), recipe=recipe)
 
     REMAKEABLE[function.__name__] = make

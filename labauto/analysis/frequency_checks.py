@@ -15,7 +15,6 @@ from labauto.analysis.verdict import Check
 from labauto.arrays import Floats
 from labauto.errors import InputError, choices
 from labauto.records.recording import Recording
-from labauto.traces.arguments import require_positive
 
 _COLUMN, _UNIT = "grid_power_w", "%"
 _SAMPLES_A_CYCLE = 2.5
@@ -35,7 +34,7 @@ def spectrum(
 ) -> Check:
     """The highest zero-to-peak amplitude of any FFT bin in the band, in any half-overlapping window."""
     name = f"spectrum_{low_hz:.3g}-{high_hz:.3g}_hz"
-    _require_band(name, limit, low_hz, high_hz)
+    _require_band(name, low_hz, high_hz)
     window_s = _CYCLES_A_WINDOW / low_hz if window_s is None else window_s
     if taper not in SCALLOPING:
         raise InputError(f"{name}: there is no taper {taper!r}. {choices(taper, SCALLOPING)}")
@@ -76,7 +75,7 @@ def peak_to_peak(
         raise InputError(f"{name}: give both low_hz and high_hz, or neither.")
     band = None if low_hz is None or high_hz is None else (low_hz, high_hz)
     if band:
-        _require_band(name, limit, *band)
+        _require_band(name, *band)
     return _swing(recording, name, limit, window_s, frequency.peak_to_peak, band)
 
 
@@ -94,7 +93,6 @@ def _swing(
     measure: Callable[[Floats, float, float], Found],
     band: tuple[float, float] | None,
 ) -> Check:
-    require_positive(name, limit=limit, window_s=window_s)
     if not recording.source(_COLUMN):
         return lacking(recording, name, _UNIT, _COLUMN)
     found = survey(recording)
@@ -152,7 +150,6 @@ def _check(
     )
 
 
-def _require_band(name: str, limit: float, low_hz: float, high_hz: float) -> None:
-    require_positive(name, limit=limit, low_hz=low_hz, high_hz=high_hz)
+def _require_band(name: str, low_hz: float, high_hz: float) -> None:
     if high_hz <= low_hz:
         raise InputError(f"{name}: the band is empty. Give the lower frequency first.")

@@ -39,14 +39,14 @@ def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: b
     playback.finish(info.end_s)
     if long_record:
         info.scope_stream = long_record.save(info)
-    return finished(session, info)
+    return finished(session, info, trace)
 
 
-def finished(session: Session, info: RecordingInfo) -> Recording:
+def finished(session: Session, info: RecordingInfo, played: Trace | None = None) -> Recording:
     session.confirm_fresh_readings()
     session.writer.flush()
     session.writer.save_manifest()
-    return Recording(session.writer.folder, session.writer.manifest, info)
+    return Recording(session.writer.folder, session.writer.manifest, info, played=played)
 
 
 def store_scope_record(session: Session, columns: Columns, info: StreamInfo) -> str:

@@ -40,6 +40,8 @@ class Recording:
     info: RecordingInfo
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
     """Lets several checks share one pass over the samples."""
+    played: Trace | None = field(default=None, repr=False)
+    """Spares a live run from reading its trace back, which for a large one would stall the bench."""
 
     @property
     def name(self) -> str:
@@ -61,8 +63,8 @@ class Recording:
     def trace(self) -> Trace | None:
         """The trace as it was played."""
         stored = self.info.trace
-        if stored is None:
-            return None
+        if stored is None or self.played:
+            return stored and self.played
         path = self.folder / stored.file
         try:
             time_s, power_w = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True, encoding="utf-8")

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from labauto.records.files import append_event, new_folder, replace_text, slug
 from labauto.records.manifest import FILE_NAME, Manifest, StreamInfo, TraceInfo
 from labauto.records.streams import Columns, StreamWriter
 from labauto.traces import Trace
 
 _RESERVE = ".reserve"
+_ROWS_AT_ONCE = 4096
+"""Few enough that the threads of a live bench are not kept waiting."""
 
 
 def timestamp() -> str:
@@ -72,8 +72,13 @@ class RunWriter:
         with (self.folder / file).open("x", encoding="utf-8") as output:
             output.write("time_s,power_w\n")
             # repr keeps every digit, so the stored samples still have the manifest's hash.
-            rows = np.column_stack([trace.time_s, trace.power_w]).tolist()
-            output.writelines(f"{time_s!r},{power_w!r}\n" for time_s, power_w in rows)
+            for first in range(0, len(trace.time_s), _ROWS_AT_ONCE):
+                pieces = (
+                    column[first : first + _ROWS_AT_ONCE].tolist() for column in (trace.time_s, trace.power_w)
+                )
+                output.writelines(
+                    f"{time_s!r},{power_w!r}\n" for time_s, power_w in zip(*pieces, strict=True)
+                )
         kept = {key: getattr(trace, key) for key in TraceInfo.model_fields if key != "file"}
         return TraceInfo(file=file, **kept)
 

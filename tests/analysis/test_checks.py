@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from labauto import Check, Trace, checks
+from labauto import Check, InputError, Trace, checks
 from labauto.records.manifest import Accuracy
 from support.recordings import buffered_step, store
 
@@ -145,3 +145,11 @@ def test_a_scope_that_cannot_be_trusted_neither_passes_nor_fails_the_unit(tmp_pa
     check = checks.grid_ramp(store(tmp_path, STEP, accuracy, clipped, scope=scope, **made))
     assert check.value == pytest.approx(0.06, rel=0.03)
     assert reason in check.reason if reason else check.verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"limit": math.nan}, {"limit": -1}, {"window_s": 0}, {"window_s": math.inf}]
+)
+def test_a_limit_or_window_that_is_no_positive_number_is_refused(tmp_path, arguments):
+    with pytest.raises(InputError, match=next(iter(arguments))):
+        checks.grid_ramp(store(tmp_path, **streams()), **arguments)
