@@ -129,10 +129,9 @@ def as_stored(run: StoredRun) -> Result:
 
 def summarise(run: StoredRun, checks: list[Check]) -> Result:
     problems = [problem for recording in run.recordings for problem in survey(recording).problems]
+    ramps = [(each, ramp) for each in run.recordings if (ramp := _ramp_check(checks, each)) is not None]
     notes = [
-        _short_window_note(each, ramp)
-        for each in run.recordings
-        if (ramp := _ramp_check(checks, each)) is not None
+        note for each, ramp in ramps for note in (_short_window_note(each, ramp), _gentle_rack_note(ramp))
     ]
     by_name = {check.name: check for check in checks}
     return Result(run, by_name, tuple(dict.fromkeys(problems)), tuple(note for note in notes if note))
@@ -185,4 +184,13 @@ def _short_window_note(recording: Recording, check: Check) -> str | None:
     return (
         f"{check.name}: over a shorter window of {over[-1].window_s:g} s the ramp is {over[-1].value:.3f} ± "
         f"{over[-1].uncertainty:.3f} p.u./s, above the limit."
+    )
+
+
+def _gentle_rack_note(check: Check) -> str | None:
+    if not (check and check.details.get("rack_ramp", math.inf) <= check.limit):
+        return None
+    return (
+        f"{check.name}: the rack itself ramps at only {check.details['rack_ramp']:.3f} p.u./s, so this pass "
+        "does not show that the buffer works. Use a harsher trace."
     )
