@@ -9,6 +9,8 @@ import struct
 from .connection import Connection
 from .errors import IdentityError, InstrumentError, RangeError
 from .links.modbus import ModbusLink
+from .modbus_instrument import ModbusInstrument, text_of
+from .notices import Notices
 from .roles import BatteryReading, Bms, Identity
 
 _LIVE, _LIVE_WORDS = 0x1200, 105
@@ -70,7 +72,7 @@ def _alarms(live: bytes) -> tuple[str, ...]:
     )
 
 
-class JkBms(Bms):
+class JkBms(ModbusInstrument, Bms):
     evidence = "JK's Modbus document, and frames that others captured from 16-cell boards."
     unverified = (
         "That a board of more than 16 cells has the same registers. How often a board refreshes its readings."
@@ -85,23 +87,10 @@ class JkBms(Bms):
         if not _TURNAROUND_S <= poll_interval_s < math.inf:
             raise RangeError(f"{self._link.name}: poll_interval_s must be at least {_TURNAROUND_S:g}")
         self._unit, self.poll_interval_s = unit, poll_interval_s
-        self._on_notice, self._noticed = connection.on_notice, False
-
-    def open(self) -> None:
-        with self._link.lock:
-            self._link.open()
-            try:
-                self._identify()
-                self._survey(self._bytes(_LIVE, _LIVE_WORDS))
-            except BaseException:
-                self._link.close()
-                raise
-
-    def close(self) -> None:
-        self._link.close()
+        self._notice = Notices(connection, self._link)
 
     def read(self) -> BatteryReading:
-        live = self._bytes(_LIVE, _LIVE_WORDS)
+        live = self._live()
         cells_v = _cells_v(live)
         return BatteryReading(
             voltage_v=_u32(live, _VOLTAGE) / 1000,
@@ -114,12 +103,16 @@ class JkBms(Bms):
             alarms=_alarms(live),
         )
 
-    def _bytes(self, address: int, words: int) -> bytes:
-        return struct.pack(f">{words}H", *self._link.read(address, words))
+    def _live(self) -> bytes:
+        return struct.pack(f">{_LIVE_WORDS}H", *self._link.read(_LIVE, _LIVE_WORDS))
+
+    def _discover(self) -> None:
+        self._identify()
+        self._survey(self._live())
 
     def _identify(self) -> None:
-        fields = struct.unpack("16s8s8s", self._bytes(_IDENTITY, _IDENTITY_WORDS))
-        model, hardware, software = (f.partition(b"\0")[0].decode(errors="replace").strip() for f in fields)
+        words = self._link.read(_IDENTITY, _IDENTITY_WORDS)
+        model, hardware, software = text_of(words[:8]), text_of(words[8:12]), text_of(words[12:])
         if "JK" not in model.upper():
             raise IdentityError(
                 f"{self._link.name}: the model {model!r} is no JK. Check the option unit and the driver's name"
@@ -130,10 +123,9 @@ class JkBms(Bms):
     def _survey(self, live: bytes) -> None:
         self._soc_percent(live)
         self.soc_step_percent = 100 / _u32(live, _CHARGES + 4)
-        if (cells := len(_cells_v(live))) > _CELLS_SEEN_IN_CAPTURES and not self._noticed:
-            self._noticed = True
-            self._on_notice(
-                f"{self._link.name}: it has {cells} cells, and JK's registers are known from "
+        if (cells := len(_cells_v(live))) > _CELLS_SEEN_IN_CAPTURES:
+            self._notice(
+                f"it has {cells} cells, and JK's registers are known from "
                 f"{_CELLS_SEEN_IN_CAPTURES}-cell boards only. Compare the readings with JK's app."
             )
 

@@ -1,12 +1,12 @@
 """Any Modbus BMS, whose registers the bench file describes. It only ever reads."""
 
 import math
-import struct
 from collections.abc import Iterable, Mapping, Sequence
 
 from .connection import Connection
 from .errors import CommandError, IdentityError, RangeError
 from .links.modbus import ModbusLink
+from .modbus_instrument import ModbusInstrument, text_of
 from .register_map import (
     Alarms,
     Coils,
@@ -26,7 +26,7 @@ _Poll = Mapping[Words, Sequence[int]]
 """What each read of one poll brought."""
 
 
-class ModbusMap(Bms):
+class ModbusMap(ModbusInstrument, Bms):
     """``function`` and ``word_order`` hold for each table that does not give its own."""
 
     evidence = "The Modbus specification. It decodes frames that others captured from a Seplos V3."
@@ -81,20 +81,6 @@ class ModbusMap(Bms):
         self.min_interval_s, self.current_step_a = pause_s, current.resolution
         self.poll_interval_s = max(poll_interval_s, pause_s * (len(self._reads) + len(alarm_coils)))
 
-    def open(self) -> None:
-        with self._link.lock:
-            self._link.open()
-            try:
-                self.identity = Identity("Modbus", self._model, self._serial_number(), "")
-                self._survey(self._poll())
-                self._raised_coils()
-            except BaseException:
-                self._link.close()
-                raise
-
-    def close(self) -> None:
-        self._link.close()
-
     def read(self) -> BatteryReading:
         poll = self._poll()
         cells_v = self._reported(poll, self._cells)
@@ -108,6 +94,11 @@ class ModbusMap(Bms):
             heartbeat=self._value(poll, self._heartbeat),
             alarms=(*self._raised(poll), *self._raised_coils()),
         )
+
+    def _discover(self) -> None:
+        self.identity = Identity("Modbus", self._model, self._serial_number(), "")
+        self._survey(self._poll())
+        self._raised_coils()
 
     def _require(self, holds: bool, remedy: str) -> None:
         if not holds:
@@ -144,8 +135,7 @@ class ModbusMap(Bms):
 
     def _serial_number(self) -> str:
         words = self._fetch(self._serial) if self._serial else ()
-        text = struct.pack(f">{len(words)}H", *words).partition(b"\0")[0].decode(errors="replace").strip()
-        return text or f"unit {self._unit}"
+        return text_of(words) or f"unit {self._unit}"
 
     def _survey(self, poll: _Poll) -> None:
         if not 0 <= (soc_percent := self._soc_percent(poll)) <= 110:

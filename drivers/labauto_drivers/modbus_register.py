@@ -5,10 +5,11 @@ import math
 from .connection import Connection
 from .errors import RangeError
 from .links.modbus import ModbusLink
+from .modbus_instrument import ModbusInstrument
 from .roles import Buffer, Identity
 
 
-class ModbusRegister(Buffer):
+class ModbusRegister(ModbusInstrument, Buffer):
     """``watts_per_count`` is negative for a unit on which a positive value discharges."""
 
     evidence = "The Modbus specification."
@@ -24,15 +25,11 @@ class ModbusRegister(Buffer):
         self.trickle_step_w = abs(watts_per_count)
         self.identity = Identity("", f"Modbus register {register}", "", "")
 
-    def open(self) -> None:
-        self._link.open()
-        self._link.read(self._register, 1)  # there is no identity to ask for, but the register must exist
-
-    def close(self) -> None:
-        self._link.close()
-
     def set_trickle(self, power_w: float) -> None:
         counts = power_w / self._watts_per_count
         if not abs(counts) <= 0x7FFF:
             raise RangeError(f"{self._link.name}: {power_w:g} W does not fit the register")
         self._link.write_register(self._register, round(counts) & 0xFFFF)
+
+    def _discover(self) -> None:
+        self._link.read(self._register, 1)  # there is no identity to ask for, but the register must exist

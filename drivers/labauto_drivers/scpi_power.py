@@ -9,6 +9,7 @@ from typing import ClassVar
 from .connection import Connection
 from .errors import CommandError, InstrumentError, LinkError, RangeError
 from .links.scpi import ScpiLink, number
+from .notices import Notices
 from .roles import PowerInstrument, PowerReading, Protection
 
 _CONFIRM_PAUSE_S = 0.02  # writes act after a varying delay
@@ -41,8 +42,7 @@ class ScpiPower(PowerInstrument):
 
     def __init__(self, connection: Connection, link: ScpiLink) -> None:
         self._clock, self._timeout_s, self._link = connection.clock, connection.timeout_s, link
-        self._on_notice = connection.on_notice
-        self._noticed: set[str] = set()
+        self._notice = Notices(connection, link)
         self._in_control = False
 
     @abstractmethod
@@ -96,11 +96,6 @@ class ScpiPower(PowerInstrument):
                         self._link.write_blind(*self._OFF)
                         raise
         return None
-
-    def _notice(self, text: str) -> None:
-        if text not in self._noticed:
-            self._noticed.add(text)
-            self._on_notice(f"{self._link.name}: {text}")
 
     def _check(self, what: str, value: float, highest: float, unit: str) -> float:
         if not 0 <= value <= highest:

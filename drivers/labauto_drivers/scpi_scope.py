@@ -8,6 +8,7 @@ from typing import Literal
 from .connection import Connection
 from .errors import CommandError, RangeError
 from .links.scpi import ScpiLink, number
+from .notices import Notices
 from .roles import EdgeTrigger, Scope, Span
 
 State = Literal["filling", "ready", "triggered", "done"]
@@ -43,8 +44,8 @@ class ScpiScope(Scope):
     _force_command: str
 
     def __init__(self, connection: Connection, link: ScpiLink, max_points: int, max_duration_s: float):
-        self._clock, self._on_notice, self._link = connection.clock, connection.on_notice, link
-        self._noticed: set[str] = set()
+        self._clock, self._link = connection.clock, link
+        self._notice = Notices(connection, link)
         for option, value in (("max_points", max_points), ("max_duration_s", max_duration_s)):
             if not (isinstance(value, int | float) and value > 0):
                 raise RangeError(f"{link.name}: {option} must be a positive number, not {value!r}")
@@ -70,11 +71,6 @@ class ScpiScope(Scope):
     @abstractmethod
     def _errors(self) -> str:
         """Empties the scope's error queue."""
-
-    def _notice(self, text: str) -> None:
-        if text not in self._noticed:
-            self._noticed.add(text)
-            self._on_notice(f"{self._link.name}: {text}")
 
     def _refusal(self, text: str) -> CommandError:
         return CommandError(f"{self._link.name}: {text}".strip())

@@ -4,13 +4,13 @@ It only ever reads.
 """
 
 import math
-import struct
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from .connection import Connection
 from .errors import CommandError, IdentityError, InstrumentError, LinkError, RangeError
 from .links.modbus import ModbusLink
+from .modbus_instrument import ModbusInstrument, text_of
 from .roles import BatteryReading, Bms, Identity
 
 _BASES = (40_000, 0, 50_000)
@@ -70,10 +70,6 @@ def _scaled(value: float, factor_word: int) -> float:
     return value / math.pow(10, -exponent) if exponent < 0 else value * math.pow(10, exponent)
 
 
-def _text(words: Sequence[int]) -> str:
-    return struct.pack(f">{len(words)}H", *words).partition(b"\0")[0].decode(errors="replace").strip()
-
-
 def _alarms(words: Sequence[int]) -> tuple[str, ...]:
     events = words[_EVT1] << 16 | words[_EVT1 + 1]
     alarms = [_STATE_ALARMS[words[_STATE]]] if words[_STATE] in _STATE_ALARMS else []
@@ -82,7 +78,7 @@ def _alarms(words: Sequence[int]) -> tuple[str, ...]:
     return tuple(alarms)
 
 
-class SunSpec802(Bms):
+class SunSpec802(ModbusInstrument, Bms):
     """SunSpec leaves the current's sign open. ``positive_current`` says what this device means by it."""
 
     evidence = "The SunSpec definitions of models 1, 802 and 805."
@@ -112,18 +108,6 @@ class SunSpec802(Bms):
         self._contradicted_since_s = 0.0
         self._temperature_c = math.nan
         self._temperature_due_s = -math.inf
-
-    def open(self) -> None:
-        with self._link.lock:
-            self._link.open()
-            try:
-                self._discover()
-            except BaseException:
-                self._link.close()
-                raise
-
-    def close(self) -> None:
-        self._link.close()
 
     def read(self) -> BatteryReading:
         with self._link.lock:
@@ -155,7 +139,7 @@ class SunSpec802(Bms):
             raise IdentityError(f"{self._link.name}: it needs whole models 1 and 802, but offers {found}")
         self._battery, self._modules = batteries[0], addresses(_MODULE, _MODULE_SIZE)
         words = self._link.read(common[0], _COMMON_SIZE)
-        self.identity = Identity(*(_text(words[field]) for field in (_MN, _MD, _SN, _VR)))
+        self.identity = Identity(*(text_of(words[field]) for field in (_MN, _MD, _SN, _VR)))
         words = self._link.read(self._battery, _BATTERY_SIZE)
         self.soc_step_percent, self.current_step_a = _scaled(1, words[_SOC_SF]), _scaled(1, words[_A_SF])
         if math.isnan(self.soc_step_percent + self.current_step_a):

@@ -28,3 +28,12 @@ def test_a_command_is_one_write_in_twos_complement():
 def test_a_register_that_does_not_exist_is_found_on_opening():
     with pytest.raises(InstrumentError, match="register 7"):
         buffer([], register=7).open()
+
+
+def test_a_failed_opening_leaves_no_connection_behind(monkeypatch):
+    states, opening, closing = [], InProcessWire.open, InProcessWire.close
+    monkeypatch.setattr(InProcessWire, "open", lambda wire: opening(wire) or states.append("open"))
+    monkeypatch.setattr(InProcessWire, "close", lambda wire: closing(wire) or states.append("closed"))
+    with pytest.raises(InstrumentError):
+        buffer([], register=7).open()
+    assert states[-2:] == ["open", "closed"]
