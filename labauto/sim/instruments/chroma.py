@@ -15,7 +15,7 @@ from labauto.sim.faults import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.chroma_memory import WaveformMemory, block_span
 from labauto.sim.instruments.emulator import Imperfection, Reply
-from labauto.sim.instruments.power_unit import PowerUnit, within
+from labauto.sim.instruments.power_unit import QUANTITY_NODES, PowerUnit
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
 from labauto.sim.physics.stage import AMPS, WATTS, Trip
@@ -23,7 +23,6 @@ from labauto.sim.physics.stage import AMPS, WATTS, Trip
 _RANGE_SHARES = {"L": 0.1, "M": 0.5, "H": 1.0}
 _MODES = [kind + letter for kind in ("CC", "CP", "UDW") for letter in _RANGE_SHARES]
 _ROOTS = {AMPS: "CURRent:STATic", WATTS: "POWer:STATic"}
-_NAMES = ("VOLTage", "CURRent", "POWer")
 _SELF_PROTECTION = 1.05
 _SLEWS_A_PER_US = (0.001, 20.0)
 _IDLE, _RUNNING, _FINISHED, _STOPPED = range(4)
@@ -51,7 +50,7 @@ class ChromaLoad(PowerUnit):
         super().__init__(plant, errors, faults, [rating / 140_000 for rating in self._ratings])
         with plant.changing():
             self.stage.trips = {
-                name: Trip(i, self._ratings[i] * _SELF_PROTECTION) for i, name in enumerate(_NAMES)
+                name: Trip(i, self._ratings[i] * _SELF_PROTECTION) for i, name in enumerate(QUANTITY_NODES)
             }
 
     def message_length(self, received: bytes) -> int:
@@ -81,12 +80,12 @@ class ChromaLoad(PowerUnit):
             "LOAD[:STATe]": Command(self._set_input, lambda: "ON" if self.stage.on else "OFF"),
             "LOAD:SHORt": Command(self._set_short),
             "LOAD:PROTection": Command(
-                query=lambda: str(sum(1 << _NAMES.index(name) for name in self.stage.alarms))
+                query=lambda: str(sum(1 << QUANTITY_NODES.index(name) for name in self.stage.alarms))
             ),
             "LOAD:PROTection:CLEar": Command(act=self.stage.alarms.clear),
             **{f"[ADVance:]USER:WAVeform:{header}": command for header, command in waveform.items()},
-            **self._measurements("MEASure", "{:.4f}".format, *_NAMES),
-            **self._measurements("FETCh", "{:.4f}".format, *_NAMES),
+            **self._measurements("MEASure", "{:.4f}".format, *QUANTITY_NODES),
+            **self._measurements("FETCh", "{:.4f}".format, *QUANTITY_NODES),
         }
         for quantity, root in _ROOTS.items():
             commands |= {f"{root}:{name}": self._setting(f"{root}:{name}", quantity) for name in ("L1", "L2")}
@@ -104,7 +103,7 @@ class ChromaLoad(PowerUnit):
             return _SLEWS_A_PER_US if quantity is None else (0.0, self._range(quantity))
 
         def write(text: str) -> None:
-            self._values[header] = within(text, *limits())
+            self._values[header] = scpi.within(text, *limits())
             self._apply()
 
         def limit(text: str) -> str:

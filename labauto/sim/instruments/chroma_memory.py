@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from labauto.sim.instruments.power_unit import whole, within
+from labauto.sim.instruments import scpi
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 
 _CAPACITY = 120_000
@@ -50,7 +50,7 @@ class WaveformMemory:
 
     def commands(self) -> dict[str, Command]:
         def select(text: str) -> None:
-            self._slot = whole(text, 1, 10)
+            self._slot = scpi.whole(text, 1, 10)
 
         def clear(text: str) -> str:
             self._find(text).shares = []
@@ -94,7 +94,7 @@ class WaveformMemory:
             self._status = _Status.DONE
 
     def _find(self, text: str) -> Waveform:
-        return self._waveforms[whole(text, 1, 10)]
+        return self._waveforms[scpi.whole(text, 1, 10)]
 
     def _free(self) -> int:
         return _CAPACITY - sum(len(waveform.shares) for waveform in self._waveforms.values())
@@ -103,7 +103,11 @@ class WaveformMemory:
         fields = [part.strip() for part in text.split(",")]
         if len(fields) != 5:
             raise RefusedError(Cause.MISSING_ARGUMENT)
-        waveform, step_s = self._find(fields[0]), within(fields[1], 1e-5, 20)
-        if (whole(fields[2], 0, 100_000), whole(fields[3], 0, 10), whole(fields[4], 0, 1)) != (1, 0, 0):
+        waveform, step_s = self._find(fields[0]), scpi.within(fields[1], 1e-5, 20)
+        if (scpi.whole(fields[2], 0, 100_000), scpi.whole(fields[3], 0, 10), scpi.whole(fields[4], 0, 1)) != (
+            1,
+            0,
+            0,
+        ):
             raise RefusedError(Cause.CANNOT_EXECUTE)
         waveform.step_s = step_s

@@ -6,7 +6,6 @@ from labauto.sim.faults import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.ea_stage import EaStage
 from labauto.sim.instruments.emulator import Imperfection, Reply
-from labauto.sim.instruments.power_unit import whole
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
 
@@ -122,16 +121,16 @@ class EaUnit(scpi.ScpiEmulator):
 
     def _link_commands(self) -> dict[str, Command]:
         def set_port(text: str) -> None:
-            self._port = whole(text, _SLOT_PORT, _BUILT_IN_PORT)
+            self._port = scpi.whole(text, _SLOT_PORT, _BUILT_IN_PORT)
 
         def set_idle(text: str) -> None:
-            self._idle_s[self._port] = whole(text, 5, 65_535) if scpi.number(text) else 0
+            self._idle_s[self._port] = scpi.whole(text, 5, 65_535) if scpi.number(text) else 0
 
         def set_keep_alive(text: str) -> None:
             self._keep_alive[self._port] = scpi.boolean(text)
 
         def set_watchdog_time(text: str) -> None:
-            self._watchdog_s = whole(text, 1, 36_000)
+            self._watchdog_s = scpi.whole(text, 1, 36_000)
 
         def set_watchdog(text: str) -> None:
             self._watchdog_on = scpi.boolean(text)

@@ -6,12 +6,11 @@ from functools import partial
 from labauto.design import Design
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection
-from labauto.sim.instruments.power_unit import Meter
+from labauto.sim.instruments.power_unit import QUANTITY_NODES, Meter
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
 from labauto.sim.physics.stage import AMPS, VOLTS, WATTS, Trip
 
-_NAMES = ("VOLTage", "CURRent", "POWer")
 _SUFFIXES = [{unit: 1.0, "K": 1e3, f"K{unit}": 1e3} for unit in "VAW"]
 _FORMATS = ("{:.2f}V", "{:.3f}A", "{:.0f}W")
 _STEPS = 26_214
@@ -87,7 +86,7 @@ class EaStage:
         return "CC" if stage.amps * volts <= stage.watts else "CP"
 
     def _quantity_commands(self, i: int) -> dict[str, Command]:
-        name, show, trip = _NAMES[i], _FORMATS[i].format, _PROTECTIONS[i]
+        name, show, trip = QUANTITY_NODES[i], _FORMATS[i].format, _PROTECTIONS[i]
         commands = {
             f"[SOURce:]{name}": Command(partial(self._set, i), lambda: show(self._resolved(i))),
             f"[SOURce:]{name}:LIMit:HIGH": Command(

@@ -13,12 +13,11 @@ import math
 from labauto.sim.faults import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection, Reply
-from labauto.sim.instruments.power_unit import PowerUnit, within
+from labauto.sim.instruments.power_unit import QUANTITY_NODES, PowerUnit
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
 from labauto.sim.physics.stage import AMPS, VOLTS, WATTS, Trip
 
-_NAMES = ("VOLTage", "CURRent", "POWer")
 _REACHES = (1.01, 1.01, 1.02)
 _TRIPS = {
     "VOLTage:PROTection": (VOLTS, True, 0),
@@ -87,7 +86,7 @@ class ItechSupply(PowerUnit):
                 query=lambda: str(sum(1 << _ALARM_BITS[name] for name in self.stage.alarms))
             ),
             **self._settings(),
-            **self._measurements("MEASure", _show, *_NAMES),
+            **self._measurements("MEASure", _show, *QUANTITY_NODES),
         }
 
     def _settings(self) -> dict[str, Command]:
@@ -101,17 +100,21 @@ class ItechSupply(PowerUnit):
             "OUTPut:DELay:RISE": (0, 60, 0),
             "OUTPut:DELay:FALL": (0, 60, 0),
             f"{_WATCHDOG}:DELay": (1, 6000, 30),
-            **{f"{n}:SLEW:{way}": (0.001, 2000, 0.1) for n in _NAMES[:2] for way in ("POSitive", "NEGative")},
+            **{
+                f"{n}:SLEW:{way}": (0.001, 2000, 0.1)
+                for n in QUANTITY_NODES[:2]
+                for way in ("POSitive", "NEGative")
+            },
             **{name: (0, most[i], most[i] * above) for name, (i, above, _) in _TRIPS.items()},
             **{f"{name}:DELay": (0, 60, 60) for name in _TRIPS},
         }
         commands = {header: self._number(header, *limits) for header, limits in numbers.items()}
         commands |= {f"{name}:STATe": self._flag(f"{name}:STATe") for name in _ALARM_BITS}
-        return commands | {f"{name}:LIMit": self._limit(name, commands[name]) for name in _NAMES[:2]}
+        return commands | {f"{name}:LIMit": self._limit(name, commands[name]) for name in QUANTITY_NODES[:2]}
 
     def _number(self, header: str, low: float, high: float, initial: float) -> Command:
         def write(text: str) -> None:
-            self._numbers[header] = within(text, low, high)
+            self._numbers[header] = scpi.within(text, low, high)
             self._apply()
 
         self._numbers[header] = initial
@@ -134,9 +137,9 @@ class ItechSupply(PowerUnit):
         return Command(write, register.query)
 
     def _set_priority(self, text: str) -> None:
-        if (priority := scpi.keyword(text, *_NAMES[:2])) != self._priority:
+        if (priority := scpi.keyword(text, *QUANTITY_NODES[:2])) != self._priority:
             self._priority = priority
-            self._numbers |= dict.fromkeys(_NAMES[:2], 0.0)
+            self._numbers |= dict.fromkeys(QUANTITY_NODES[:2], 0.0)
             self._apply()
 
     def _set_output(self, text: str) -> None:

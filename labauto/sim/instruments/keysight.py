@@ -23,8 +23,6 @@ from labauto.sim.instruments.preamble_scope import (
     block,
     centred_sweep,
     choice,
-    clamped,
-    within,
 )
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 
@@ -55,7 +53,7 @@ class KeysightScope(PreambleScope):
             "ACQuire:TYPE": choice(*_TYPES),
             "TIMebase:MODE": choice("MAIN", "WINDow", "XY", "ROLL"),
             "TIMebase:REFerence": choice("CENTer"),
-            "TIMebase:SCALe": (1e-4, partial(clamped, low=2e-9, high=50.0)),
+            "TIMebase:SCALe": (1e-4, partial(scpi.clamped, low=2e-9, high=50.0)),
             "TIMebase:POSition": (0.0, scpi.number),
             SLOPE: choice("POSitive", "NEGative", "EITHer", "ALTernate"),
             "WAVeform:BYTeorder": choice("MSBFirst", "LSBFirst"),
@@ -65,8 +63,8 @@ class KeysightScope(PreambleScope):
         }
         for name, ratio in PROBE_RATIOS.items():
             settings |= {
-                f"{name}:PROBe": (ratio, partial(within, low=0.1, high=10_000)),
-                f"{name}:SCALe": (5 * ratio, partial(clamped, low=1e-3 * ratio, high=5 * ratio)),
+                f"{name}:PROBe": (ratio, partial(scpi.within, low=0.1, high=10_000)),
+                f"{name}:SCALe": (5 * ratio, partial(scpi.clamped, low=1e-3 * ratio, high=5 * ratio)),
                 f"{name}:OFFSet": (0.0, scpi.number),
                 f"{name}:COUPling": choice("DC", "AC"),
                 f"{name}:BWLimit": (False, scpi.boolean),
@@ -145,7 +143,7 @@ class KeysightScope(PreambleScope):
 
     def _points(self, text: str) -> int:
         if not text[0].isalpha():
-            return round(within(text, 100, 8e6))
+            return round(scpi.within(text, 100, 8e6))
         self._values["WAVeform:POINts:MODE"] = scpi.keyword(text, "MAXimum")
         return _MEMORY_POINTS
 

@@ -9,8 +9,9 @@ START is refused until a trip is cleared. The output stage's first-order lag is 
 import math
 
 from labauto.sim.faults import Faults
+from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection
-from labauto.sim.instruments.power_unit import PowerUnit, whole, within
+from labauto.sim.instruments.power_unit import PowerUnit
 from labauto.sim.instruments.scpi import Command
 from labauto.sim.physics.plant import Plant
 from labauto.sim.physics.stage import AMPS, VOLTS, Trip
@@ -37,7 +38,7 @@ class MagnaSupply(PowerUnit):
 
     def _commands(self) -> dict[str, Command]:
         def set_source(text: str) -> None:
-            self._source = whole(text, _KNOBS, _REMOTE)
+            self._source = scpi.whole(text, _KNOBS, _REMOTE)
             self._apply()
 
         volts, amps = self._ratings
@@ -60,7 +61,7 @@ class MagnaSupply(PowerUnit):
 
     def _setting(self, values: list[float], i: int, reach: float) -> Command:
         def write(text: str) -> None:
-            values[i] = within(text, 0, self._ratings[i] * reach)
+            values[i] = scpi.within(text, 0, self._ratings[i] * reach)
             self._apply()
 
         return Command(write, lambda: f"{values[i]:.3f}")

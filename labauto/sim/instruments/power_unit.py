@@ -9,19 +9,11 @@ from labauto.sim.instruments.emulator import Imperfection, Refresh, Reply
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
 
+QUANTITY_NODES = ("VOLTage", "CURRent", "POWer")
+
 _READING_PERIOD_S = 0.01
 _NOISE_V, _NOISE_A, _GAIN_ERROR = 0.02, 0.003, 0.001
 _MOST_ERRORS = 16
-_STANDARD_ERRORS = {
-    Cause.UNKNOWN_HEADER: '-113,"Undefined header"',
-    Cause.MISSING_ARGUMENT: '-109,"Missing parameter"',
-    Cause.UNWANTED_ARGUMENT: '-108,"Parameter not allowed"',
-    Cause.NOT_A_NUMBER: '-104,"Data type error"',
-    Cause.ILLEGAL_KEYWORD: '-224,"Illegal parameter value"',
-    Cause.OUT_OF_RANGE: '-222,"Data out of range"',
-    Cause.CONFLICT: '-221,"Settings conflict"',
-    Cause.CANNOT_EXECUTE: '-200,"Execution error"',
-}
 
 
 class Meter:
@@ -97,7 +89,7 @@ class PowerUnit(scpi.ScpiEmulator):
 
     def _complain(self, cause: Cause) -> None:
         if len(self._queue) < _MOST_ERRORS:
-            self._queue.append(_STANDARD_ERRORS[cause])
+            self._queue.append(scpi.STANDARD_ERRORS[cause])
 
     def _switch(self, on: bool) -> None:
         if on and self.stage.alarms:
@@ -112,16 +104,3 @@ class PowerUnit(scpi.ScpiEmulator):
             return Command(query=lambda: show(self._meter.read()[i]))
 
         return {f"{root}:{name}": command(i) for i, name in enumerate(names)}
-
-
-def within(text: str, low: float, high: float) -> float:
-    value = scpi.number(text)
-    if not low <= value <= high + 1e-9:
-        raise RefusedError(Cause.OUT_OF_RANGE)
-    return value + 0.0  # without the sign of -0
-
-
-def whole(text: str, low: int, high: int) -> int:
-    if (value := within(text, low, high)) % 1:
-        raise RefusedError(Cause.OUT_OF_RANGE)
-    return int(value)

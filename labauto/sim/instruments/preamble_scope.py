@@ -17,8 +17,8 @@ from labauto.sim.faults import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.acquisition import Acquisition, Edge, Sweep
 from labauto.sim.instruments.emulator import Imperfection
-from labauto.sim.instruments.scope import Converter, ScopeEmulator
-from labauto.sim.instruments.scpi import Cause, Command, RefusedError
+from labauto.sim.instruments.scope import Converter, ScopeEmulator, Values
+from labauto.sim.instruments.scpi import Cause, Command
 from labauto.sim.physics.plant import Plant
 
 CHANNELS = ("CHANnel1", "CHANnel2", "CHANnel3", "CHANnel4")
@@ -26,34 +26,13 @@ PROBE_RATIOS = dict(zip(CHANNELS, (500.0, 50.0, 500.0, 50.0), strict=True))
 MIDDLE_CODE = 0x8000
 LEVEL, SOURCE, SLOPE = (f"TRIGger:EDGE:{name}" for name in ("LEVel", "SOURce", "SLOPe"))
 _MOST_ERRORS = 30
-_ERRORS = {
-    Cause.NOT_A_NUMBER: '-104,"Data type error"',
-    Cause.UNWANTED_ARGUMENT: '-108,"Parameter not allowed"',
-    Cause.MISSING_ARGUMENT: '-109,"Missing parameter"',
-    Cause.UNKNOWN_HEADER: '-113,"Undefined header"',
-    Cause.CANNOT_EXECUTE: '-200,"Execution error"',
-    Cause.CONFLICT: '-221,"Settings conflict"',
-    Cause.OUT_OF_RANGE: '-222,"Data out of range"',
-    Cause.ILLEGAL_KEYWORD: '-224,"Illegal parameter value"',
-}
 
-Values = dict[str, Any]
 Setting = tuple[Any, Callable[[str], Any]]
 """A default, and how an argument is read."""
 
 
 def choice(*choices: str) -> Setting:
     return choices[0], lambda text: scpi.keyword(text, *choices)
-
-
-def within(text: str, low: float, high: float) -> float:
-    if not low <= (value := scpi.number(text)) <= high:
-        raise RefusedError(Cause.OUT_OF_RANGE)
-    return value
-
-
-def clamped(text: str, low: float, high: float) -> float:
-    return min(max(scpi.number(text), low), high)
 
 
 def block(data: bytes, digits: int) -> bytes:
@@ -158,11 +137,11 @@ class PreambleScope(ScopeEmulator):
         source = self._values[SOURCE]
         reach = self.model.level_divisions * self._values[f"{source}:SCALe"]
         centre = self.model.offset_sign * self._values[f"{source}:OFFSet"]
-        return clamped(text, centre - reach, centre + reach)
+        return scpi.clamped(text, centre - reach, centre + reach)
 
     def _refuse(self, cause: Cause, header: str, is_query: bool) -> None:
-        self._event_status |= 32 if _ERRORS[cause].startswith("-1") else 16
-        self._queue = [*self._queue, _ERRORS[cause]][:_MOST_ERRORS]
+        self._event_status |= 32 if scpi.STANDARD_ERRORS[cause].startswith("-1") else 16
+        self._queue = [*self._queue, scpi.STANDARD_ERRORS[cause]][:_MOST_ERRORS]
 
     def _take_status(self) -> str:
         status, self._event_status = self._event_status, 0

@@ -22,8 +22,6 @@ from labauto.sim.instruments.preamble_scope import (
     block,
     centred_sweep,
     choice,
-    clamped,
-    within,
 )
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 
@@ -37,7 +35,7 @@ _FORMATS, _MODES = ("BYTE", "WORD", "ASCii"), ("NORMal", "MAXimum", "RAW")
 
 
 def _stepped(text: str, low: float, high: float) -> float:
-    value = clamped(text, low, high)
+    value = scpi.clamped(text, low, high)
     steps = (float(f"{step}e{math.floor(math.log10(value))}") for step in (1, 2, 5, 10))
     return min(steps, key=lambda step: abs(math.log(step / value)))
 
@@ -108,7 +106,7 @@ class RigolScope(PreambleScope):
     def _offset(self, name: str, text: str) -> float:
         ratio, scale = self._values[f"{name}:PROBe"], self._values[f"{name}:SCALe"]
         limit = ratio * next(limit for up_to, limit in _OFFSET_LIMITS_V if scale / ratio <= up_to)
-        return clamped(text, -limit, limit)
+        return scpi.clamped(text, -limit, limit)
 
     def _depth(self, text: str) -> float:
         depth = 1e4 if text.upper() == "AUTO" else scpi.number(text, {"K": 1e3, "M": 1e6})
@@ -120,7 +118,7 @@ class RigolScope(PreambleScope):
 
     def _position(self, text: str) -> int:
         on_screen = self._values["WAVeform:MODE"] == "NORMal"
-        return round(within(text, 1, _SCREEN_POINTS if on_screen else self._values["ACQuire:MDEPth"]))
+        return round(scpi.within(text, 1, _SCREEN_POINTS if on_screen else self._values["ACQuire:MDEPth"]))
 
     def _sweep(self) -> Sweep:
         length_s, points = 10 * self._values["TIMebase:MAIN:SCALe"], int(self._values["ACQuire:MDEPth"])

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.physics.plant import Plant
 
 _GAIN_ERROR = 0.003
+
+Values = dict[str, Any]
+"""A scope's settings, by header."""
 
 
 class Converter(NamedTuple):

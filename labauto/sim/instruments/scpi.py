@@ -16,7 +16,7 @@ _NODE = re.compile(r"(\[?):?([*\w]+):?\]?")
 
 
 class Cause(Enum):
-    """Why a command is refused. Each maker has its own numbers for these."""
+    """Why a command is refused. Some makers have their own numbers for these."""
 
     UNKNOWN_HEADER = auto()
     MISSING_ARGUMENT = auto()
@@ -26,6 +26,18 @@ class Cause(Enum):
     OUT_OF_RANGE = auto()
     CONFLICT = auto()
     CANNOT_EXECUTE = auto()
+
+
+STANDARD_ERRORS = {
+    Cause.UNKNOWN_HEADER: '-113,"Undefined header"',
+    Cause.MISSING_ARGUMENT: '-109,"Missing parameter"',
+    Cause.UNWANTED_ARGUMENT: '-108,"Parameter not allowed"',
+    Cause.NOT_A_NUMBER: '-104,"Data type error"',
+    Cause.ILLEGAL_KEYWORD: '-224,"Illegal parameter value"',
+    Cause.OUT_OF_RANGE: '-222,"Data out of range"',
+    Cause.CONFLICT: '-221,"Settings conflict"',
+    Cause.CANNOT_EXECUTE: '-200,"Execution error"',
+}
 
 
 class RefusedError(Exception):
@@ -120,6 +132,23 @@ def number(text: str, suffixes: Mapping[str, float] | None = None) -> float:
     if not math.isfinite(value):
         raise RefusedError(Cause.OUT_OF_RANGE)
     return value
+
+
+def within(text: str, low: float, high: float) -> float:
+    value = number(text)
+    if not low <= value <= high + 1e-9:
+        raise RefusedError(Cause.OUT_OF_RANGE)
+    return value + 0.0  # without the sign of -0
+
+
+def whole(text: str, low: int, high: int) -> int:
+    if (value := within(text, low, high)) % 1:
+        raise RefusedError(Cause.OUT_OF_RANGE)
+    return int(value)
+
+
+def clamped(text: str, low: float, high: float) -> float:
+    return min(max(number(text), low), high)
 
 
 def keyword(text: str, *choices: str) -> str:

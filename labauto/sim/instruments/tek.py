@@ -8,9 +8,9 @@ from labauto.sim.faults import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.acquisition import Acquisition, Edge
 from labauto.sim.instruments.emulator import Imperfection
-from labauto.sim.instruments.scope import ScopeEmulator
+from labauto.sim.instruments.scope import ScopeEmulator, Values
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
-from labauto.sim.instruments.tek_record import PREAMBLE_FIELDS, PROBE_UNITS, Record, Values, displayed_gain
+from labauto.sim.instruments.tek_record import PREAMBLE_FIELDS, PROBE_UNITS, Record, displayed_gain
 from labauto.sim.instruments.tek_settings import CHANNELS, DIVISIONS, SETTINGS, Keyword, Timebase, show
 from labauto.sim.physics.plant import Plant
 

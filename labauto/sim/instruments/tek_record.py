@@ -1,13 +1,11 @@
 """A Tektronix record: probes, converter, preamble and curve."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from labauto.sim.instruments.acquisition import Acquisition
 from labauto.sim.instruments.emulator import Imperfection
-from labauto.sim.instruments.scope import Converter
+from labauto.sim.instruments.scope import Converter, Values
 from labauto.sim.instruments.scpi import Cause, RefusedError
 from labauto.sim.instruments.tek_settings import CHANNELS, DIVISIONS, Keyword
 
@@ -29,8 +27,6 @@ _ENCODINGS = {
     "SFPbinary": ("FP", "LSB"),
     "ASCIi": ("RI", "MSB"),
 }
-
-Values = dict[str, Any]
 
 
 def displayed_gain(values: Values, channel: str, gain: float) -> float:

@@ -32,7 +32,7 @@ def _choice(*choices: str, restarts: bool = True) -> Setting:
 
 
 def _clamped(default: float, low: float, high: float) -> Setting:
-    return Setting(default, lambda text: min(max(scpi.number(text), low), high))
+    return Setting(default, lambda text: scpi.clamped(text, low, high))
 
 
 def _count(default: int, high: int = 10**9) -> Setting:
