@@ -4,8 +4,9 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
-from labauto.cli.reading import Reading, Shaping, with_option_groups
+from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
 
 
@@ -48,11 +49,11 @@ def site(
     from rich.console import Console
 
     from labauto import traces
+    from labauto.analysis.site.power import usual_step_s
     from labauto.bench.bench_file import read_design
+    from labauto.report.site import print_site
     from labauto.report.terminal import say
     from labauto.studies.site import judge_site
-    from labauto.studies.site.power import usual_step_s
-    from labauto.studies.site.terminal import print_site
     from labauto.traces.arguments import require_positive
 
     design, limits = read_design(bench)

@@ -4,8 +4,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
-from labauto.cli.reading import Reading, Shaping, with_option_groups
+from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
 
 
@@ -47,9 +48,9 @@ def sweep(
 
     from labauto import traces
     from labauto.bench.bench_file import read_design
+    from labauto.report.sweep import print_sweep
     from labauto.report.terminal import say
     from labauto.studies.sweep import study
-    from labauto.studies.sweep.report import print_sweep
 
     design, limits = read_design(bench)
     percents = options.numbers("--tolerance", [text.removesuffix("%") for text in tolerance or ()])

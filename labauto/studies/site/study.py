@@ -1,69 +1,31 @@
 """Judges a site against several rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from labauto import traces
-from labauto.analysis.verdict import EXIT_CODES, Verdict, overall
+from labauto.analysis.site.assessment import Assessment
+from labauto.analysis.site.judging import Site
+from labauto.analysis.site.measures import CEILING_MW
+from labauto.analysis.site.rack import Rack, measured, modelled
+from labauto.analysis.site.rules import ramp_rule
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.stored_run import StoredRun, open_ended_run
-from labauto.studies.site.judging import Finding, Site
-from labauto.studies.site.measures import CEILING_MW
-from labauto.studies.site.rack import Rack, measured, modelled
-from labauto.studies.site.rules import SHIPPED, ramp_rule, read_rule
+from labauto.studies.site.rule_file import SHIPPED, read_rule
 from labauto.traces import Trace
 from labauto.traces.arguments import require_not_negative, require_positive
 
 
-@dataclass(frozen=True, repr=False)
-class SiteResult:
+class SiteResult(Assessment):
     """True only when the buffered site passes."""
-
-    site: Site
-    findings: list[Finding]
-
-    @property
-    def verdict(self) -> Verdict:
-        return (
-            "aborted" if self.site.rack.aborted else overall(each.buffered.verdict for each in self.findings)
-        )
-
-    @property
-    def exit_code(self) -> int:
-        return EXIT_CODES[self.verdict]
-
-    def __bool__(self) -> bool:
-        return self.verdict == "pass"
-
-    def __repr__(self) -> str:
-        rack = self.site.rack
-        return f"{self.verdict} ({rack.basis}): {rack.name} as a buffered site of {self.site.size_mw:g} MW"
-
-    def to_json(self) -> dict[str, Any]:
-        site, rack = self.site, self.site.rack
-        return {
-            "verdict": self.verdict,
-            "basis": rack.basis,
-            "simulated": rack.basis == "simulated",
-            "name": rack.name,
-            "size_mw": site.size_mw,
-            "spread_s": site.spread_s,
-            "usable_share": site.usable_share,
-            "omega_l": rack.design.omega_l,
-            "sharpest_drop": {"mw_s": rack.drop.pu_s * site.size_mw, "at_s": rack.drop.at_s},
-            "rules": [each.to_json() for each in self.findings],
-            "warnings": list(rack.warnings),
-        }
 
     def publish(self, out: str | PathLike[str] = "results") -> Path:
         """Write a page and its figures into a new folder under ``out``. Returns the page's path."""
-        from labauto.studies.site.page import publish
+        from labauto.report.site import publish_site
 
-        return publish(self, Path(out))
+        return publish_site(self, Path(out))
 
 
 def judge_site(

@@ -6,11 +6,13 @@ from os import PathLike
 from pathlib import Path
 
 from labauto import traces
+from labauto.analysis.sweep import parts
+from labauto.analysis.sweep.cases import Cases
+from labauto.analysis.sweep.result import Sweep
 from labauto.design import Design, Limits
 from labauto.errors import AbortError, InputError
-from labauto.studies.sweep import cluster, local, parts, report, store
-from labauto.studies.sweep.cases import Cases
-from labauto.studies.sweep.result import Sweep
+from labauto.report.sweep import publish_sweep
+from labauto.studies.sweep import cluster, local, store
 from labauto.traces import Trace
 
 
@@ -67,7 +69,7 @@ def sweep(
                 raise AbortError(f"{error} To go on, add --resume {folder}") from error
             found = Sweep(asked, asked.judged(list(done.values())), folder)
             store.save_table(folder, found.table)
-            report.publish(found)
+            publish_sweep(found)
     return found
 
 

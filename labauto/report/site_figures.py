@@ -1,27 +1,18 @@
-"""A site's page and figures."""
-
-from datetime import datetime
-from pathlib import Path
+"""A site's figures."""
 
 import numpy as np
 
 from labauto.analysis.envelope import Envelope
 from labauto.analysis.signals import Signal
-from labauto.records.files import new_folder
-from labauto.report.html import save_pictures, write_page
+from labauto.analysis.site.assessment import Assessment
+from labauto.analysis.site.judging import Site
 from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, plain_ticks, time_unit
-from labauto.studies.site import wording
-from labauto.studies.site.judging import Site
-from labauto.studies.site.study import SiteResult
 
 _LEAST_PERCENT = 1.0
 
 
-def publish(result: SiteResult, out: Path) -> Path:
-    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-site")
-    simulated = result.site.rack.basis == "simulated"
-    images = save_pictures([_power(result.site), _usage(result)], folder, simulated=simulated)
-    return write_page(folder / "site.html", "site.html", result=result, wording=wording, images=images)
+def pictures(result: Assessment) -> list[Picture]:
+    return [_power(result.site), _usage(result)]
 
 
 def _power(site: Site) -> Picture:
@@ -43,7 +34,7 @@ def _power(site: Site) -> Picture:
     return Picture("site-power", "What the site draws from the grid.", figure)
 
 
-def _usage(result: SiteResult) -> Picture:
+def _usage(result: Assessment) -> Picture:
     findings = result.findings
     names = [f"{each.rule.name}: {limit.name}"[:44] for each in findings for limit in each.rule.limits]
     figure, (axes,) = new_figure(1, 1.3 + 0.36 * len(names))

@@ -1,18 +1,11 @@
-"""Grid rules, and the files that hold them."""
+"""Grid rules: their limits, and how each is measured."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, ValidationError, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from labauto.analysis.frequency import Taper
-from labauto.bench.bench_file import read_toml
-from labauto.errors import InputError, choices
-from labauto.settings import Settings, explain
-
-FORMAT = 1
-SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("shipped").glob("*.toml"))}
+from labauto.settings import Settings
 
 _BAND = {"low_hz", "high_hz"}
 _KEYS = {  # by measure: those that it needs, and those that it may have as a group
@@ -89,19 +82,6 @@ class Rule(Settings):
             *[caution] * self.second_hand,
             *(f"Assumed: {each}" for each in self.assumptions),
         ]
-
-
-def read_rule(name_or_file: str | PathLike[str]) -> Rule:
-    path = SHIPPED.get(str(name_or_file).lower(), Path(name_or_file))
-    if not path.is_file():
-        raise InputError(f"{path}: neither a rule's name nor a file. {choices(str(path), SHIPPED)}")
-    document = read_toml(path)
-    if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise InputError(f"{path}: format {version} is newer than this labauto reads. Upgrade labauto.")
-    try:
-        return Rule.model_validate(document, strict=True)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Rule))) from None
 
 
 def ramp_rule(limit_mw_s: float, window_s: float) -> Rule:

@@ -2,9 +2,9 @@
 
 from decimal import ROUND_DOWN, Context
 
-from labauto.studies.site.judging import Finding, Standing
-from labauto.studies.site.measures import CEILING_MW
-from labauto.studies.site.study import SiteResult
+from labauto.analysis.site.assessment import Assessment
+from labauto.analysis.site.judging import Finding, Standing
+from labauto.analysis.site.measures import CEILING_MW
 
 _BASES = {
     "measured": "Scaled from one measured rack",
@@ -13,7 +13,7 @@ _BASES = {
 }
 
 
-def summary(result: SiteResult) -> list[str]:
+def summary(result: Assessment) -> list[str]:
     site, rack = result.site, result.site.rack
     timing = f"with delays spread uniformly over {site.spread_s:g} s" if site.spread_s else "all in step"
     lines = [
@@ -42,7 +42,7 @@ def largest(standing: Standing) -> str:
     return f"{'' if standing.complete else 'at most '}{size_mw:g} MW"
 
 
-def need(result: SiteResult, finding: Finding) -> str:
+def need(result: Assessment, finding: Finding) -> str:
     if not (found := finding.need):
         return finding.need_note
     return (

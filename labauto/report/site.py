@@ -1,16 +1,22 @@
-"""A site's result in the terminal."""
+"""A site's result, for the terminal and as a page."""
+
+from datetime import datetime
+from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
+from labauto.analysis.site.assessment import Assessment
+from labauto.analysis.site.judging import Finding
 from labauto.analysis.verdict import Check
+from labauto.records.files import new_folder
+from labauto.report import site_wording as wording
+from labauto.report.html import save_pictures, write_page
+from labauto.report.site_figures import pictures
 from labauto.report.terminal import VERDICT_STYLES, plain, say, table
-from labauto.studies.site import wording
-from labauto.studies.site.judging import Finding
-from labauto.studies.site.study import SiteResult
 
 
-def print_site(console: Console, result: SiteResult) -> None:
+def print_site(console: Console, result: Assessment) -> None:
     for line in wording.summary(result):
         say(console, line)
     for finding in result.findings:
@@ -24,6 +30,13 @@ def print_site(console: Console, result: SiteResult) -> None:
     for warning in result.site.rack.warnings:
         say(console, f"Warning: {warning}", "yellow")
     say(console, repr(result), VERDICT_STYLES[result.verdict])
+
+
+def publish_site(result: Assessment, out: Path) -> Path:
+    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-site")
+    simulated = result.site.rack.basis == "simulated"
+    images = save_pictures(pictures(result), folder, simulated=simulated)
+    return write_page(folder / "site.html", "site.html", result=result, wording=wording, images=images)
 
 
 def _rows(finding: Finding) -> list[tuple[object, ...]]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from labauto.analysis import frequency
 from labauto.analysis.signals import coverage_factor
+from labauto.analysis.site.power import Power, moving_mean
+from labauto.analysis.site.rules import Limit
 from labauto.analysis.verdict import Check
 from labauto.arrays import Floats
-from labauto.studies.site.power import Power, moving_mean
-from labauto.studies.site.rules import Limit
 
 CEILING_MW = 100_000.0
 """Stands for any size."""

@@ -1,0 +1,1 @@
+"""One rack scaled to a site, and measured against grid rules."""
