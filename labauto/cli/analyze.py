@@ -1,32 +1,17 @@
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import conclude
-from labauto.cli.reading import with_option_groups
+from labauto.cli.reading import Written
 from labauto.errors import InputError
 
 if TYPE_CHECKING:
     from labauto.analysis.result import Result
-
-
-@dataclass(frozen=True)
-class Written:
-    """Those of a trace's options that say how any table is written."""
-
-    time_column: Annotated[str | None, Option(metavar="NAME", help="The time column's title or number.")] = (
-        None
-    )
-    time_unit: Annotated[str | None, Option(metavar="UNIT", help="The unit of times, such as ms.")] = None
-    period_s: Annotated[
-        float | None, Option("--period", metavar="SECONDS", help="The time between rows.")
-    ] = None
-    day_first: Annotated[bool | None, Option("--day-first/--month-first", help="The order in dates.")] = None
-    decimal: Annotated[str | None, Option(metavar="point|comma", help="The file's decimal mark.")] = None
-    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None
 
 
 @with_option_groups

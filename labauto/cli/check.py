@@ -4,21 +4,21 @@ from typing import Annotated
 from typer import Exit, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
 
 _STYLES = {"ok": "green", "warning": "bold yellow", "problem": "bold red"}
 
 
+@with_option_groups
 def check(
     bench: options.BenchPath = None,
     wire_log: Annotated[
         Path | None, Option(metavar="FILE", help="Append every exchange to this file.")
     ] = None,
     faults: options.Faults = None,
-    load: options.Load = None,
-    supply: options.Supply = None,
-    scope: options.Scope = None,
-    bms: options.Bms = None,
+    *,
+    models: options.Models,
     as_json: options.Json = False,
 ) -> None:
     """Check a bench without energising it, and report all problems at once."""
@@ -28,8 +28,7 @@ def check(
     from labauto.plans.opening import BenchChoice
     from labauto.report.terminal import VERDICT_STYLES, plain, say, table
 
-    emulate = options.given(load=load, supply=supply, scope=scope, bms=bms)
-    opened = BenchChoice(bench, faults=faults or (), emulate=emulate).open(wire_log=bool(wire_log))
+    opened = BenchChoice(bench, faults=faults or (), emulate=models.given()).open(wire_log=bool(wire_log))
     origin = opened.clock.now()
     try:
         findings = check_bench(opened)

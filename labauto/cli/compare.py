@@ -4,8 +4,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
-from labauto.cli.reading import Reading, Shaping, with_option_groups
+from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
 
 

@@ -5,7 +5,6 @@ from typer import Option
 
 from labauto.cli import options
 from labauto.cli.output import print_json
-from labauto.errors import InputError
 
 
 def design(
@@ -53,7 +52,7 @@ def design(
         parts=options.numbers("--set", parts),
     )
     if write:
-        _check_target(write, bench, force)
+        options.check_target(write, bench, "the bench file", force=force)
         write.write_text(sizing.tables(), encoding="utf-8")
     page = publish_sizing(sizing, out)
     if as_json:
@@ -62,12 +61,3 @@ def design(
         console = Console()
         print_sizing(console, sizing)
         say(console, f"Report: {page}")
-
-
-def _check_target(target: Path, bench: Path | None, force: bool) -> None:
-    if not target.exists():
-        return
-    if bench and target.samefile(bench):
-        raise InputError(f"{target}: this is the bench file itself. Choose another name.")
-    if not force:
-        raise InputError(f"{target}: the file exists. Choose another name, or replace it with --force.")

@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
 from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -12,9 +13,7 @@ BenchPath = Annotated[
     Path | None, Option("--bench", metavar="FILE", help="The bench file. Without it, the simulated bench.")
 ]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="Where the results go.")]
-Yes = Annotated[bool, Option("--yes", help="Energise real instruments without asking.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Realtime = Annotated[bool, Option("--realtime", help="Simulate in real time, over loopback sockets.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of the simulated noise.")]
 Faults = Annotated[
     list[str] | None,
@@ -25,19 +24,41 @@ Faults = Annotated[
     ),
 ]
 
-Load = Annotated[str | None, Option(metavar="DRIVER", help="The load to simulate.")]
-Supply = Annotated[str | None, Option(metavar="DRIVER", help="The supply to simulate.")]
-Scope = Annotated[str | None, Option(metavar="DRIVER", help="The scope to simulate.")]
-Bms = Annotated[str | None, Option(metavar="DRIVER", help="The BMS to simulate.")]
-WireLog = Annotated[
-    bool, Option("--wire-log", help="Keep every exchange with the instruments in the run folder.")
-]
-
 RESULTS = Path("results")
 
 
-def given(**values: str | None) -> dict[str, str]:
-    return {name: value for name, value in values.items() if value is not None}
+@dataclass(frozen=True)
+class Models:
+    load: Annotated[str | None, Option(metavar="DRIVER", help="The load to simulate.")] = None
+    supply: Annotated[str | None, Option(metavar="DRIVER", help="The supply to simulate.")] = None
+    scope: Annotated[str | None, Option(metavar="DRIVER", help="The scope to simulate.")] = None
+    bms: Annotated[str | None, Option(metavar="DRIVER", help="The BMS to simulate.")] = None
+
+    def given(self) -> dict[str, str]:
+        return {role: driver for role, driver in asdict(self).items() if driver is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Running:
+    """The options of a command that runs a bench."""
+
+    bench: BenchPath = None
+    out: Out = RESULTS
+    yes: Annotated[bool, Option("--yes", help="Energise real instruments without asking.")] = False
+    realtime: Annotated[bool, Option("--realtime", help="Simulate in real time, over loopback sockets.")] = (
+        False
+    )
+    seed: Seed = None
+    faults: Faults = None
+    models: Models
+    wire_log: Annotated[
+        bool, Option("--wire-log", help="Keep every exchange with the instruments in the run folder.")
+    ] = False
+
+    def keywords(self) -> dict[str, Any]:
+        """As `Run` takes them."""
+        keywords = {name: value for name, value in vars(self).items() if name != "models"}
+        return keywords | {"faults": self.faults or (), "emulate": self.models.given()}
 
 
 def pairs(option: str, texts: Iterable[str] | None) -> dict[str, str]:
@@ -59,3 +80,13 @@ def numbers(option: str, texts: Iterable[str] | None) -> dict[str, float]:
         except ValueError:
             raise InputError(f"{option} {name}={value}: not a number. Write it like 0.5 or 2e3.") from None
     return found
+
+
+def check_target(target: Path, source: Path | None, source_is: str, *, force: bool) -> None:
+    """A command replaces a file only with --force, and never the one that it reads."""
+    if not target.exists():
+        return
+    if source and source.exists() and target.samefile(source):
+        raise InputError(f"{target}: this is {source_is} itself. Choose another name.")
+    if not force:
+        raise InputError(f"{target}: the file exists. Choose another name, or replace it with --force.")

@@ -1,11 +1,8 @@
 """The options that say how to read and shape a trace, declared once for every command that takes one."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
@@ -15,10 +12,28 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Written:
+    """How any table is written, whatever it holds."""
+
     time_column: Annotated[
         str | None, Option(metavar="NAME", help="The column of times, by title or number from 1.")
     ] = None
+    time_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="The unit of times: ns, us, ms, s, min, h or d.")
+    ] = None
+    period_s: Annotated[
+        float | None,
+        Option("--period", metavar="SECONDS", help="The time between samples, in place of times."),
+    ] = None
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read a date like 01/02/2025.")
+    ] = None
+    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None
+
+
+@dataclass(frozen=True)
+class Reading(Written):
     power_columns: Annotated[
         list[str] | None,
         Option("--power-column", metavar="NAME", help="A column of power. Repeat it to sum several."),
@@ -27,28 +42,16 @@ class Reading:
         str | None, Option(metavar="NAME", help="The column that names each row's device, or none.")
     ] = None
     unit: Annotated[str | None, Option(metavar="mW|W|kW|MW", help="The unit of power.")] = None
-    time_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="The unit of times: ns, us, ms, s, min, h or d.")
-    ] = None
-    period_s: Annotated[
-        float | None,
-        Option("--period", metavar="SECONDS", help="The time between samples, in place of times."),
-    ] = None
     devices: Annotated[
         int | None, Option(metavar="N", help="How many devices take turns in rows that do not name them.")
     ] = None
     pick: Annotated[list[str] | None, Option(metavar="DEVICE", help="Sum only this device. Repeatable.")] = (
         None
     )
-    day_first: Annotated[
-        bool | None, Option("--day-first/--month-first", help="How to read a date like 01/02/2025.")
-    ] = None
-    decimal: Annotated[str | None, Option(metavar="point|comma", help="The decimal mark.")] = None
     negate: Annotated[bool, Option("--negate", help="The meter counts consumption as negative.")] = False
     zero_is_missing: Annotated[
         bool, Option("--zero-is-missing", help="A reading of 0 W is a failed poll.")
     ] = False
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")] = None
 
     def read(self, path: Path) -> "Trace":
         from labauto import traces
@@ -83,33 +86,3 @@ class Shaping:
         if self.resample is not None:
             trace = traces.resample(trace, self.resample)
         return trace if self.loop is None else traces.loop(trace, self.loop)
-
-
-def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Offers each field of a dataclass parameter as an option, and passes the command the dataclass.
-
-    ::
-
-        @with_option_groups
-        def plot(file: Path, *, reading: Reading, shaping: Shaping) -> None:
-            trace = shaping.apply(reading.read(file))
-    """
-    groups: dict[str, type] = {}
-    flat: list[inspect.Parameter] = []
-    for parameter in inspect.signature(command, eval_str=True).parameters.values():
-        if isinstance(kind := parameter.annotation, type) and is_dataclass(kind):
-            groups[parameter.name] = kind
-            flat += inspect.signature(kind).parameters.values()
-        else:
-            flat.append(parameter)
-
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        for name, group in groups.items():
-            options[name] = group(**{key: options.pop(key) for key in inspect.signature(group).parameters})
-        command(**options)
-
-    # Typer reads both.
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    vars(run)["__signature__"] = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
-    return run

@@ -4,8 +4,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import conclude
-from labauto.cli.reading import Reading, Shaping, with_option_groups
+from labauto.cli.reading import Reading, Shaping
 
 
 @with_option_groups
@@ -18,17 +19,7 @@ def replay(
     ] = "peak",
     *,
     shaping: Shaping,
-    bench: options.BenchPath = None,
-    out: options.Out = options.RESULTS,
-    yes: options.Yes = False,
-    realtime: options.Realtime = False,
-    seed: options.Seed = None,
-    faults: options.Faults = None,
-    load: options.Load = None,
-    supply: options.Supply = None,
-    scope: options.Scope = None,
-    bms: options.Bms = None,
-    wire_log: options.WireLog = False,
+    running: options.Running,
     as_json: options.Json = False,
     reading: Reading,
 ) -> None:
@@ -39,27 +30,18 @@ def replay(
     from labauto.plans.run import Run
     from labauto.traces.shaping import check_duration
 
-    if file is None and bench is not None:
-        raise InputError(f"{bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE.")
+    if file is None and running.bench is not None:
+        raise InputError(
+            f"{running.bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE."
+        )
     if file is None and reading.given():
         raise InputError("The options for reading a trace need one. Name it: labauto replay TRACE.")
-    trace = traces.training_job(seed=max(seed or 0, 0)) if file is None else reading.read(file)
+    trace = traces.training_job(seed=max(running.seed or 0, 0)) if file is None else reading.read(file)
 
     def work(run: Run) -> None:
         played = shaping.apply(traces.scale(trace, scale, run.design.rated_w))
         check_duration(played, played.duration_s)  # or a lack of disk space would be blamed
         run.check(checks.standard(run.replay(played)))
 
-    result = perform(
-        trace.name,
-        work,
-        yes=yes,
-        bench=bench,
-        out=out,
-        realtime=realtime,
-        seed=seed,
-        faults=faults or (),
-        emulate=options.given(load=load, supply=supply, scope=scope, bms=bms),
-        wire_log=wire_log,
-    )
+    result = perform(trace.name, work, **running.keywords())
     conclude(result, as_json=as_json)

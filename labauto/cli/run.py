@@ -3,9 +3,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import conclude, print_json
 
 
+@with_option_groups
 def run(
     name: Annotated[
         str | None, Argument(metavar="[PLAN]", help="A plan's name, FILE.py or FILE.py:FUNCTION.")
@@ -17,17 +19,8 @@ def run(
         bool,
         Option("--dry-run", help="Rehearse on the simulated bench, with the bench file's design and limits."),
     ] = False,
-    bench: options.BenchPath = None,
-    out: options.Out = options.RESULTS,
-    yes: options.Yes = False,
-    realtime: options.Realtime = False,
-    seed: options.Seed = None,
-    faults: options.Faults = None,
-    load: options.Load = None,
-    supply: options.Supply = None,
-    scope: options.Scope = None,
-    bms: options.Bms = None,
-    wire_log: options.WireLog = False,
+    *,
+    running: options.Running,
     as_json: options.Json = False,
 ) -> None:
     """Run a bench plan. Without a name, list the plans and their parameters."""
@@ -51,14 +44,7 @@ def run(
         lambda run: plan.function(run, **arguments),
         parameters={each.name: texts.get(each.name, each.default) for each in plan.parameters},
         dry_run=dry_run,
-        yes=yes,
-        bench=bench,
-        out=out,
-        realtime=realtime,
-        seed=seed,
-        faults=faults or (),
-        emulate=options.given(load=load, supply=supply, scope=scope, bms=bms),
-        wire_log=wire_log,
+        **running.keywords(),
     )
     if not dry_run:
         conclude(result, as_json=as_json)

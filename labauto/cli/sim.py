@@ -4,8 +4,10 @@ from typing import Annotated
 from typer import Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 
 
+@with_option_groups
 def sim(
     write_bench: Annotated[
         Path | None,
@@ -17,10 +19,8 @@ def sim(
     like: Annotated[Path | None, Option(metavar="FILE", help="Take the design from this bench file.")] = None,
     seed: options.Seed = None,
     faults: options.Faults = None,
-    load: options.Load = None,
-    supply: options.Supply = None,
-    scope: options.Scope = None,
-    bms: options.Bms = None,
+    *,
+    models: options.Models,
 ) -> None:
     """Serve the simulated bench on free loopback ports until stopped."""
     import contextlib
@@ -32,9 +32,7 @@ def sim(
     from labauto.bench.simulated import Simulation, serve, write_bench_file
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    simulation = Simulation(
-        seed or 0, tuple(faults or ()), models=options.given(load=load, supply=supply, scope=scope, bms=bms)
-    )
+    simulation = Simulation(seed or 0, tuple(faults or ()), models=models.given())
     with contextlib.suppress(KeyboardInterrupt), serve(simulation, read_design(like)[0], log) as bench_text:
         if write_bench:
             write_bench_file(write_bench, bench_text)

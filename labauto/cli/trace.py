@@ -4,8 +4,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from labauto.cli import options
+from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
-from labauto.cli.reading import Reading, Shaping, with_option_groups
+from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
 
 
@@ -47,8 +48,5 @@ def trace(
 def _check_targets(source: Path, targets: list[Path], force: bool) -> None:
     if len({target.resolve() for target in targets}) < len(targets):
         raise InputError(f"{targets[0]}: --plot and --write name the same file. Give each its own.")
-    for target in filter(Path.exists, targets):
-        if source.exists() and target.samefile(source):
-            raise InputError(f"{target}: this is the log itself. Choose another name.")
-        if not force:
-            raise InputError(f"{target}: the file exists. Choose another name, or replace it with --force.")
+    for target in targets:
+        options.check_target(target, source, "the log", force=force)
