@@ -111,7 +111,7 @@ def test_a_shorter_window_over_the_limit_earns_a_note(tmp_path):
 
 
 def test_a_pass_that_a_plain_wire_would_earn_says_so(tmp_path):
-    power_w = straight_ramp(TIME, 0.05)
+    power_w = straight_ramp(TIME, 0.05) + noise(len(TIME), 2)
     sides = {side: {"time_s": TIME, f"{side}_power_w": power_w} for side in ("grid", "rack")}
     recording = store(tmp_path, **sides)
     result = summarise(open_run(recording.folder), [checks.grid_ramp(recording)])
