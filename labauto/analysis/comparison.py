@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 
 from labauto import traces
-from labauto.analysis.draw import Draw, of_recording, of_trace
+from labauto.analysis.consumption import Consumption, of_recording, of_trace
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.recording import Recording
 from labauto.records.stored_run import StoredRun, open_run
 from labauto.traces import Trace
+from labauto.traces.shaping import mapped
 
 
 @dataclass(frozen=True)
 class Comparison:
-    rows: list[Draw]
+    rows: list[Consumption]
     limits: Limits
     warnings: list[str]
 
-    def extra_percent(self, row: Draw) -> float | None:
+    def extra_percent(self, row: Consumption) -> float | None:
         """How much more energy than the first row."""
         first_wh = self.rows[0].energy_wh
         return 100 * (row.energy_wh / first_wh - 1) if first_wh > 0 else None
@@ -60,12 +61,12 @@ def compare(
     design = design or (runs[0].manifest.design if runs else Design())
     limits = limits or (runs[0].manifest.limits if runs else Limits())
     scaling = _common_scaling(bare, runs, scale, design) if bare else (1.0, 0.0)
-    rows: list[Draw] = []
+    rows: list[Consumption] = []
     for each in opened:
         if isinstance(each, StoredRun):
             rows += _rows_of_run(each, limits.ramp_window_s)
         else:
-            scaled = _scaled(each, *scaling)
+            scaled = mapped(each, *scaling)
             ways = (False, True) if buffered else (False,)
             rows += [of_trace(scaled, design, limits.ramp_window_s, buffered=way) for way in ways]
     warnings = [f"{row.name}: {warning}" for row in rows for warning in row.warnings]
@@ -84,7 +85,7 @@ def _replays(run: StoredRun) -> list[Recording]:
     return [each for each in run.recordings if each.info.trace or not each.info.scope_stream]
 
 
-def _rows_of_run(run: StoredRun, window_s: float) -> list[Draw]:
+def _rows_of_run(run: StoredRun, window_s: float) -> list[Consumption]:
     recordings, name = _replays(run), run.path.resolve().name
     if not recordings:
         raise InputError(f"{run.path}: it holds no replay to compare. Leave this run out.")
@@ -107,16 +108,7 @@ def _common_scaling(
     return fitted.scale, fitted.offset_w
 
 
-def _scaled(trace: Trace, factor: float, offset_w: float) -> Trace:
-    return replace(
-        trace,
-        power_w=trace.power_w * factor + offset_w,
-        scale=trace.scale * factor,
-        offset_w=trace.offset_w * factor + offset_w,
-    )
-
-
-def _unlike(rows: Sequence[Draw], ratings_w: set[float]) -> Iterator[str]:
+def _unlike(rows: Sequence[Consumption], ratings_w: set[float]) -> Iterator[str]:
     """What makes the rows no like-for-like comparison."""
     scales = [row.scale for row in rows if row.scale is not None]
     if scales and not math.isclose(min(scales), max(scales), rel_tol=1e-4):

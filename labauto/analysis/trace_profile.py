@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from labauto.analysis.signals import ramp_of
 from labauto.design import Limits
 from labauto.traces import Trace
-from labauto.traces.shaping import averaged, long_gaps_s
+from labauto.traces.shaping import averaged, long_gaps_s, usual_step_s
 
 _MOST_POINTS = 1 << 20
 _FEWEST_POINTS = 32
@@ -28,11 +29,10 @@ class Profile:
 
 
 def profile(trace: Trace) -> Profile:
-    steps_s, window_s = np.diff(trace.time_s), Limits().ramp_window_s
-    step_s = float(np.median(steps_s))
+    step_s, window_s = usual_step_s(trace), Limits().ramp_window_s
     return Profile(
         rate_hz=1 / step_s,
-        longest_step_s=float(steps_s.max()),
+        longest_step_s=float(np.diff(trace.time_s).max()),
         long_gaps=len(long_gaps_s(trace)),
         peak_ramp_w_per_s=_peak_ramp(trace, window_s),
         ramp_window_s=window_s,
@@ -49,7 +49,7 @@ def _peak_ramp(trace: Trace, window_s: float) -> float:
     edges_s = np.r_[-2 * window_s, time_s[1:], end_s + 2 * window_s]
     energy_j = np.append(0, np.cumsum((power_w - power_w[0]) * np.diff(edges_s)))
     energies = [np.interp(time_s + shift * window_s, edges_s, energy_j) for shift in range(-2, 3)]
-    return float(np.abs(np.diff(energies, n=2, axis=0)).max() / window_s**2)
+    return float(np.abs(ramp_of(np.array(energies), 1, window_s)).max())
 
 
 def _main_periods(trace: Trace, step_s: float) -> list[float]:

@@ -49,12 +49,12 @@ def site(
     from rich.console import Console
 
     from labauto import traces
-    from labauto.analysis.site.power import usual_step_s
     from labauto.bench.bench_file import read_design
     from labauto.report.site import print_site
     from labauto.report.terminal import say
     from labauto.studies.site import judge_site
     from labauto.traces.arguments import require_positive
+    from labauto.traces.shaping import usual_step_s
 
     design, limits = read_design(bench)
     if omega_l is not None:

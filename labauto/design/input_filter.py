@@ -1,5 +1,6 @@
 """The input filter, loaded by a regulator that draws constant power."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,5 +43,15 @@ def filter_margin(design: Design) -> FilterMargin:
         float(frequency_hz[ohm.argmax()]),
         -regulator_ohm,
         float(20 * np.log10(regulator_ohm / ohm.max())),
-        bool(np.roots(loaded_ratio(design, 1.0)[1]).real.max() < 0),
+        design.rated_w < stable_up_to_w(design),
     )
+
+
+def stable_up_to_w(design: Design) -> float:
+    """The constant power whose negative conductance, P/V², cancels the filter's own where it resonates."""
+    l_f, c_f, l_d, r_d = design.filter_l_h, design.filter_c_f, design.damping_l_h, design.damping_r_ohm
+    # The output admittance is real where a·ω⁴ + b·ω² = R_D².
+    a, b = c_f * l_f * l_d**2, c_f * l_f * r_d**2 - l_d * (l_d + l_f)
+    root = math.sqrt(b**2 + 4 * a * r_d**2)
+    omega_squared = 2 * r_d**2 / (root + b) if b > 0 else (root - b) / (2 * a)
+    return design.bus_v**2 * r_d / (r_d**2 + omega_squared * l_d**2)

@@ -56,8 +56,13 @@ class Corner(NamedTuple):
     c5_f: float
 
 
+def stored_wh(step_w: float, omega_l: float) -> float:
+    """The energy that the battery takes or gives while the grid side moves by this much."""
+    return step_w / omega_l / 3600
+
+
 def corner(design: Design, needs: Needs, omega_l: float, load_pu: float) -> Corner:
-    swing_wh = needs.swing_w / omega_l / 3600
+    swing_wh = stored_wh(needs.swing_w, omega_l)
     ramp = _worst_at(design, needs, omega_l, load_pu)
     return Corner(omega_l, ramp, swing_wh, swing_wh / needs.usable_share, needs.swing_w, *rc_pair(omega_l))
 

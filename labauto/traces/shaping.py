@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +45,12 @@ def scale(trace: Trace, how: str | float, rated_w: float) -> Trace:
             f"{trace.name}: cannot scale by {how!r}. Use peak, span, none or a factor."
         ) from None
     require_positive(trace.name, scale=factor)
-    return _rescaled(trace, trace.power_w * factor, factor)
+    return mapped(trace, factor)
+
+
+def mapped(trace: Trace, factor: float, offset_w: float = 0.0) -> Trace:
+    """Its power × ``factor`` + ``offset_w``."""
+    return _rescaled(trace, trace.power_w * factor + offset_w, factor, offset_w)
 
 
 def _stretched(trace: Trace, low_w: float, high_w: float) -> Trace:
@@ -112,10 +118,14 @@ def unlooped(trace: Trace) -> Trace:
     return replace(trace, time_s=time_s, power_w=np.append(power_w, trace.power_w[-1]), repeats=1)
 
 
+def usual_step_s(trace: Trace) -> float:
+    return float(np.median(np.diff(trace.time_s)))
+
+
 def long_gaps_s(trace: Trace) -> Floats:
     """The steps that are over a second, and far longer than the usual one."""
     steps_s = np.diff(trace.time_s)
-    return steps_s[steps_s > max(1.0, _LONG_GAP_PERIODS * float(np.median(steps_s)))]
+    return steps_s[steps_s > max(1.0, _LONG_GAP_PERIODS * usual_step_s(trace))]
 
 
 def shorten_gaps(trace: Trace, max_gap_s: float) -> Trace:
@@ -147,11 +157,27 @@ def evened(trace: Trace, step_s: float, cause: str) -> Trace:
 
 def averaged(trace: Trace, time_s: Floats) -> Trace:
     """The mean power between each of these times and the next."""
-    energy_j = np.append(0, np.cumsum(trace.power_w[:-1] * np.diff(trace.time_s)))
-    passes, within_s = np.divmod(time_s, trace.period_s)
-    power_w = np.diff(passes * energy_j[-1] + np.interp(within_s, trace.time_s, energy_j)) / np.diff(time_s)
-    power_w = np.clip(np.append(power_w, power_w[-1]), trace.min_w, trace.max_w)
-    return replace(trace, time_s=time_s, power_w=power_w)
+    power_w = _means_w(trace, _energy_j(trace), time_s)
+    return replace(trace, time_s=time_s, power_w=np.append(power_w, power_w[-1]))
+
+
+def cell_means_w(trace: Trace, cell_s: float, chunk_cells: int = MAX_SAMPLES) -> Iterator[Floats]:
+    """The mean power of each whole cell of an even grid, so many cells at a time."""
+    energy_j, count = _energy_j(trace), int(trace.duration_s / cell_s + 1e-6)
+    for first in range(0, count, chunk_cells):
+        edges_s = np.arange(first, min(first + chunk_cells, count) + 1, dtype=np.float64) * cell_s
+        yield _means_w(trace, energy_j, edges_s)
+
+
+def _energy_j(trace: Trace) -> Floats:
+    """Up to each sample of one pass."""
+    return np.append(0, np.cumsum(trace.power_w[:-1] * np.diff(trace.time_s)))
+
+
+def _means_w(trace: Trace, energy_j: Floats, edges_s: Floats) -> Floats:
+    passes, within_s = np.divmod(edges_s, trace.period_s)
+    cells_j = np.diff(passes) * energy_j[-1] + np.diff(np.interp(within_s, trace.time_s, energy_j))
+    return np.asarray(np.clip(cells_j / np.diff(edges_s), trace.min_w, trace.max_w))
 
 
 def with_loss_stated(played: Trace, trace: Trace, cause: str, step_s: float) -> Trace:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from labauto import InputError, Trace, open_run
-from labauto.analysis import draw
+from labauto.analysis import consumption
 from labauto.analysis.comparison import compare
 from labauto.report.comparison import publish_comparison
 from support.commands import cli_json
@@ -17,7 +17,7 @@ STEP = Trace(np.array([0, 5, 25]), np.array([2000, 8000, 8000]))
 
 
 def test_a_buffered_step_owes_what_the_closed_form_says(monkeypatch):
-    monkeypatch.setattr(draw, "_CHUNK_CELLS", 1001)
+    monkeypatch.setattr(consumption, "_CHUNK_CELLS", 1001)
     bare, model = compare(STEP, buffered=True, scale="none").rows
     assert bare.ramp_pu_s == pytest.approx(0.6 / 0.2)
     assert model.stored_wh == pytest.approx(-6000 / 0.1 * (1 - math.exp(-2)) / 3600, rel=0.002)

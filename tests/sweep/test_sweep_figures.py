@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from labauto import Design, Limits, traces
-from labauto.analysis.sweep.model import stable_up_to_w
+from labauto.design.input_filter import stable_up_to_w
 from support.commands import cli, cli_json, write_trace
 
 NO_FILTER = Design(filter_l_h=1e-6, filter_c_f=1e-6, damping_l_h=1e-7)

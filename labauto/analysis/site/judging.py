@@ -11,6 +11,7 @@ from labauto.analysis.site.power import Power
 from labauto.analysis.site.rack import Rack
 from labauto.analysis.site.rules import Rule
 from labauto.analysis.verdict import Check, overall
+from labauto.design.sizing import stored_wh
 
 OMEGAS = [float(f"{digits}e{exponent}") for exponent in range(-6, -1) for digits in range(100, 1000)]
 """Every ω_L of three digits from 0.0001 to 9.99 rad/s, so that the figure shown is the one that was tried."""
@@ -113,7 +114,7 @@ class Site:
         omega_l = OMEGAS[bisect.bisect(OMEGAS, False, lo=1, key=lambda each: self._breaches(rule, each)) - 1]
         # Each rack has its own battery, so a spread in timing does not shrink the swing that it covers.
         swing_pu = float(np.ptp(self.rack.unbuffered.values))
-        hours = swing_pu / (self.usable_share * omega_l) / 3600
+        hours = stored_wh(swing_pu, omega_l) / self.usable_share
         need = Need(omega_l, hours * self.size_mw, swing_pu * self.size_mw, hours * self.rack.design.rated_w)
         return need, caveat.strip()
 

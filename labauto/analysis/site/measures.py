@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labauto.analysis import frequency
-from labauto.analysis.signals import coverage_factor
+from labauto.analysis.signals import coverage_factor, ramp_of
 from labauto.analysis.site.power import Power, moving_mean
 from labauto.analysis.site.rules import Limit
 from labauto.analysis.verdict import Check
@@ -110,10 +110,13 @@ def _ramp(limit: Limit, power: Power) -> Measured:
     size = round(max(limit.window_s, power.sampled_s) / power.step_s)
     if 2 * size > len(power.values):
         return _nothing(limit, power)
-    means, window_s = moving_mean(power.values, size), size * power.step_s
-    ramps, spans = np.abs(means[size:] - means[:-size]) / window_s, None
+    integral, window_s = (
+        np.append(0, np.cumsum(power.values - power.values[0])) * power.step_s,
+        size * power.step_s,
+    )
+    ramps, spans = np.abs(ramp_of(integral, size, power.step_s)), None
     if limit.above_mw:
-        reach = round(limit.within_s / power.step_s) + 1
+        means, reach = moving_mean(power.values, size), round(limit.within_s / power.step_s) + 1
         around = maximum_filter1d(means, reach) - minimum_filter1d(means, reach)
         spans = maximum_filter1d(around, reach)[size // 2 :][: len(ramps)]
     error = (coverage_factor(len(ramps)) * power.noise * math.sqrt(2 / size) + power.resolution) / window_s

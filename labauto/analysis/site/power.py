@@ -12,7 +12,7 @@ from labauto.design import Design
 from labauto.design.model import GridModel
 from labauto.errors import InputError
 from labauto.traces import Trace
-from labauto.traces.shaping import averaged
+from labauto.traces.shaping import cell_means_w, usual_step_s
 
 _MODEL_STEP_S = 0.01
 """Resolves the input filter's resonance."""
@@ -72,15 +72,11 @@ def sharpest_drop(time_s: Floats, values_pu: Floats) -> Drop:
     return Drop(max(0.0, float(falls[worst])), float(time_s[worst : worst + 2].mean()))
 
 
-def usual_step_s(trace: Trace) -> float:
-    return float(np.median(np.diff(trace.time_s)))
-
-
 def of_trace(trace: Trace, rated_w: float) -> Power:
     sampled_s = usual_step_s(trace)
     step_s = max(min(sampled_s, _MODEL_STEP_S), trace.duration_s / _MAX_SAMPLES)
-    edges_s = np.arange(int(trace.duration_s / step_s + 1e-6) + 1, dtype=np.float64) * step_s
-    values = averaged(trace, edges_s).power_w / rated_w
+    (means_w,) = cell_means_w(trace, step_s)
+    values = np.append(means_w, means_w[-1]) / rated_w
     return Power(values, step_s, trace.duration_s, max(sampled_s, step_s))
 
 

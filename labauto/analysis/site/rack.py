@@ -13,6 +13,7 @@ from labauto.errors import InputError, choices
 from labauto.records.recording import Recording
 from labauto.records.stored_run import StoredRun
 from labauto.traces import Trace
+from labauto.traces.shaping import usual_step_s
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def measured(run: StoredRun, recording: str | None) -> Rack:
     doubts, rack = tuple(dict.fromkeys(problems)), power.readings(found, "rack_power_w")
     warnings = (*doubts, *manifest.warnings)
     if played := found.recording.trace:
-        rate_hz = 1 / power.usual_step_s(played)
+        rate_hz = 1 / usual_step_s(played)
         warnings += (
             f"The run replays a trace of {rate_hz:.3g} S/s. A real rack may swing faster than that.",
         )

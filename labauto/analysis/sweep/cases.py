@@ -14,6 +14,7 @@ from labauto.analysis.checks import ENERGY_ALLOWANCE
 from labauto.analysis.sweep.model import Chunk, Outcome
 from labauto.analysis.sweep.parts import PARTS, deviation_column, units
 from labauto.design import Design, Limits
+from labauto.design.sizing import stored_wh
 from labauto.errors import InputError
 from labauto.traces import Trace
 from labauto.version import __version__
@@ -117,7 +118,7 @@ class Cases:
         for part_name, part in PARTS.items():
             factor = 1 + block[deviation_column(part_name)] / 100
             block[part.sets] *= factor if part.exponent > 0 else 1 / factor
-        designed_wh = (trace.max_w - trace.min_w) / nominal.omega_l / 3600
+        designed_wh = stored_wh(trace.max_w - trace.min_w, nominal.omega_l)
         return block.assign(
             grid_ramp_limit=limits.grid_ramp,
             battery_swing_wh_limit=limits.battery_energy or ENERGY_ALLOWANCE * designed_wh,

@@ -10,9 +10,11 @@ from labauto.analysis.blocks import CELLS_PER_WINDOW
 from labauto.analysis.signals import ramp_of
 from labauto.arrays import Floats
 from labauto.design import Design
+from labauto.design.input_filter import stable_up_to_w
 from labauto.design.model import GridModel
+from labauto.design.sizing import stored_wh
 from labauto.traces import Trace
-from labauto.traces.shaping import averaged
+from labauto.traces.shaping import cell_means_w
 
 
 class Outcome(NamedTuple):
@@ -37,8 +39,7 @@ class Chunk(NamedTuple):
 
 def evaluate(chunk: Chunk) -> list[Outcome]:
     cell_s = chunk.window_s / CELLS_PER_WINDOW
-    edges_s = np.arange(int(chunk.trace.duration_s / cell_s + 1e-6) + 1, dtype=np.float64) * cell_s
-    cells_w = averaged(chunk.trace, edges_s).power_w[:-1]
+    (cells_w,) = cell_means_w(chunk.trace, cell_s)
     # The buffer starts settled, as in a replay.
     change_w = np.append(np.zeros(2 * CELLS_PER_WINDOW), cells_w - chunk.trace.power_w[0])
     outcomes = []
@@ -61,20 +62,10 @@ def _battery(design: Design, change_w: Floats, cell_s: float) -> tuple[float, fl
     seen_w = _lagged(change_w, design.omega_h * cell_s)
     taken_over_w = _lagged(seen_w, design.omega_l * cell_s)
     peak_w = np.abs(seen_w[1:] - taken_over_w[:-1]).max()
-    return float(np.ptp(taken_over_w)) / design.omega_l / 3600, float(peak_w)
+    return stored_wh(float(np.ptp(taken_over_w)), design.omega_l), float(peak_w)
 
 
 def _lagged(values: Floats, time_constants_per_cell: float) -> Floats:
     """A first-order lag at the end of each cell."""
     kept = math.exp(-time_constants_per_cell)
     return np.asarray(signal.lfilter([1 - kept], [1, -kept], values))
-
-
-def stable_up_to_w(design: Design) -> float:
-    """The constant power whose negative conductance, P/V², cancels the filter's own where it resonates."""
-    l_f, c_f, l_d, r_d = design.filter_l_h, design.filter_c_f, design.damping_l_h, design.damping_r_ohm
-    # The output admittance is real where a·ω⁴ + b·ω² = R_D².
-    a, b = c_f * l_f * l_d**2, c_f * l_f * r_d**2 - l_d * (l_d + l_f)
-    root = math.sqrt(b**2 + 4 * a * r_d**2)
-    omega_squared = 2 * r_d**2 / (root + b) if b > 0 else (root - b) / (2 * a)
-    return design.bus_v**2 * r_d / (r_d**2 + omega_squared * l_d**2)

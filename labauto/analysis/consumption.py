@@ -15,12 +15,13 @@ from labauto.design.model import GridModel
 from labauto.errors import InputError
 from labauto.records.recording import Recording
 from labauto.traces import Trace
+from labauto.traces.shaping import cell_means_w
 
 _CHUNK_CELLS = 1 << 17
 
 
 @dataclass(frozen=True)
-class Draw:
+class Consumption:
     """One line of a comparison. What is not known is None."""
 
     name: str
@@ -50,7 +51,7 @@ class Draw:
         return f"{self.name} ({'simulated ' * self.simulated}{self.kind})"
 
 
-def of_recording(recording: Recording, name: str, window_s: float) -> Draw:
+def of_recording(recording: Recording, name: str, window_s: float) -> Consumption:
     """Energy and peak come from the instruments, which are more accurate than a scope."""
     scope = recording.source("grid_power_w", scope=False) is None
     blocks = Blocks(recording, window_s, scope=scope)
@@ -72,7 +73,7 @@ def of_recording(recording: Recording, name: str, window_s: float) -> Draw:
     if "battery_power_w" not in energy_wh:
         warnings.append("There is no battery power, so what the buffer holds at the end is not counted.")
     played = recording.info.trace
-    return Draw(
+    return Consumption(
         name,
         "run",
         recording.duration_s,
@@ -90,7 +91,7 @@ def of_recording(recording: Recording, name: str, window_s: float) -> Draw:
     )
 
 
-def of_trace(trace: Trace, design: Design, window_s: float, *, buffered: bool) -> Draw:
+def of_trace(trace: Trace, design: Design, window_s: float, *, buffered: bool) -> Consumption:
     """It starts settled at its first value, as a replay does."""
     cell_s, first_w = window_s / CELLS_PER_WINDOW, float(trace.power_w[0])
     model = GridModel(design, cell_s, first_w)
@@ -107,7 +108,7 @@ def of_trace(trace: Trace, design: Design, window_s: float, *, buffered: bool) -
         raise InputError(
             f"{trace.name}: it is shorter than the ramp window of {window_s:g} s. Give more of it."
         )
-    bare = Draw(
+    bare = Consumption(
         trace.name,
         "trace",
         trace.duration_s,
@@ -126,10 +127,7 @@ def of_trace(trace: Trace, design: Design, window_s: float, *, buffered: bool) -
 
 def _cells(trace: Trace, cell_s: float) -> Iterator[Signal]:
     """The mean power of each whole cell, at its middle."""
-    energy_j = np.append(0, np.cumsum(trace.power_w[:-1] * np.diff(trace.time_s)))
-    count = int(trace.duration_s / cell_s + 1e-6)
-    for first in range(0, count, _CHUNK_CELLS):
-        edges_s = np.arange(first, min(first + _CHUNK_CELLS, count) + 1) * cell_s
-        passes, into_s = np.divmod(edges_s, trace.period_s)
-        cells_j = np.diff(passes) * energy_j[-1] + np.diff(np.interp(into_s, trace.time_s, energy_j))
-        yield Signal(edges_s[:-1] + cell_s / 2, cells_j / cell_s)
+    first = 0
+    for means_w in cell_means_w(trace, cell_s, _CHUNK_CELLS):
+        yield Signal((first + np.arange(len(means_w)) + 0.5) * cell_s, means_w)
+        first += len(means_w)
