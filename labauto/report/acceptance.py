@@ -12,6 +12,7 @@ from labauto.records.files import replace_text
 from labauto.records.stored_run import open_run
 from labauto.report.html import embed, write_page
 from labauto.report.publish import own_images
+from labauto.report.wording import headlines
 
 
 class Outcome(NamedTuple):
@@ -62,7 +63,7 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
     # A test can still be red after its run has passed, in teardown.
     if outcome.outcome != "skipped" and (outcome.outcome == "passed" or not result):
         entry["verdict"] = result.verdict
-        why = [*result.reasons, *(why if "failed_assertions" in result.checks else [])]
+        why = [*headlines(result), *(why if "failed_assertions" in result.checks else [])]
     overview = sorted(outcome.run_dir.glob("figures/*power.png"))[:1]
     images = own_images(result.run) or [embed(path, "Power and its ramp.") for path in overview]
     link = quote(Path(os.path.relpath(outcome.run_dir / "report.html", folder)).as_posix())

@@ -58,7 +58,7 @@ def publish_comparison(comparison: Comparison, out: str | PathLike[str] = "resul
         "comparison.html",
         comparison=comparison,
         simulated=simulated,
-        headings=[heading.removeprefix(">") for heading in HEADINGS],
+        headings=HEADINGS,
         cells=cells(comparison),
         images=save_pictures([_overlay(comparison)], folder, simulated=simulated),
     )

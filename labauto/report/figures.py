@@ -60,6 +60,7 @@ def _draw_ramp(axes: Axes, found: Survey, limit: float, per_s: float, *, rack: b
     if found.grid_ramp:
         _draw(axes, found.grid_ramp.envelope, per_s, 1, GRID, "Grid")
     axes.axhspan(-limit, limit, color=LIMIT, alpha=0.13, linewidth=0, label=f"Limit ±{limit:g}")
+    axes.margins(y=0.12)  # so that the band's edges read as limits, and not as the plot's frame
     axes.set_ylabel("Ramp (p.u./s)")
     legend(axes)
 

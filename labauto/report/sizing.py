@@ -24,7 +24,7 @@ class Section(NamedTuple):
 def print_sizing(console: Console, sizing: Sizing) -> None:
     say(console, _asked(sizing), "bold")
     for section in _sections(sizing):
-        console.print(table([section.title, *(f">{each}" for each in section.headings)], section.rows))
+        console.print(table([section.title, *section.headings], section.rows))
     for line in _margins(sizing):
         say(console, line)
     for line in sizing.findings:
@@ -69,10 +69,10 @@ def _sections(sizing: Sizing) -> list[Section]:
     sizes = [[label, *(column[label] for column in cells)] for label in cells[0]]
     ramps = [[f"{ramp.window_s:g} s", f"{ramp.step:#.3g}", f"{ramp.worst:#.3g}"] for ramp in sizing.ramps]
     return [
-        Section("Sizing", list(columns), sizes),
+        Section("Sizing", [f">{name}" for name in columns], sizes),
         Section(
-            f"Ramp by window at ω_L {sizing.design.omega_l:.4g}",
-            ["Step (p.u./s)", "Worst waveform (p.u./s)"],
+            f"Ramp by window at ω_L {sizing.design.omega_l:.4g} rad/s",
+            [">Step (p.u./s)", ">Worst waveform (p.u./s)"],
             ramps,
         ),
     ]
@@ -81,7 +81,7 @@ def _sections(sizing: Sizing) -> list[Section]:
 def _cells(corner: Corner) -> dict[str, str]:
     return {
         "ω_L (rad/s)": f"{corner.omega_l:.4g}",
-        "Worst ramp (p.u./s)": f"{corner.worst_ramp:.4g}",
+        "Worst ramp (p.u./s)": f"{corner.worst_ramp:.4f}",
         "Energy swing (Wh)": f"{corner.swing_wh:,.1f}",
         "Least battery (Wh)": f"{corner.min_energy_wh:,.1f}",
         "Least battery power (W)": f"{corner.min_power_w:,.0f}",

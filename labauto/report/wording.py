@@ -1,8 +1,61 @@
 """Sentences that the page and the terminal share."""
 
+import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from labauto.analysis.result import Result
+    from labauto.analysis.verdict import Check
+    from labauto.records.manifest import Measurement
 
 _SAFE_TO_TOUCH_V = 60
+
+# Details carry no uncertainty of their own, so they get few digits. The JSON has them all.
+_DETAILS = {
+    "window_s": "window {:g} s",
+    "rack_ramp": "the rack's ramp {:.2g} p.u./s",
+    "rate_per_hour": "{:+z.1f} points an hour",
+    "soc_change": "SoC change {:+z.2f}",
+    "moved_by_design": "{:+z.2f} by design",
+    "sample_rate_hz": "{:,.1f} S/s",
+    "loss_w": "fitted loss {:z.0f} W",
+    "loss_share": "plus {:z.1%} of the load",
+    "low_hz": "from {:g} Hz",
+    "high_hz": "up to {:g} Hz",
+    "at_hz": "highest at {:.3g} Hz",
+}
+
+
+def check_notes(check: "Check") -> str:
+    """When the worst value came, and the check's details with their units."""
+    notes = [check.not_made] if check.not_made else []
+    if (at_s := check.at_s) is not None:
+        notes.append(f"worst at {at_s * 1e3:.3g} ms" if 0 < abs(at_s) < 0.1 else f"worst at {at_s:.2f} s")
+    for name, value in check.details.items():
+        if math.isfinite(value):
+            notes.append(_DETAILS[name].format(value) if name in _DETAILS else f"{name} {value:.3g}")
+    return ", ".join(notes).replace(".0 S/s", " S/s")
+
+
+def measured(measurement: "Measurement") -> str:
+    """A reported value, rounded to two digits of its uncertainty."""
+    value, uncertainty = measurement.value, measurement.uncertainty
+    if value is None or uncertainty is None or not 0 < uncertainty < math.inf:
+        return str(measurement)
+    place = 1 - math.floor(math.log10(uncertainty))
+    shown = (f"{round(number, place):z.{max(place, 0)}f}" for number in (value, uncertainty))
+    return f"{' ± '.join(shown)} {measurement.unit}".rstrip()
+
+
+def headlines(result: "Result") -> list[str]:
+    """What a reader of the verdict alone must know: what failed, why it is undecided, what it leaves out."""
+    checks = result.checks.values()
+    failed = [check.name for check in checks if check.verdict == "fail"]
+    not_made = sum(bool(check.not_made) for check in checks)
+    lines = [f"Failed: {', '.join(failed)}."] if failed else []
+    lines += result.reasons
+    return [*lines, f"{not_made} of {len(checks)} checks could not be made."] if not_made else lines
 
 
 def bus_state(not_confirmed_off: Sequence[str], remaining_bus_v: float | None) -> str | None:
