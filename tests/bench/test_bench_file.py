@@ -2,15 +2,8 @@ import pytest
 
 from labauto import InputError
 from labauto.bench.bench_file import driver_options, read_bench_file
+from support.benches import LOAD_AND_SUPPLY
 
-MINIMAL = """
-[load]
-driver = "ea-elr"
-address = "TCPIP::load.example::5025::SOCKET"
-[supply]
-driver = "ea-psi"
-address = "TCPIP::supply.example::5025::SOCKET"
-"""
 BMS = '[bms]\ndriver = "sunspec-802"\naddress = "modbus-tcp://bms.example:502"\n'
 SCOPE = '[scope]\ndriver = "tek-mso"\naddress = "TCPIP::scope.example::4000::SOCKET"\n'
 
@@ -22,7 +15,7 @@ def read(tmp_path, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_settings_and_driver_options_are_read_as_editors_save_them(tmp_path, encoding):
-    text = f"# Prüfstand für 400 V\n{MINIMAL}{BMS}unit = 3\n"
+    text = f"# Prüfstand für 400 V\n{LOAD_AND_SUPPLY}{BMS}unit = 3\n"
     text += f"{SCOPE}grid_current = {{ ratio = 10 }}\n[limits]\ngrid_ramp =\xa01\n"
     bench = read(tmp_path, text.replace("\n", "\r\n"), encoding)
     assert driver_options(bench.bms)["unit"] == 3
@@ -35,18 +28,18 @@ def test_settings_and_driver_options_are_read_as_editors_save_them(tmp_path, enc
     [
         ("", "load: missing"),
         ("[load\n", "line 1"),
-        ("format = 9\n" + MINIMAL, "Upgrade labauto"),
-        (MINIMAL + "[limits]\ngrid_rmp = 1", "limits.grid_rmp: unknown key. Did you mean grid_ramp?"),
-        (MINIMAL + "[limits]\ngrid_ramp = nan", "limits.grid_ramp: should be a finite number"),
-        (MINIMAL + "[limits]\ngrid_ramp = true", "limits.grid_ramp: should be a valid number"),
-        (MINIMAL + "[design]\nrated_w = -1", "design.rated_w: should be greater than 0"),
-        (MINIMAL + "[safety]\nmax_bus_v = 300", "above the bus's 400 V"),
-        (MINIMAL + "timeout = 3", "supply.timeout: unknown key. Did you mean timeout_s?"),
-        (MINIMAL + BMS + 'unit = "one"', "bms.unit: should be a valid integer"),
-        (MINIMAL + SCOPE + "grid_current = { channel = 1 }", "share a channel"),
-        (MINIMAL.replace("load.example", "prüfstand.example"), "load.address: 'TCPIP::prüfstand"),
-        (MINIMAL.replace("ea-psi", "tek-mso"), "'tek-mso' is no supply driver"),
-        (MINIMAL.replace("supply.example", "load.example"), "are the same"),
+        ("format = 9\n" + LOAD_AND_SUPPLY, "Upgrade labauto"),
+        (LOAD_AND_SUPPLY + "[limits]\ngrid_rmp = 1", "limits.grid_rmp: unknown key. Did you mean grid_ramp?"),
+        (LOAD_AND_SUPPLY + "[limits]\ngrid_ramp = nan", "limits.grid_ramp: should be a finite number"),
+        (LOAD_AND_SUPPLY + "[limits]\ngrid_ramp = true", "limits.grid_ramp: should be a valid number"),
+        (LOAD_AND_SUPPLY + "[design]\nrated_w = -1", "design.rated_w: should be greater than 0"),
+        (LOAD_AND_SUPPLY + "[safety]\nmax_bus_v = 300", "above the bus's 400 V"),
+        (LOAD_AND_SUPPLY + "timeout = 3", "supply.timeout: unknown key. Did you mean timeout_s?"),
+        (LOAD_AND_SUPPLY + BMS + 'unit = "one"', "bms.unit: should be a valid integer"),
+        (LOAD_AND_SUPPLY + SCOPE + "grid_current = { channel = 1 }", "share a channel"),
+        (LOAD_AND_SUPPLY.replace("load.example", "prüfstand.example"), "load.address: 'TCPIP::prüfstand"),
+        (LOAD_AND_SUPPLY.replace("ea-psi", "tek-mso"), "'tek-mso' is no supply driver"),
+        (LOAD_AND_SUPPLY.replace("supply.example", "load.example"), "are the same"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_place(tmp_path, text, message):

@@ -5,6 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from support.benches import LOAD_AND_SUPPLY
+
 SUITE = """
 import pytest
 from labauto import Estimate, checks, traces
@@ -36,14 +38,6 @@ def test_skipped(run):
 
 def test_unrelated():
     assert True
-"""
-BENCH = """
-[load]
-driver = "ea-elr"
-address = "TCPIP::load.example::5025::SOCKET"
-[supply]
-driver = "ea-psi"
-address = "TCPIP::supply.example::5025::SOCKET"
 """
 
 
@@ -107,7 +101,7 @@ def test_one_report_covers_the_unit(suite):
 
 
 def test_a_missing_role_skips_before_connecting_and_nothing_passes(tmp_path):
-    (write_suite(tmp_path) / "bench.toml").write_text(BENCH)
+    (write_suite(tmp_path) / "bench.toml").write_text(LOAD_AND_SUPPLY)
     done = run_pytest(tmp_path, "--bench=bench.toml", "-k", "skipped", "-rs")
     assert "the bench has no scope" in done.stdout
     assert "Acceptance: inconclusive" in done.stdout

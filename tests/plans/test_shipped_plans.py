@@ -1,17 +1,9 @@
 import pytest
 
+from support.benches import LOAD_AND_SUPPLY
 from support.commands import cli_json
 
 pytestmark = pytest.mark.usefixtures("no_figures")
-
-NO_SCOPE_NO_BMS = """
-[load]
-driver = "ea-elr"
-address = "TCPIP::load.example::5025::SOCKET"
-[supply]
-driver = "ea-psi"
-address = "TCPIP::supply.example::5025::SOCKET"
-"""
 
 
 @pytest.fixture
@@ -80,7 +72,7 @@ def test_the_controller_holds_a_drift_that_would_fail(plan, sims, controller, ve
 
 
 def test_a_dry_run_takes_the_bench_files_design_and_roles(plan, tmp_path):
-    (tmp_path / "b.toml").write_text(NO_SCOPE_NO_BMS + "[design]\nrated_w = 5000\nomega_l = 0.05\n")
+    (tmp_path / "b.toml").write_text(LOAD_AND_SUPPLY + "[design]\nrated_w = 5000\nomega_l = 0.05\n")
     result = plan("step_response", "--dry-run", "--bench", tmp_path / "b.toml")
     assert (result["verdict"], result["simulated"]) == ("pass", True)
     assert {"soc_drift", "settling_time"} <= set(result["not_made"])
