@@ -1,6 +1,5 @@
 """A file that another instrument saved, before any column has a meaning."""
 
-import math
 from dataclasses import dataclass, field
 
 from labauto.arrays import Floats
@@ -8,6 +7,7 @@ from labauto.errors import InputError
 from labauto.tables import Column
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+_LONGEST_PERIOD_S = 1e9
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,10 @@ class FileOptions:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        if self.period_s is not None and not 0 < self.period_s < math.inf:
-            raise InputError(f"--period {self.period_s}: give a positive number of seconds.")
+        if self.period_s is not None and not 0 < self.period_s <= _LONGEST_PERIOD_S:
+            raise InputError(
+                f"--period {self.period_s}: give a positive number of seconds, up to {_LONGEST_PERIOD_S:g}."
+            )
         if self.period_s is not None and self.describes_times:
             raise InputError("--period replaces the times. Drop it, or the other options about time.")
         if self.decimal not in (None, *DECIMAL_MARKS):

@@ -16,7 +16,8 @@ from labauto.tables.column import Column
 from labauto.tables.numbers import numbers
 
 TIME_UNITS = (
-    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
+    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "us": 1e-6, "ns": 1e-9}
+    | dict.fromkeys(("\N{GREEK SMALL LETTER MU}s", "\N{MICRO SIGN}s"), 1e-6)
     | dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0)
     | dict.fromkeys(("msec", "millis", "milliseconds"), 1e-3)
     | dict.fromkeys(("mins", "minute", "minutes"), 60.0)

@@ -130,3 +130,14 @@ def test_bad_mappings_are_refused_before_anything_is_written(tmp_path, mapping, 
     with pytest.raises(InputError, match=message):
         analyze(tmp_path, FORMS["dho"], mapping=mapping)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("micro", ["u", "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"])
+def test_microseconds_are_read_in_each_spelling(tmp_path, micro):
+    (tmp_path / "shot.csv").write_text(f"Time ({micro}s),CH1\n0,1\n5,2\n10,3\n", encoding="utf-8")
+    assert read_scope(tmp_path / "shot.csv", FileOptions()).time_s == pytest.approx([0, 5e-6, 1e-5])
+
+
+def test_a_period_that_would_overflow_is_refused():
+    with pytest.raises(InputError, match="--period"):
+        FileOptions(period_s=1e300)
