@@ -1,33 +1,45 @@
 """The parameters of a rack power buffer."""
 
+from typing import Annotated
+
 from numpy.typing import ArrayLike
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import AfterValidator, PositiveFloat, PositiveInt
 
 from labauto.arrays import Complexes
 from labauto.design import response
 from labauto.settings import Settings
 
 
+def _within_reason(value: float) -> float:
+    """The equations multiply many values, and would overflow."""
+    if not 1e-18 <= value <= 1e18:
+        raise ValueError(f"{value:g} is beyond any buffer. Give it in SI units.")
+    return value
+
+
+_Magnitude = Annotated[PositiveFloat, AfterValidator(_within_reason)]
+
+
 class Design(Settings):
     """What the unit under test is meant to be. Defaults are the prototype of Jensen et al."""
 
-    rated_w: PositiveFloat = 10_000.0
-    bus_v: PositiveFloat = 400.0
-    omega_l: PositiveFloat = 0.1
+    rated_w: _Magnitude = 10_000.0
+    bus_v: _Magnitude = 400.0
+    omega_l: _Magnitude = 0.1
     """Battery loop: lower corner, rad/s."""
-    omega_h: PositiveFloat = 62_500.0
+    omega_h: _Magnitude = 62_500.0
     """Battery loop: upper corner, rad/s."""
-    filter_l_h: PositiveFloat = 54e-3
-    filter_c_f: PositiveFloat = 30e-3
-    damping_l_h: PositiveFloat = 4.7e-3
-    damping_r_ohm: PositiveFloat = 1.0
-    battery_v: PositiveFloat = 100.0
-    battery_ah: PositiveFloat = 74.0
+    filter_l_h: _Magnitude = 54e-3
+    filter_c_f: _Magnitude = 30e-3
+    damping_l_h: _Magnitude = 4.7e-3
+    damping_r_ohm: _Magnitude = 1.0
+    battery_v: _Magnitude = 100.0
+    battery_ah: _Magnitude = 74.0
     battery_cells: PositiveInt = 32
     """Cells in series (ours)."""
-    battery_rated_w: PositiveFloat = 12_000.0
+    battery_rated_w: _Magnitude = 12_000.0
     """The pack's power rating (ours)."""
-    regulator_min_share: PositiveFloat = 0.2
+    regulator_min_share: _Magnitude = 0.2
     """Below this share of the rating the regulators leave continuous conduction."""
 
     @property

@@ -18,7 +18,7 @@ class GridModel:
         change_w = np.asarray(rack_w - self._settled_w, float)
         for stage in self._stages:
             change_w = stage.follow(change_w)
-        return change_w + self._settled_w
+        return np.asarray(change_w + self._settled_w)
 
 
 class _Stage:

@@ -59,3 +59,11 @@ def test_bad_input_is_refused_before_anything_is_written(arguments, said):
     assert code == 2
     assert said in found["error"]
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("line", ["omega_l = 1e-300", "filter_l_h = 1e200"])
+def test_a_value_that_would_overflow_the_equations_is_refused(line):
+    Path("unit.toml").write_text(f"[design]\n{line}\n", encoding="utf-8")
+    code, found = cli_json("design", "--bench", "unit.toml")
+    assert code == 2
+    assert line.split()[0] in found["error"]

@@ -198,3 +198,7 @@ def test_a_run_is_judged_as_recorded_and_a_flawed_one_never_passes(job, tmp_path
         (copy / "manifest.json").write_text(json.dumps(manifest | flaw))
         code, found = cli_json("site", copy, *options)
         assert (code, found["rules"][0]["buffered"]["largest_mw"]) == (expected, None)
+
+
+def test_a_window_beyond_any_record_is_inconclusive():
+    assert finding(drop(), 10, ramp_limit_mw_s=1, ramp_window_s=1e308).buffered.verdict == "inconclusive"

@@ -107,7 +107,7 @@ def _ramp(limit: Limit, power: Power) -> Measured:
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
     # A slow record cannot tell how sharp its steps are. Over its own step, the ramp is a lower bound.
-    size = round(max(limit.window_s, power.sampled_s) / power.step_s)
+    size = round(min(max(limit.window_s, power.sampled_s) / power.step_s, len(power.values)))
     if 2 * size > len(power.values):
         return _nothing(limit, power)
     integral, window_s = (
