@@ -25,9 +25,13 @@ def safe(
             }
         )
     else:
-        print(
-            *shutdown.notes,
-            bus_state(list(shutdown.not_confirmed), shutdown.remaining_v) or "Load and supply are off.",
-            sep="\n",
-        )
+        state = bus_state(list(shutdown.not_confirmed), shutdown.remaining_v) or "Load and supply are off."
+        _print([*shutdown.notes, state])
     raise Exit(ABORTED if shutdown.not_confirmed else 0)
+
+
+def _print(lines: list[str]) -> None:
+    """The notes quote instruments, whose text must not steer the terminal."""
+    from labauto.report.terminal import plain
+
+    print(plain("\n".join(lines)).plain)
