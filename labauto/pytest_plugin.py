@@ -145,6 +145,8 @@ class _Reporter:
                 self._acceptance.add(item.nodeid, "skipped", "Deselected.", None)
 
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
+        if exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED or session.config.getoption("collectonly"):
+            return
         cut_short = exitstatus not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED) or bool(
             session.shouldfail
         )

@@ -1,6 +1,6 @@
 import math
 
-from labauto import Run, checks, measure, traces
+from labauto import Estimate, Run, checks, measure, traces
 
 
 def step_response(
@@ -9,7 +9,7 @@ def step_response(
     high_w: float | None = None,
     hold_s: float | None = None,
     tolerance: float = 0.1,
-    settling_s: float = 0.003,
+    settling_ms: float = 3,
 ) -> None:
     """Step the rack up and down; fit ω_L and the energy moved, and capture the rack voltage's dip.
 
@@ -41,5 +41,6 @@ def step_response(
         return
     midway_a = (low_w + high_w) / 2 / design.bus_v
     dip = run.capture(lambda: run.set_power(high_w), "dip", on="rack_current_a", level=midway_a)
-    settling = measure.settling_time(dip, "rack_voltage_v", band=0.005 * design.bus_v)
-    run.check(checks.rack_voltage(dip), checks.at_most("settling_time", settling, settling_s, "s"))
+    seconds = measure.settling_time(dip, "rack_voltage_v", band=0.005 * design.bus_v)
+    settling = Estimate(1e3 * seconds.value, 1e3 * seconds.uncertainty)
+    run.check(checks.rack_voltage(dip), checks.at_most("settling_time", settling, settling_ms, "ms"))

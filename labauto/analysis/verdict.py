@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+from labauto.rounding import plus_minus
+
 Verdict = Literal["pass", "fail", "inconclusive", "aborted"]
 CheckVerdict = Literal["pass", "fail", "inconclusive", "not made"]
 
@@ -95,13 +97,7 @@ class Check:
 
     @property
     def measured(self) -> str:
-        """Value ± uncertainty, to two digits of the uncertainty."""
-        if not math.isfinite(self.value):
-            return "no value"
-        if not 0 < self.uncertainty < math.inf:
-            return f"{self.value:.4g}"
-        decimals = min(max(1 - math.floor(math.log10(self.uncertainty)), 0), 6)
-        return f"{self.value:.{decimals}f} ± {self.uncertainty:.{decimals}f}"
+        return plus_minus(self.value, self.uncertainty)
 
     def to_json(self) -> dict[str, Any]:
         return {

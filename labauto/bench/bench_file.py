@@ -87,7 +87,7 @@ def _driver_problems(role: str, table: InstrumentTable) -> list[str]:
         driver_class(table.driver, role)
     except KeyError:
         remedy = choices(table.driver, driver_names(role))
-        return [f"{role}.driver: {table.driver!r} is no {role} driver. {remedy}"]
+        return [f"{role}.driver: {table.driver!r} is no {role} driver. {remedy} Or install its package."]
     except InstrumentError as error:
         return [f"{role}.driver: {error}"]
     try:

@@ -39,6 +39,7 @@ def check_bench(bench: Bench) -> list[Finding]:
         findings.append(
             Finding("bench", "ratings", "ok", f"Enough for {config.design.rated_w:g} W and the losses.")
         )
+    findings += [Finding("bench", "settings", "warning", slip) for slip in config.likely_slips()]
     absent = {
         "scope": "Fast captures cannot be made.",
         "bms": "The battery is neither checked nor interlocked.",
@@ -149,7 +150,7 @@ def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
     )
     step, limit = bms.soc_step_percent, config.limits.soc_drift
     if step <= limit / 2 or config.bms is None:
-        yield "resolution", "ok", f"SoC steps of {step:.2g} points, against a drift limit of {limit:g}."
+        yield "resolution", "ok", f"SoC steps of {step:.2g} %, against a drift limit of {limit:g}."
         return
     error_a = config.bms.accuracy.current_offset_a + bms.current_step_a / 2
     hours = limit / 2 / 100 * config.design.battery_ah / error_a
@@ -157,7 +158,7 @@ def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
         "resolution",
         "warning" if hours >= 0.1 else "problem",
         (
-            f"SoC steps of {step:.2g} points are too coarse for a drift limit of {limit:g}, so charge is counted. "
+            f"SoC steps of {step:.2g} % are too coarse for a drift limit of {limit:g}, so charge is counted. "
             f"Its error takes up half the limit after {hours:.2g} h. "
             "State the current's real accuracy, or raise the limit."
         ),

@@ -57,7 +57,13 @@ class TestRun:
         result = self.run.result
         if result:
             return None
-        bad = [repr(check) for check in result.checks.values() if check.verdict in ("fail", "inconclusive")]
+        checks = result.checks.values()
+        bad = [
+            repr(check)
+            for verdict in ("fail", "inconclusive")
+            for check in checks
+            if check.verdict == verdict
+        ]
         lines = result.reasons if result.verdict == "aborted" or not bad else bad
         return "\n".join(
             [

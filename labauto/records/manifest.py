@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.files import GUARDIAN_FILE
+from labauto.rounding import plus_minus
 from labauto.settings import Settings
 from labauto.version import __version__
 
@@ -87,8 +88,7 @@ class Measurement(_Entry):
     def __str__(self) -> str:
         if self.value is None:
             return "no value"
-        spread = f" ± {self.uncertainty:.2g}" if self.uncertainty else ""
-        return f"{self.value:.5g}{spread} {self.unit}".rstrip()
+        return f"{plus_minus(self.value, self.uncertainty)} {self.unit}".rstrip()
 
 
 class FigureInfo(_Entry):

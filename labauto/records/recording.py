@@ -64,7 +64,7 @@ class Recording:
         """The trace as it was played."""
         stored = self.info.trace
         if stored is None or self.played:
-            return stored and self.played
+            return self.played
         path = self.folder / stored.file
         try:
             time_s, power_w = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True, encoding="utf-8")

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from labauto.records.files import replace_text, slug
 from labauto.report.style import Picture, mark_simulated
-from labauto.report.wording import check_notes, headlines, measured
+from labauto.report.wording import check_notes, headlines
 
 
 class Image(NamedTuple):
@@ -45,6 +45,6 @@ def write_page(path: Path, template: str, **values: Any) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(check_notes=check_notes, headlines=headlines, measured=measured)
+    environment.filters.update(check_notes=check_notes, headlines=headlines)
     replace_text(path, environment.get_template(template).render(**values), durable=False)
     return path

@@ -4,7 +4,7 @@ from rich.console import Console
 
 from labauto.analysis.result import Result
 from labauto.report.terminal import VERDICT_STYLES, say, table, verdict_text
-from labauto.report.wording import bus_state, measured
+from labauto.report.wording import bus_state
 
 
 def print_result(console: Console, result: Result) -> None:
@@ -21,7 +21,7 @@ def print_result(console: Console, result: Result) -> None:
     if rows:
         console.print(table(["Check", "Verdict", ">Value ± U", ">Limit", "Unit"], rows))
     for name, measurement in result.run.manifest.measurements.items():
-        say(console, f"{name}: {measured(measurement)}")
+        say(console, f"{name}: {measurement}")
     for name, check in result.checks.items():
         if check.not_made:
             say(console, f"Not made: {name}. {check.not_made}")

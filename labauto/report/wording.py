@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from labauto.analysis.result import Result
     from labauto.analysis.verdict import Check
-    from labauto.records.manifest import Measurement
 
 _SAFE_TO_TOUCH_V = 60
 
@@ -36,16 +35,6 @@ def check_notes(check: "Check") -> str:
         if math.isfinite(value):
             notes.append(_DETAILS[name].format(value) if name in _DETAILS else f"{name} {value:.3g}")
     return ", ".join(notes).replace(".0 S/s", " S/s")
-
-
-def measured(measurement: "Measurement") -> str:
-    """A reported value, rounded to two digits of its uncertainty."""
-    value, uncertainty = measurement.value, measurement.uncertainty
-    if value is None or uncertainty is None or not 0 < uncertainty < math.inf:
-        return str(measurement)
-    place = 1 - math.floor(math.log10(uncertainty))
-    shown = (f"{round(number, place):z.{max(place, 0)}f}" for number in (value, uncertainty))
-    return f"{' ± '.join(shown)} {measurement.unit}".rstrip()
 
 
 def headlines(result: "Result") -> list[str]:

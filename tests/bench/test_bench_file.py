@@ -28,6 +28,7 @@ def test_settings_and_driver_options_are_read_as_editors_save_them(tmp_path, enc
     [
         ("", "load: missing"),
         ("[load\n", "line 1"),
+        (LOAD_AND_SUPPLY + BMS.replace("modbus-tcp://", ""), "names no protocol"),
         ("format = 9\n" + LOAD_AND_SUPPLY, "Upgrade labauto"),
         (LOAD_AND_SUPPLY + "[limits]\ngrid_rmp = 1", "limits.grid_rmp: unknown key. Did you mean grid_ramp?"),
         (LOAD_AND_SUPPLY + "[limits]\ngrid_ramp = nan", "limits.grid_ramp: should be a finite number"),
@@ -47,3 +48,12 @@ def test_a_mistake_is_named_with_its_file_and_place(tmp_path, text, message):
         read(tmp_path, text)
     assert message in str(caught.value)
     assert str(caught.value).startswith(str(tmp_path / "bench.toml"))
+
+
+def test_values_in_a_likely_wrong_unit_are_pointed_out(tmp_path):
+    assert read(tmp_path, LOAD_AND_SUPPLY).likely_slips() == []
+    text = (
+        LOAD_AND_SUPPLY
+        + "accuracy = { current_gain = 0.5 }\n[limits]\ngrid_ramp = 1000\n[design]\nrated_w = 10\n"
+    )
+    assert len(read(tmp_path, text).likely_slips()) == 3

@@ -6,7 +6,7 @@ import pytest
 
 from labauto import Check
 from labauto.records.manifest import Measurement
-from labauto.report.wording import check_notes, measured
+from labauto.report.wording import check_notes
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ from labauto.report.wording import check_notes, measured
     ],
 )
 def test_a_measurement_has_no_more_digits_than_its_uncertainty(value, uncertainty, shown):
-    assert measured(Measurement(value=value, unit="W", uncertainty=uncertainty)) == shown
+    assert str(Measurement(value=value, unit="W", uncertainty=uncertainty)) == shown
 
 
 def test_notes_have_units_and_leave_out_what_is_unknown():
