@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from labauto.plans.run import Run
     from labauto.records.export import export_run
     from labauto.records.recording import Recording
+    from labauto.records.status import Status
     from labauto.records.stored_run import StoredRun, open_run
     from labauto.report.comparison import publish_comparison
     from labauto.report.rebuild import rebuild_report
@@ -41,6 +42,7 @@ _HOMES = {
     "plans.run": ("Run",),
     "records.export": ("export_run",),
     "records.recording": ("Recording",),
+    "records.status": ("Status",),
     "records.stored_run": ("StoredRun", "open_run"),
     "report.comparison": ("publish_comparison",),
     "report.rebuild": ("rebuild_report",),
@@ -60,6 +62,7 @@ __all__ = [
     "Recording",
     "Result",
     "Run",
+    "Status",
     "StoredRun",
     "Trace",
     "__version__",

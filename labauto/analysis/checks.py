@@ -11,6 +11,7 @@ from typing import Concatenate, ParamSpec
 from labauto.analysis.signals import coverage_factor
 from labauto.analysis.survey import Survey, survey
 from labauto.analysis.verdict import Check
+from labauto.design.sizing import stored_wh
 from labauto.records.recording import Recording
 from labauto.traces.arguments import require_positive
 
@@ -138,7 +139,7 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
         if span_w < 0.02 * recording.design.rated_w:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
             return Check("battery_energy", math.nan, "Wh", math.nan, not_made=why)
-        limit = ENERGY_ALLOWANCE * span_w / recording.design.omega_l / 3600
+        limit = ENERGY_ALLOWANCE * stored_wh(span_w, recording.design.omega_l)
     swing = found.battery.energy_swing_wh()
     return Check(
         "battery_energy",

@@ -3,16 +3,27 @@
 A lane is a generator that does one piece of work and yields the absolute time of its next.
 """
 
+import gc
 import heapq
 import itertools
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
 
 Lane = Iterator[float]
 
 _SLICE_S = 0.05
+
+# A suspended PC must show as a stall, and the usual monotonic clock stops with it except on Windows.
+if sys.platform == "linux":
+    _seconds = partial(time.clock_gettime, time.CLOCK_BOOTTIME)
+elif sys.platform == "darwin":
+    _seconds = partial(time.clock_gettime, time.CLOCK_MONOTONIC_RAW)
+else:
+    _seconds = time.perf_counter
 
 
 class Clock(ABC):
@@ -78,13 +89,14 @@ class RealClock(Clock):
         self._stopped = False
 
     def now(self) -> float:
-        return time.perf_counter()
+        return _seconds()
 
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
 
     def start(self, name: str, lane: Lane) -> None:
         thread = threading.Thread(target=self._work, args=(lane,), name=f"labauto {name}", daemon=True)
+        gc.freeze()  # or a full collection would hold every lane for a tenth of a second
         self._threads.append(thread)
         thread.start()
 
@@ -93,12 +105,13 @@ class RealClock(Clock):
         deadline = self.now() + 2
         for thread in self._threads:
             thread.join(max(deadline - self.now(), 0))
+        gc.unfreeze()
 
     def _work(self, lane: Lane) -> None:
         try:
             for deadline in lane:
                 # time.sleep is precise on Windows too, where waiting on an event is not.
-                while not self._stopped and (left_s := deadline - time.perf_counter()) > 0:
+                while not self._stopped and (left_s := deadline - _seconds()) > 0:
                     time.sleep(min(left_s, _SLICE_S))
                 if self._stopped:
                     return

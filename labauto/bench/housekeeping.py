@@ -1,16 +1,12 @@
-"""Keeps the disk and the onlookers up to date while a run goes."""
+"""Keeps the disk up to date while a run goes, and sees that it has room."""
 
-import contextlib
 import shutil
 import time
-from collections.abc import Callable
 
 from labauto.bench.clock import every
 from labauto.bench.config import Sampling
 from labauto.bench.instruments import Bench
-from labauto.bench.polled import Polled
 from labauto.errors import AbortError, InputError
-from labauto.records.status import Status
 from labauto.records.writer import RunWriter
 
 _PERIOD_S = 0.25
@@ -21,21 +17,13 @@ _WIRE_BYTES = 450
 
 
 class Housekeeping:
-    def __init__(
-        self, bench: Bench, writer: RunWriter, origin: float, on_status: Callable[[Status], None] | None
-    ) -> None:
+    def __init__(self, bench: Bench, writer: RunWriter, origin: float) -> None:
         self._bench, self._clock, self._writer, self._origin = bench, bench.clock, writer, origin
-        self._on_status = on_status
-        self._polled: Polled | None = None
-        self._phase = ("starting", origin, 0.0)
-        self._flushed = self._synced = self._shown = 0.0
+        self._flushed = self._synced = 0.0
 
-    def start(self, polled: Polled) -> None:
-        """Two lanes, so that a terminal that blocks keeps no data off the disk."""
-        self._polled = polled
+    def start(self) -> None:
         self._writer.hold_reserve()
         self._clock.start("disk", every(self._clock, lambda: _PERIOD_S, self._flush_if_due))
-        self._clock.start("status", every(self._clock, lambda: _PERIOD_S, self._show_if_due))
 
     def require_space(self, duration_s: float, trace_samples: float, rates: Sampling) -> None:
         rows_a_second = rates.grid_hz + rates.rack_hz + rates.battery_hz + trace_samples / duration_s
@@ -49,11 +37,6 @@ class Housekeeping:
                 f"{self._writer.folder.parent}: {free / 1e6:.0f} MB are free, and this run needs about "
                 f"{needed / 1e6:.0f} MB. Free some space, or choose another disk with --out."
             )
-
-    def enter_phase(self, name: str, duration_s: float) -> None:
-        self._phase = (name, self._clock.now(), duration_s)
-        self._writer.event(self._clock.now() - self._origin, "phase", name)
-        self._show()
 
     def write_out(self, *, sync: bool = False) -> None:
         self._writer.flush(sync=sync)
@@ -75,16 +58,3 @@ class Housekeeping:
             raise AbortError(f"the record cannot be written: {error.strerror or error}") from error
         if free < _LEAST_FREE_BYTES / 3:
             raise AbortError(f"the disk is nearly full: {free / 1e6:.0f} MB are left")
-
-    def _show_if_due(self) -> None:
-        if (wall := time.monotonic()) - self._shown >= 0.9 * _PERIOD_S:
-            self._shown = wall
-            self._show()
-
-    def _show(self) -> None:
-        if self._on_status:
-            (name, since, duration_s), manifest = self._phase, self._writer.manifest
-            with contextlib.suppress(OSError):  # a closed terminal must not end or delay a shut-down
-                self._on_status(
-                    Status(manifest.title, manifest.simulated, name, self._clock.now() - since, duration_s)
-                )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from labauto.bench.clock import every
 from labauto.bench.config import Sampling
@@ -53,10 +54,13 @@ class Polled:
             poll = partial(self.battery.take, bms.read)
             clock.start("bms", every(clock, lambda: max(1 / rates().battery_hz, bms.poll_interval_s), poll))
 
+    @property
+    def samplers(self) -> list[Sampler[Any]]:
+        return [self.rack, self.grid, self.battery] if self.battery else [self.rack, self.grid]
+
     def guard_staleness(self) -> None:
-        for sampler in (self.grid, self.rack, self.battery):
-            if sampler:
-                sampler.guard_staleness()
+        for sampler in self.samplers:
+            sampler.guard_staleness()
 
     @property
     def unsettled_w(self) -> float:

@@ -20,6 +20,8 @@ def rescue(path: Path) -> Shutdown:
         if role not in specs:
             specs[role] = {"driver": "no driver", "address": "no address"}
             shutdown.not_confirmed[role] = f"{path} has no [{role}] table"
+        elif ".example" in specs[role]["address"] and role in shutdown.not_confirmed:
+            shutdown.notes.append(f"{path}: the {role}'s address is only a sample. Put in the real one.")
     shout(shutdown, specs)
     return shutdown
 

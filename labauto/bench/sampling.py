@@ -33,7 +33,7 @@ class Sampler(Generic[Reading]):
         guard: Callable[[Reading], None],
         stale_s: float,
     ) -> None:
-        self._role, self._now, self._origin, self._writer = role, clock.now, origin, writer
+        self.role, self._now, self._origin, self._writer = role, clock.now, origin, writer
         self._append, self._width = stream.append, len(stream.names) - 2
         self._guard: Callable[[Reading], None] = guard
         self._stale_s, self._heard = stale_s, clock.now()
@@ -58,7 +58,7 @@ class Sampler(Generic[Reading]):
         self._guard(reading)
         if self._failing:
             self._failing = None
-            self._writer.event(self._heard - self._origin, "gap", f"the {self._role} answers again")
+            self._writer.event(self._heard - self._origin, "gap", f"the {self.role} answers again")
         for listener in self.listeners:
             listener(asked, reading)
         return True
@@ -71,17 +71,22 @@ class Sampler(Generic[Reading]):
             self._writer.event(self._now() - self._origin, "gap", str(error))
             self._writer.warn(
                 self._now() - self._origin,
-                f"The link to the {self._role} failed at times; see the gap events.",
+                f"The link to the {self.role} failed at times; see the gap events.",
             )
 
     @property
     def age_s(self) -> float:
         return self._now() - self._heard
 
+    @property
+    def overdue(self) -> bool:
+        """Well on the way to being stale."""
+        return self.age_s > self._stale_s / 2
+
     def guard_staleness(self) -> None:
         if self.age_s > self._stale_s:
             cause = f" ({self._failing})" if self._failing else ""
-            raise AbortError(f"there has been no reading from the {self._role} for {self.age_s:.1f} s{cause}")
+            raise AbortError(f"there has been no reading from the {self.role} for {self.age_s:.1f} s{cause}")
 
 
 def open_power_stream(

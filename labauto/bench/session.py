@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from labauto.bench import power
+from labauto.bench.bulletin import Bulletin
 from labauto.bench.clock import every
 from labauto.bench.housekeeping import Housekeeping
 from labauto.bench.instruments import Bench
@@ -15,6 +16,7 @@ from labauto.bench.interrupts import Interrupts
 from labauto.bench.outputs import Outputs
 from labauto.bench.polled import Polled
 from labauto.bench.shutdown import OUTPUTS, Shutdown, shout
+from labauto.bench.stalls import watch_for_stalls
 from labauto.errors import AbortError, InputError, describe
 from labauto.records.manifest import InstrumentInfo, Manifest
 from labauto.records.status import Status
@@ -37,7 +39,8 @@ class Session:
         self._consent = consent
         self._origin = self.clock.now()
         self.writer = RunWriter(out, _new_manifest(bench, title))
-        self.housekeeping = Housekeeping(bench, self.writer, self._origin, on_status)
+        self.housekeeping = Housekeeping(bench, self.writer, self._origin)
+        self.bulletin = Bulletin(self.writer.folder, self.writer.manifest, self.clock, on_status)
         self.interrupts = Interrupts(self.clock)
         self._interlocks = Interlocks(bench.config, self.clock.now)
         self._outputs = Outputs(bench, self._interlocks)
@@ -62,7 +65,8 @@ class Session:
         self.writer.warn(self.time_s, message)
 
     def enter_phase(self, name: str, duration_s: float = 0.0) -> None:
-        self.housekeeping.enter_phase(name, duration_s)
+        self.writer.event(self.time_s, "phase", name)
+        self.bulletin.enter_phase(name, duration_s)
 
     def power_up(self) -> Polled:
         """Protections, then the supply's ramp, then the load at zero. Does nothing the second time."""
@@ -96,17 +100,19 @@ class Session:
         self._outputs.protect(self.writer.folder, self.time_s)
         if not clock.virtual:
             clock.start("supervisor", every(clock, lambda: _SUPERVISE_S, self._supervise))
+            clock.start("stalls", watch_for_stalls(clock, self._origin, self.writer))
         self.polled = polled = Polled(
             bench, self.writer, self._origin, lambda: self.sampling, self._interlocks
         )
-        self.housekeeping.start(polled)
+        self.housekeeping.start()
+        self.bulletin.follow(polled)
         self._switch_on("supply")
         power.ramp_supply(bench)
         self._switch_on("load")
         if polled.battery is None or polled.battery.latest:
             self._warn_if(blind_spots(polled.battery.latest if polled.battery else None))
-        for overdue in bench.config.overdue_calibrations():
-            self.warn(overdue)
+        for doubt in (*bench.config.overdue_calibrations(), *bench.config.likely_slips()):
+            self.warn(doubt)
         return polled
 
     def _warn_if(self, message: str | None) -> None:
@@ -157,6 +163,7 @@ class Session:
         try:
             if self.polled:
                 self.polled.player.stop()
+                self.bulletin.leave_bench("switching off")
             shutdown = self._outputs.switch_off() if self.energised else None
             dangers = shout(shutdown, self._outputs.specs) if shutdown else []
             self.clock.stop()

@@ -1,5 +1,6 @@
 """The ``labauto`` command. Each module imports its work only when it runs, so that help is instant."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -22,6 +23,7 @@ from labauto.cli import (
     site,
     sweep,
     trace,
+    watch,
 )
 from labauto.cli.output import guarded
 from labauto.version import __version__
@@ -38,6 +40,7 @@ app = typer.Typer(
 for _command in (
     replay.replay,
     run.run,
+    watch.watch,
     init.init,
     check.check,
     safe.safe,
@@ -74,4 +77,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy console has no ω or ≤
             stream.reconfigure(errors="replace")
-    app(prog_name="labauto")
+    # Searching the libraries' objects for garbage, as they load and again on exit, takes a tenth of a replay.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="labauto")
+    finally:
+        gc.freeze()

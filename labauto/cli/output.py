@@ -49,10 +49,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _refuse(message: str, code: int, options: Mapping[str, Any]) -> NoReturn:
-    from labauto.report.terminal import plain
+    from labauto.report.terminal import harmless
 
     with contextlib.suppress(OSError):
-        print(f"Error: {plain(message).plain}", file=sys.stderr)
+        print(f"Error: {harmless(message)}", file=sys.stderr)
         if options.get("as_json"):
             print_json({"error": message})
     raise typer.Exit(code)

@@ -95,10 +95,13 @@ class Run:
                 self._open_session = None
                 session.bench.close()
             if isinstance(error, InputError) and not session.energised:
+                session.bulletin.close()
                 session.writer.discard()
                 return
+            session.bulletin.leave_bench("writing the report")
             self.result = self._findings.conclude()
         finally:
+            session.bulletin.close()
             session.interrupts.restore()
         if error is None and failure:
             raise failure

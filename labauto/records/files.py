@@ -4,11 +4,14 @@ import itertools
 import json
 import os
 import re
+import time
 from pathlib import Path
 
 from labauto.errors import InputError
 
-EVENTS_FILE, GUARDIAN_FILE = "events.jsonl", "guardian.json"
+EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE = "events.jsonl", "guardian.json", "status.json"
+
+_READER_PAUSES_S = (0.01, 0.05, 0.25)
 
 
 def slug(text: str) -> str:
@@ -42,6 +45,12 @@ def replace_text(path: Path, text: str, *, durable: bool = True) -> None:
         if durable:
             file.flush()
             os.fsync(file.fileno())
+    for pause_s in _READER_PAUSES_S:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:  # Windows refuses while another process reads the file
+            time.sleep(pause_s)
     draft.replace(path)
 
 

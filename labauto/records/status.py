@@ -1,13 +1,58 @@
-"""What a run is doing at this moment."""
+"""What a run is doing at this moment. It stands in the run folder for as long as the run goes."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from labauto.records.files import STATUS_FILE, replace_text
+
+
+class LinkHealth(NamedTuple):
+    role: str
+    latency_s: float
+    failures: int
+    silent_s: float
+    """Since the last reading, if the next is overdue. Otherwise zero."""
 
 
 @dataclass(frozen=True)
 class Status:
+    """For the eye. Verdicts are made from the record, never from this."""
+
     title: str
     simulated: bool
     phase: str
     done_s: float
     total_s: float
     """Of this phase. Zero where it is not known."""
+    rated_w: float
+    ramp_limit: float
+    rack_w: list[float] = field(default_factory=list)
+    grid_w: list[float] = field(default_factory=list)
+    """A point a second, and last the newest reading."""
+    ramp: float | None = None
+    peak_ramp: float | None = None
+    """Of this phase."""
+    soc_percent: float | None = None
+    links: list[LinkHealth] = field(default_factory=list)
+
+    @property
+    def left_s(self) -> float:
+        return max(self.total_s - self.done_s, 0.0)
+
+    @property
+    def share_done(self) -> float:
+        return min(self.done_s / self.total_s, 1.0) if self.total_s else 0.0
+
+
+def write_status(folder: Path, status: Status) -> None:
+    replace_text(folder / STATUS_FILE, json.dumps(vars(status)), durable=False)
+
+
+def read_status(folder: Path) -> Status | None:
+    try:
+        values = json.loads((folder / STATUS_FILE).read_bytes())
+        return Status(**{**values, "links": [LinkHealth(*link) for link in values["links"]]})
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labauto.errors import InputError
-from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE
+from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.recording import Recording
 from labauto.records.streams import join, read_batches, with_derived
@@ -112,19 +112,23 @@ def seems_running(folder: Path, manifest: Manifest) -> bool:
     """Whether a run without an ending wrote to its folder a moment ago."""
     if manifest.status != "running" or (folder / GUARDIAN_FILE).exists():
         return False
-    return abs(time.time() - _last_written(folder)) < QUIET_S
+    return abs(time.time() - last_written(folder)) < QUIET_S
 
 
 def open_ended_run(path: str | PathLike[str]) -> StoredRun:
     """Refuses a run that is still going. One that has only just gone quiet is watched until that is sure."""
     folder = Path(path)
-    manifest, written = read_manifest(folder), _last_written(folder)
+    manifest, written = read_manifest(folder), last_written(folder)
     while seems_running(folder, manifest):
         time.sleep(0.1)
-        if _last_written(folder) != written:
+        if last_written(folder) != written:
             raise InputError(f"{folder}: the run is still going. Wait for its end, or stop it.")
     return open_run(folder)
 
 
-def _last_written(folder: Path) -> float:
-    return max(path.stat().st_mtime for path in (folder / FILE_NAME, *folder.glob("streams/*.arrows")))
+def last_written(folder: Path) -> float:
+    times = [0.0]
+    for path in (folder / FILE_NAME, folder / STATUS_FILE, *folder.glob("streams/*.arrows")):
+        with contextlib.suppress(FileNotFoundError):
+            times.append(path.stat().st_mtime)
+    return max(times)

@@ -17,9 +17,14 @@ VERDICT_STYLES = {
 }
 
 
+def harmless(text: object) -> str:
+    """Without the characters that steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
 def plain(text: object, style: str = "") -> Text:
     """Users' text: neither markup nor escape sequences."""
-    return Text(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text)), style=style)
+    return Text(harmless(text), style=style)
 
 
 def say(console: Console, text: object, style: str = "") -> None:

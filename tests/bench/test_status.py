@@ -1,0 +1,56 @@
+import json
+import math
+import threading
+
+import pytest
+
+from labauto import Run, traces
+from labauto.bench.trend import RunningRamp, Trend
+from labauto.records.status import read_status
+from labauto_drivers import PowerReading
+from support.commands import wait_for
+
+
+def feed(meter, power_w, seconds, rate_hz=25):
+    for index in range(round(seconds * rate_hz)):
+        meter.add(index / rate_hz, PowerReading(400, 0, power_w(index / rate_hz), True, ()))
+    return meter
+
+
+@pytest.mark.parametrize("rate_hz", [2, 25, 100])
+def test_the_running_ramp_is_the_slope_of_a_straight_line(rate_hz):
+    ramp = feed(RunningRamp(0.2, 10_000), lambda t: 9000 - 700 * min(t, 3) - 200 * max(t - 3, 0), 8, rate_hz)
+    assert (ramp.peak, ramp.latest) == pytest.approx((0.07, 0.02))
+
+
+def test_a_trend_holds_a_minute_and_keeps_a_dip_of_one_reading():
+    points = feed(Trend(), lambda t: 1000 if math.isclose(t, 580.52) else 9000, 600).points
+    assert len(points) == 60
+    assert sorted(points)[:2] == [1000, 9000]
+    assert points.index(1000) in (39, 40)
+
+
+def test_every_phase_is_told_and_the_status_leaves_with_the_run(tmp_path, no_figures):
+    told = []
+    with Run("told", out=tmp_path, on_status=told.append) as run:
+        folder = run.replay(traces.step(2000, 8000, hold_s=10), scope=False).folder
+        run.set_power(5000)
+        run.wait(0.5)
+        # The plan does not drive the bench here, and the run still shows life.
+        status = wait_for(lambda: (found := read_status(folder)) and found.rack_w[-1:] > [4900] and found, 10)
+    assert status.title == "told"
+    assert status.rack_w[-1] == pytest.approx(5000, rel=0.01)
+    assert status.peak_ramp == pytest.approx(0.1 * 6000 / 10_000, rel=0.15)  # ω_L times the step
+    assert [link.role for link in status.links] == ["load", "supply", "bms"]
+    phases = [phase.split()[0] for phase in dict.fromkeys(each.phase for each in told)]
+    assert phases == ["powering", "settling", "playing", "switching", "writing"]
+    assert not (folder / "status.json").exists()
+
+
+def test_a_terminal_that_blocks_holds_up_neither_the_run_nor_its_end(tmp_path, no_figures, sims):
+    freed = threading.Event()
+    with Run(out=tmp_path, on_status=lambda status: freed.wait()) as run:
+        run.replay(traces.step(2000, 8000, hold_s=2), scope=False)
+    assert not sims[0].plant.load.on
+    assert json.loads((run.result.run.path / "manifest.json").read_text())["status"] == "complete"
+    freed.set()
