@@ -1,1 +1,1 @@
-"""Speed, memory and studies too slow for the test suite. Run each with python -m benchmarks.NAME."""
+"""Speed and memory (python -m benchmarks), and studies too slow for the tests (python -m benchmarks.NAME)."""

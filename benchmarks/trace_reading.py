@@ -1,34 +1,19 @@
-"""Times `traces.read` against plain pandas on nvidia-smi logs: ``python -m benchmarks.trace_reading``.
+"""`traces.read` on nvidia-smi logs of 1 and 10 million rows, against read_csv and to_datetime of pandas."""
 
-Each reading has a process of its own, so that its peak memory is its own.
-"""
-
-import argparse
 import importlib
-import multiprocessing
 import sys
-import tempfile
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from statistics import median
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.harness import Ratio, run_process, seconds_of
 from labauto import traces
 
 GPUS = 8
-MOST_TIME_AGAINST_PANDAS = 1.5
-MOST_GROWTH_PER_ROW = 1.5
 _SWEEPS_AT_ONCE = 12_500
-
-
-class Cost(NamedTuple):
-    seconds: float
-    peak_bytes: float
-    """Above the peak after the imports. NaN on Windows."""
 
 
 def write_log(path: Path, rows: int) -> None:
@@ -54,47 +39,35 @@ def with_pandas(path: Path) -> int:
     return len(pd.to_datetime(pd.read_csv(path)["timestamp"]))
 
 
-def _peak_bytes() -> float:
-    if sys.platform == "win32":
-        return float("nan")
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+_READERS: dict[str, Callable[[Path], int]] = {"labauto": with_labauto, "pandas": with_pandas}
 
 
-def _cost(read: Callable[[Path], int], path: Path, rows: int) -> Cost:
-    importlib.import_module("labauto.traces.reader")
-    before, start = _peak_bytes(), time.perf_counter()
-    if (found := read(path)) != rows:
-        raise RuntimeError(f"{read.__name__} found {found} of {rows} rows")
-    return Cost(time.perf_counter() - start, _peak_bytes() - before)
+def _costs(path: Path, rows: int) -> dict[str, tuple[float, float]]:
+    """Median seconds and megabytes. Each reading has a process of its own, so that its peak memory is its own."""
+    write_log(path, rows)
+    command = [sys.executable, "-m", __name__]
+    rounds = [{name: run_process([*command, name, path, rows]) for name in _READERS} for _ in range(3)]
+    return {
+        name: (
+            median(float(each[name].output) for each in rounds),
+            median(each[name].peak_bytes for each in rounds) / 1e6,
+        )
+        for name in _READERS
+    }
 
 
-def measure(read: Callable[[Path], int], path: Path, rows: int) -> Cost:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
-        return child.submit(_cost, read, path, rows).result()
+def measure(folder: Path) -> Iterator[Ratio]:
+    small, large = (_costs(folder / "log.csv", rows) for rows in (1_000_000, 10_000_000))
+    yield Ratio("10 M rows, labauto / pandas", large["labauto"][0], large["pandas"][0], "s", at_most=1.5)
+    yield Ratio("Time, 10 M / 1 M rows", large["labauto"][0], small["labauto"][0], "s", at_most=15)
+    yield Ratio("Peak memory, 10 M / 1 M rows", large["labauto"][1], small["labauto"][1], "MB", at_most=15)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--rows", type=int, default=10_000_000, help="of the larger log; the other has a tenth"
-    )
-    small = parser.parse_args().rows // (10 * GPUS) * GPUS
-    ours, theirs = [], []
-    for rows in (small, 10 * small):
-        with tempfile.TemporaryDirectory() as folder:
-            write_log(path := Path(folder, "log.csv"), rows)
-            ours.append(measure(with_labauto, path, rows))
-            theirs.append(measure(with_pandas, path, rows))
-        for name, cost in (("labauto", ours[-1]), ("pandas", theirs[-1])):
-            print(f"{rows:>12,} rows  {name:<8}{cost.seconds:7.2f} s {cost.peak_bytes / 1e9:6.2f} GB")
-        print(f"{'':19}time against pandas: {ours[-1].seconds / theirs[-1].seconds:.2f}")
-    growth = np.divide(ours[1], ours[0])
-    print(f"Ten times the rows take {growth[0]:.1f} times the time and {growth[1]:.1f} times the memory.")
-    slow = ours[1].seconds > MOST_TIME_AGAINST_PANDAS * theirs[1].seconds
-    return int(slow or (growth > 10 * MOST_GROWTH_PER_ROW).any())
+def _read_whole(reader: str, path: str, rows: str) -> None:
+    if (found := _READERS[reader](Path(path))) != int(rows):
+        raise RuntimeError(f"{reader} found {found} of {rows} rows")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    importlib.import_module("labauto.traces.reader")
+    print(seconds_of(lambda: _read_whole(*sys.argv[1:])))

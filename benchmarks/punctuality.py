@@ -1,0 +1,115 @@
+"""Lateness of setpoints at 100 Hz for 60 s, as the emulated load sees them arrive."""
+
+import contextlib
+import os
+import re
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import LABAUTO, Ratio
+from benchmarks.peers import pymeasure_unit
+from benchmarks.servers import Simulated, bare_socket, simulated
+from labauto.arrays import Floats
+
+STEP_S, COUNT = 0.01, 6000
+_FIRST_W, _STEP_W = 4000.0, 0.25
+"""Each setpoint has a value of its own, which tells when it was due."""
+_SETPOINTS_A_READING = 5
+
+
+def on_deadlines(send: Callable[[int], object]) -> None:
+    """Gives up on what is still unsent at twice the trace's length."""
+    start = time.perf_counter() + 0.1
+    for index in range(COUNT):
+        time.sleep(max(start + index * STEP_S - time.perf_counter(), 0))
+        if time.perf_counter() - start < 2 * COUNT * STEP_S:
+            send(index)
+
+
+def watts(index: int) -> float:
+    return _FIRST_W + index * _STEP_W
+
+
+def with_bare_socket(served: Simulated) -> None:
+    with bare_socket(served.address("load")) as link:
+        link.sendall(b"SYST:LOCK ON\n")
+        on_deadlines(lambda index: link.sendall(b"POW %.2f\n" % watts(index)))
+
+
+def with_pymeasure(served: Simulated, *, nodelay: bool) -> None:
+    load, supply = (pymeasure_unit(served.address(role), nodelay=nodelay) for role in ("load", "supply"))
+
+    def send(index: int) -> object:
+        load.power = watts(index)
+        return index % _SETPOINTS_A_READING or (load.reading, supply.reading)
+
+    load.write("SYST:LOCK ON")
+    on_deadlines(send)
+    for unit in (load, supply):
+        unit.adapter.close()
+
+
+def with_labauto(served: Simulated) -> None:
+    """The whole command, on a pseudo-terminal so that it draws the live view."""
+    folder = served.bench.parent
+    trace = folder / "trace.csv"
+    trace.write_text("time_s,power_w\n" + "".join(f"{i * STEP_S:.2f},{watts(i)}\n" for i in range(COUNT)))
+    served.bench.write_text(served.bench.read_text() + "[safety]\nsettle_s = 1\n")
+    command = [*LABAUTO, "replay", str(trace), "--scale=none", f"--bench={served.bench}", f"--out={folder}"]
+    ours, theirs = os.openpty()
+    terminal, drawn = {**os.environ, "TERM": "xterm-256color", "PYTHONUTF8": "1"}, bytearray()
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=theirs, stderr=theirs, env=terminal):
+        os.close(theirs)
+        with contextlib.suppress(OSError):  # how Linux says that the other end has closed
+            while data := os.read(ours, 1 << 16):
+                drawn += data
+    os.close(ours)
+    if drawn.count(b"Links") < COUNT * STEP_S or b"ABORTED" in drawn:
+        raise RuntimeError(
+            f"the replay did not run with its live view: {drawn[-800:].decode(errors='replace')}"
+        )
+
+
+def lateness_ms(folder: Path, client: Callable[[Simulated], None], *faults: str) -> Floats:
+    """Against the schedule that the most punctual setpoint implies. One never sent counts as the next that was."""
+    with simulated(folder, *faults) as served:
+        client(served)
+        time.sleep(0.2)
+    arrived_s = np.full(COUNT, np.inf)
+    for time_s, message in served.heard("load"):
+        if found := re.match(r"POW ([\d.]+)", message):
+            index = round((float(found[1]) - _FIRST_W) / _STEP_W)
+            if 0 <= index < COUNT:
+                arrived_s[index] = min(arrived_s[index], time_s)
+    arrived_s[np.isinf(arrived_s) & (np.arange(COUNT) > np.flatnonzero(np.isfinite(arrived_s))[-1])] = np.nan
+    # The first value is also the one that the bench settles at, well ahead of the trace.
+    late_s = (np.fmin.accumulate(arrived_s[::-1])[::-1] - np.arange(COUNT) * STEP_S)[1:]
+    late_s = late_s[np.isfinite(late_s)]
+    return np.asarray(1000 * (late_s - late_s.min()))
+
+
+def p99(late_ms: Floats) -> float:
+    return float(np.quantile(late_ms, 0.99))
+
+
+def drift_ms(late_ms: Floats) -> float:
+    """From the first tenth's median to the last tenth's."""
+    tenth = len(late_ms) // 10
+    return float(abs(np.median(late_ms[-tenth:]) - np.median(late_ms[:tenth])))
+
+
+def measure(folder: Path) -> Iterator[Ratio]:
+    bare = p99(lateness_ms(folder / "bare", with_bare_socket))
+    ours = lateness_ms(folder / "ours", with_labauto)
+    yield Ratio("p99, labauto / bare socket", p99(ours), bare, "ms", at_most=2)
+    yield Ratio("Drift over the minute / p99 of the bare socket", drift_ms(ours), bare, "ms", at_most=1)
+    slow = lateness_ms(folder / "slow", with_labauto, "--fault", "slow:bms=0.5")
+    yield Ratio("p99 with a BMS that takes 500 ms / bare socket", p99(slow), bare, "ms", at_most=2)
+    for name, nodelay in (("with TCP_NODELAY", True), ("by default", False)):
+        theirs = lateness_ms(folder / name, partial(with_pymeasure, nodelay=nodelay))
+        yield Ratio(f"p99, PyMeasure {name} / bare socket", p99(theirs), bare, "ms")
