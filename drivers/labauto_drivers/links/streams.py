@@ -1,5 +1,6 @@
 """Wires over sockets and serial ports. One deadline covers a whole read, however the bytes drip in."""
 
+import selectors
 import socket
 import time
 from abc import ABC, abstractmethod
@@ -10,6 +11,8 @@ import serial
 
 _CHUNK_BYTES = 1 << 18
 _SERIAL_POLL_S = 0.02
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+"""Neither holds a file of its own, and the first takes sockets of any number."""
 
 
 class BufferedWire(ABC):
@@ -47,15 +50,20 @@ class BufferedWire(ABC):
 
 
 class SocketWire(BufferedWire):
+    """Non-blocking: a socket's time-out triples the system calls, and each may lose the turn to a thread."""
+
     def __init__(self, connect: Callable[[], socket.socket], timeout_s: float) -> None:
         super().__init__()
         self._connect = connect
         self._timeout_s = timeout_s
         self._socket: socket.socket | None = None
+        self._readable: selectors.BaseSelector = _Selector()
 
     def open(self) -> None:
         self._buffer = bytearray()
-        self._socket = self._connect()
+        self._socket, self._readable = self._connect(), _Selector()
+        self._socket.setblocking(False)
+        self._readable.register(self._socket, selectors.EVENT_READ)
         # With Nagle's algorithm a query after a write waits some 40 ms for an acknowledgement.
         with suppress(OSError):
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -66,18 +74,32 @@ class SocketWire(BufferedWire):
             opened.close()
 
     def write(self, data: bytes) -> None:
-        self._within(self._timeout_s).sendall(data)
+        opened = self._opened()
+        try:
+            sent = opened.send(data)
+        except BlockingIOError:
+            sent = 0
+        if sent < len(data):
+            opened.settimeout(self._timeout_s)
+            try:
+                opened.sendall(memoryview(data)[sent:])
+            finally:
+                opened.setblocking(False)
 
     def _receive(self, count: int | None, timeout_s: float) -> bytes:
-        data = self._within(timeout_s).recv(_CHUNK_BYTES if count and count > 4096 else 4096)
+        opened = self._opened()
+        self._readable.select(timeout_s)
+        try:
+            data = opened.recv(_CHUNK_BYTES if count and count > 4096 else 4096)
+        except BlockingIOError:
+            return b""
         if not data:
             raise ConnectionResetError("the instrument closed the connection")
         return data
 
-    def _within(self, timeout_s: float) -> socket.socket:
+    def _opened(self) -> socket.socket:
         if self._socket is None:
             raise ConnectionError("not connected")
-        self._socket.settimeout(timeout_s)
         return self._socket
 
 
