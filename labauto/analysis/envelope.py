@@ -53,3 +53,12 @@ class Envelope:
         falling = np.gradient(self.mean) < 0 if len(self.mean) > 1 else False
         first, second = np.where(falling, self.high, self.low), np.where(falling, self.low, self.high)
         return np.repeat(self.time_s, 2), np.column_stack([first, second]).ravel()
+
+    def thin_lines(self, points: int = 40) -> list[Signal]:
+        """To lay over another's outline: the mean, or the two edges where whole swings fit into a bin."""
+        if np.ptp(self.mean) >= 0.9 * (self.high.max() - self.low.min()):
+            return [Signal(self.time_s, self.mean)]
+        first = np.unique(np.linspace(0, len(self.time_s), points, endpoint=False).astype(int))
+        time_s = np.append(self.time_s[first], self.time_s[-1])
+        edges = np.minimum.reduceat(self.low, first), np.maximum.reduceat(self.high, first)
+        return [Signal(np.repeat(time_s, 2)[1:-1], np.repeat(edge, 2)) for edge in edges]

@@ -72,10 +72,9 @@ def _power_and_ramp(found: Survey, limit: float) -> Picture:
     _draw(power, found.envelopes["rack_power_w"], per_s, 1e-3, RACK, "Rack")
     _draw(power, found.envelopes["grid_power_w"], per_s, 1e-3, GRID, "Grid, measured")
     if model := found.model.envelope:
-        modelled_kw = found.model.with_losses(model.time_s, model.mean) / 1e3
-        power.plot(
-            model.time_s / per_s, modelled_kw, ":", color="black", linewidth=1.5, label="Grid, modelled"
-        )
+        for line, name in zip(model.thin_lines(), ("Grid, modelled", None), strict=False):
+            modelled_kw = found.model.with_losses(line.time_s, line.values) / 1e3
+            power.plot(line.time_s / per_s, modelled_kw, ":", color="black", linewidth=1.5, label=name)
     power.set_ylabel("Power (kW)")
     legend(power)
     for axes, rack in zip(ramps, (True, False), strict=False):
@@ -169,11 +168,11 @@ def _battery(found: Survey) -> Picture:
     soc, counted = found.envelopes["soc_percent"], found.battery.charge_c
     _draw(charge, soc, per_s, 1, BATTERY, "As reported")
     if counted:
-        change = counted.mean / (found.recording.design.battery_ah * 36)
-        start = soc.mean[0] if soc else 0
-        charge.plot(
-            counted.time_s / per_s, start + change, color=MODEL, linewidth=1, label="From counted charge"
-        )
+        coulombs_a_point = found.recording.design.battery_ah * 36
+        start = soc.mean[0] - counted.mean[0] / coulombs_a_point if soc else 0
+        for line, name in zip(counted.thin_lines(), ("From counted charge", None), strict=False):
+            percent = start + line.values / coulombs_a_point
+            charge.plot(line.time_s / per_s, percent, color=MODEL, linewidth=1, label=name)
     charge.set_ylabel("SoC (%)" if soc else "SoC change (points)")
     charge.ticklabel_format(axis="y", useOffset=False)
     legend(charge)
