@@ -16,6 +16,8 @@ from functools import partial
 Lane = Iterator[float]
 
 _SLICE_S = 0.05
+_TURN_S = 1e-4
+"""How long a lane that is due waits for a busy thread, such as the live view's. Python's default is 5 ms."""
 
 # A suspended PC must show as a stall, and the usual monotonic clock stops with it except on Windows.
 if sys.platform == "linux":
@@ -87,6 +89,7 @@ class RealClock(Clock):
         super().__init__()
         self._threads: list[threading.Thread] = []
         self._stopped = False
+        self._usual_turn_s = sys.getswitchinterval()
 
     def now(self) -> float:
         return _seconds()
@@ -97,6 +100,7 @@ class RealClock(Clock):
     def start(self, name: str, lane: Lane) -> None:
         thread = threading.Thread(target=self._work, args=(lane,), name=f"labauto {name}", daemon=True)
         gc.freeze()  # or a full collection would hold every lane for a tenth of a second
+        sys.setswitchinterval(_TURN_S)
         self._threads.append(thread)
         thread.start()
 
@@ -106,6 +110,7 @@ class RealClock(Clock):
         for thread in self._threads:
             thread.join(max(deadline - self.now(), 0))
         gc.unfreeze()
+        sys.setswitchinterval(self._usual_turn_s)
 
     def _work(self, lane: Lane) -> None:
         try:
