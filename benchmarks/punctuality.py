@@ -1,6 +1,7 @@
 """Lateness of setpoints at 100 Hz for 60 s, as the emulated load sees them arrive."""
 
 import contextlib
+import math
 import os
 import re
 import subprocess
@@ -20,6 +21,7 @@ STEP_S, COUNT = 0.01, 6000
 _FIRST_W, _STEP_W = 4000.0, 0.25
 """Each setpoint has a value of its own, which tells when it was due."""
 _SETPOINTS_A_READING = 5
+_ROUNDS = 3
 
 
 def on_deadlines(send: Callable[[int], object]) -> None:
@@ -104,12 +106,23 @@ def drift_ms(late_ms: Floats) -> float:
 
 
 def measure(folder: Path) -> Iterator[Ratio]:
-    bare = p99(lateness_ms(folder / "bare", with_bare_socket))
-    ours = lateness_ms(folder / "ours", with_labauto)
-    yield Ratio("p99, labauto / bare socket", p99(ours), bare, "ms", at_most=2)
-    yield Ratio("Drift over the minute / p99 of the bare socket", drift_ms(ours), bare, "ms", at_most=1)
-    slow = lateness_ms(folder / "slow", with_labauto, "--fault", "slow:bms=0.5")
-    yield Ratio("p99 with a BMS that takes 500 ms / bare socket", p99(slow), bare, "ms", at_most=2)
-    for name, nodelay in (("with TCP_NODELAY", True), ("by default", False)):
-        theirs = lateness_ms(folder / name, partial(with_pymeasure, nodelay=nodelay))
-        yield Ratio(f"p99, PyMeasure {name} / bare socket", p99(theirs), bare, "ms")
+    """The best minute of each rival counts: a busy host only ever adds lateness, up to ten times as much."""
+    rivals: dict[str, tuple[Callable[[Simulated], None], tuple[str, ...]]] = {
+        "bare": (with_bare_socket, ()),
+        "labauto": (with_labauto, ()),
+        "labauto with a BMS that takes 500 ms": (with_labauto, ("--fault", "slow:bms=0.5")),
+        "PyMeasure with TCP_NODELAY": (partial(with_pymeasure, nodelay=True), ()),
+        "PyMeasure by default": (partial(with_pymeasure, nodelay=False), ()),
+    }
+    minutes: dict[str, list[Floats]] = {name: [] for name in rivals}
+    for turn in range(_ROUNDS):
+        for name, (client, faults) in rivals.items():
+            minutes[name].append(lateness_ms(folder / f"{name} {turn}", client, *faults))
+    for name, each in minutes.items():
+        print(f"  p99 of each minute, {name}: {', '.join(f'{p99(late):.3g}' for late in each)} ms")
+    bare = min(map(p99, minutes.pop("bare")))
+    for name, each in minutes.items():
+        at_most = 2 if name.startswith("labauto") else math.inf
+        yield Ratio(f"p99, {name} / bare", min(map(p99, each)), bare, "ms", at_most=at_most)
+    drift = max(map(drift_ms, minutes["labauto"]))
+    yield Ratio("Drift in labauto's worst minute / p99, bare", drift, bare, "ms", at_most=1)
