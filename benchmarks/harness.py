@@ -1,17 +1,15 @@
 """What the speed and memory benchmarks share: a measured ratio, and ways to time things."""
 
-import json
 import math
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 LABAUTO = [sys.executable, "-m", "labauto"]
 
@@ -53,40 +51,39 @@ def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[st
     return {name: median(each[name] for each in times[1:]) for name in rivals}
 
 
-class Finished(NamedTuple):
-    output: str
-    peak_bytes: float
-
-    @property
-    def json(self) -> Any:
-        return json.loads(self.output)
-
-
-def run_process(command: Sequence[object], cache: Path | None = None) -> Finished:
-    """With ``cache``, Python keeps its bytecode there, as an installed package has it ready."""
+def run_process(command: Sequence[object], cache: Path | None = None) -> str:
+    """Its output. With ``cache``, Python keeps its bytecode there, as an installed package has it ready."""
     environment = dict(os.environ)
     if cache:
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
         environment["PYTHONPYCACHEPREFIX"] = str(cache)
-    arguments = [str(each) for each in command]
-    with (
-        tempfile.TemporaryFile("w+") as errors,
-        subprocess.Popen(
-            arguments, stdout=subprocess.PIPE, stderr=errors, text=True, env=environment
-        ) as child,
-    ):
-        assert child.stdout is not None
-        output, peak_bytes = child.stdout.read(), math.nan
-        if sys.platform != "win32":
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-            peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        if child.wait():
-            errors.seek(0)
-            raise RuntimeError(
-                f"{' '.join(arguments)} exited with {child.returncode}:\n{output}{errors.read()}"
-            )
-    return Finished(output, peak_bytes)
+    done = subprocess.run([str(each) for each in command], capture_output=True, text=True, env=environment)
+    if done.returncode:
+        raise RuntimeError(
+            f"{' '.join(done.args)} exited with {done.returncode}:\n{done.stdout}{done.stderr}"
+        )
+    return done.stdout
+
+
+class Weighed(NamedTuple):
+    output: str
+    peak_bytes: float
+
+
+# A child's peak starts at its parent's size, so the parent has to be small.
+_SMALL_PARENT = """
+import resource, subprocess, sys
+code = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+
+
+def weigh_process(command: Sequence[object]) -> Weighed:
+    if sys.platform == "win32":
+        return Weighed(run_process(command), math.nan)
+    output, _, peak = run_process([sys.executable, "-c", _SMALL_PARENT, *command]).rstrip().rpartition("\n")
+    return Weighed(output, int(peak) * (1 if sys.platform == "darwin" else 1024))
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Ratio, run_process, seconds_of
+from benchmarks.harness import Ratio, seconds_of, weigh_process
 from labauto import checks, open_run
 from labauto.records.manifest import Manifest, RecordingInfo, StreamInfo
 from labauto.records.streams import read_batches
@@ -57,7 +57,9 @@ _WAYS: dict[str, Callable[[Path], None]] = {"check": check, "load": load, "scan"
 
 def measure(folder: Path) -> Iterator[Ratio]:
     run = write_record(folder)
-    done = {way: run_process([sys.executable, "-m", __name__, way, run]) for way in ("scan", "check", "load")}
+    done = {
+        way: weigh_process([sys.executable, "-m", __name__, way, run]) for way in ("scan", "check", "load")
+    }
     seconds = {way: float(each.output) for way, each in done.items()}
     yield Ratio("Checks / reading it with open_run", seconds["check"], seconds["load"], "s", at_most=5)
     yield Ratio(

@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Ratio, run_process, seconds_of
+from benchmarks.harness import Ratio, seconds_of, weigh_process
 from labauto import traces
 
 GPUS = 8
@@ -46,7 +46,7 @@ def _costs(path: Path, rows: int) -> dict[str, tuple[float, float]]:
     """Median seconds and megabytes. Each reading has a process of its own, so that its peak memory is its own."""
     write_log(path, rows)
     command = [sys.executable, "-m", __name__]
-    rounds = [{name: run_process([*command, name, path, rows]) for name in _READERS} for _ in range(3)]
+    rounds = [{name: weigh_process([*command, name, path, rows]) for name in _READERS} for _ in range(3)]
     return {
         name: (
             median(float(each[name].output) for each in rounds),
