@@ -23,6 +23,7 @@ class BatteryMeter:
         self._energy_j = Envelope(blocks.start_s, blocks.end_s, _BINS)
         self._smoothed_w = Envelope(blocks.start_s, blocks.end_s, _BINS)
         self.charge_c = Envelope(blocks.start_s, blocks.end_s)
+        self.points_per_c = 100 / (self._design.battery_ah * 3600)
         self._total_j = self._total_c = self.throughput_c = 0.0
         self._step_variance_j2 = self._aliased_j = self._worst_aliased_j = self._volt_seconds = 0.0
         self._counted_s = self._bus_peak_w = 0.0
@@ -96,7 +97,7 @@ class BatteryMeter:
     @property
     def _points_per_j(self) -> float:
         volts = self._volt_seconds / self._counted_s if self._volt_seconds > 0 else self._design.battery_v
-        return 100 / (volts * self._design.battery_ah * 3600)
+        return self.points_per_c / volts
 
     def soc_change_reported(self) -> Estimate | None:
         if not self._soc_ends:
@@ -108,9 +109,8 @@ class BatteryMeter:
         if not self._counted_s:
             return None
         error_c = self._accuracy("battery_current_a").of(self._total_c / self._counted_s) * self._counted_s
-        points_per_c = 100 / (self._design.battery_ah * 3600)
-        uncertainty = error_c * points_per_c + self._sampling_error_j * self._points_per_j
-        return Estimate(self._total_c * points_per_c, uncertainty)
+        uncertainty = error_c * self.points_per_c + self._sampling_error_j * self._points_per_j
+        return Estimate(self._total_c * self.points_per_c, uncertainty)
 
     def soc_moved_by_design(self) -> Estimate:
         """(P1 − P2)/ω_L, with the powers as the buffer has smoothed them so far."""

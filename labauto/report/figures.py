@@ -168,10 +168,10 @@ def _battery(found: Survey) -> Picture:
     soc, counted = found.envelopes["soc_percent"], found.battery.charge_c
     _draw(charge, soc, per_s, 1, BATTERY, "As reported")
     if counted:
-        coulombs_a_point = found.recording.design.battery_ah * 36
-        start = soc.mean[0] - counted.mean[0] / coulombs_a_point if soc else 0
+        points_per_c = found.battery.points_per_c
+        start = soc.mean[0] - counted.mean[0] * points_per_c if soc else 0
         for line, name in zip(counted.thin_lines(), ("From counted charge", None), strict=False):
-            percent = start + line.values / coulombs_a_point
+            percent = start + line.values * points_per_c
             charge.plot(line.time_s / per_s, percent, color=MODEL, linewidth=1, label=name)
     charge.set_ylabel("SoC (%)" if soc else "SoC change (points)")
     charge.ticklabel_format(axis="y", useOffset=False)
