@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -105,24 +106,29 @@ def drift_ms(late_ms: Floats) -> float:
     return float(abs(np.median(late_ms[-tenth:]) - np.median(late_ms[:tenth])))
 
 
+class Rival(NamedTuple):
+    client: Callable[[Simulated], None]
+    faults: tuple[str, ...] = ()
+    at_most: float = math.inf
+
+
 def measure(folder: Path) -> Iterator[Ratio]:
     """The best minute of each rival counts: a busy host only ever adds lateness, up to ten times as much."""
-    rivals: dict[str, tuple[Callable[[Simulated], None], tuple[str, ...]]] = {
-        "bare": (with_bare_socket, ()),
-        "labauto": (with_labauto, ()),
-        "labauto with a BMS that takes 500 ms": (with_labauto, ("--fault", "slow:bms=0.5")),
-        "PyMeasure with TCP_NODELAY": (partial(with_pymeasure, nodelay=True), ()),
-        "PyMeasure by default": (partial(with_pymeasure, nodelay=False), ()),
+    rivals = {
+        "bare": Rival(with_bare_socket),
+        "labauto": Rival(with_labauto, at_most=2),
+        "labauto with a BMS that takes 500 ms": Rival(with_labauto, ("--fault", "slow:bms=0.5"), at_most=2),
+        "PyMeasure with TCP_NODELAY": Rival(partial(with_pymeasure, nodelay=True)),
+        "PyMeasure by default": Rival(partial(with_pymeasure, nodelay=False)),
     }
     minutes: dict[str, list[Floats]] = {name: [] for name in rivals}
     for turn in range(_ROUNDS):
-        for name, (client, faults) in rivals.items():
-            minutes[name].append(lateness_ms(folder / f"{name} {turn}", client, *faults))
+        for name, rival in rivals.items():
+            minutes[name].append(lateness_ms(folder / f"{name} {turn}", rival.client, *rival.faults))
     for name, each in minutes.items():
         print(f"  p99 of each minute, {name}: {', '.join(f'{p99(late):.3g}' for late in each)} ms")
     bare = min(map(p99, minutes.pop("bare")))
     for name, each in minutes.items():
-        at_most = 2 if name.startswith("labauto") else math.inf
-        yield Ratio(f"p99, {name} / bare", min(map(p99, each)), bare, "ms", at_most=at_most)
+        yield Ratio(f"p99, {name} / bare", min(map(p99, each)), bare, "ms", at_most=rivals[name].at_most)
     drift = max(map(drift_ms, minutes["labauto"]))
     yield Ratio("Drift in labauto's worst minute / p99, bare", drift, bare, "ms", at_most=1)
