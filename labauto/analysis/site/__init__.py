@@ -1,1 +1,0 @@
-"""One rack scaled to a site, and measured against grid rules."""

@@ -1,1 +1,0 @@
-"""The cases of a tolerance sweep, the model that judges each, and what their table says."""
