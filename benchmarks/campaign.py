@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 from benchmarks.truth import HangError, Watched, violations, watching
 from labauto import Run, checks, traces
-from labauto.analysis.result import Result
+from labauto.analysis.judging.result import Result
 from labauto.errors import AbortError, InputError
 from labauto.sim.bench import emulated
-from labauto.sim.mishaps import KINDS
+from labauto.sim.faults.timed import KINDS
 from labauto_drivers import InstrumentError
 
 _ROLES = ("load", "supply", "scope", "bms")

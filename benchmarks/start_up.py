@@ -12,7 +12,7 @@ _OURS = {
     "labauto --help": [*LABAUTO, "--help"],
     "import labauto_drivers": [*_PYTHON, "import labauto_drivers"],
 }
-_WITH_A_DRIVER = [*_PYTHON, "import labauto_drivers.ea, labauto_drivers.links.visa"]
+_WITH_A_DRIVER = [*_PYTHON, "import labauto_drivers.families.ea, labauto_drivers.links.visa"]
 
 
 def measure(folder: Path) -> Iterator[Ratio]:

@@ -7,12 +7,12 @@ from unittest.mock import patch
 
 import numpy as np
 
-from labauto.analysis.result import Result
+from labauto.analysis.judging.result import Result
 from labauto.arrays import Floats
 from labauto.bench.session import Session
 from labauto.design import Design
 from labauto.sim import Parameters, Sample, SimulatedBench
-from labauto.sim.mishaps import KINDS
+from labauto.sim.faults.timed import KINDS
 from labauto.sim.physics.plant import Plant, Segment
 
 _LONGEST_RUN_S = 600
@@ -98,7 +98,7 @@ def watching() -> Iterator[list[Watched]]:
 
     with (
         patch("labauto.sim.bench.Plant", WatchedPlant),
-        patch("labauto.bench.simulated.SimulatedBench", build),
+        patch("labauto.bench.setup.simulated.SimulatedBench", build),
         patch("labauto.plans.run.Session", start),
     ):
         yield opened

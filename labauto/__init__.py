@@ -11,10 +11,10 @@ from labauto.version import __version__
 
 if TYPE_CHECKING:
     from labauto import checks, measure, traces
-    from labauto.analysis.comparison import compare
+    from labauto.analysis.judging.result import Result, judge
+    from labauto.analysis.judging.verdict import Check
     from labauto.analysis.listing import list_runs
-    from labauto.analysis.result import Result, judge
-    from labauto.analysis.verdict import Check, Estimate
+    from labauto.analysis.numerics.estimate import Estimate
     from labauto.design import Design, Limits
     from labauto.errors import AbortError, InputError
     from labauto.plans.analyzing import analyze_file
@@ -23,19 +23,21 @@ if TYPE_CHECKING:
     from labauto.records.recording import Recording
     from labauto.records.status import Status
     from labauto.records.stored_run import StoredRun, open_run
-    from labauto.report.comparison import publish_comparison
     from labauto.report.rebuild import rebuild_report
-    from labauto.report.sizing import publish_sizing
+    from labauto.studies.compare.comparison import compare
+    from labauto.studies.compare.report import publish_comparison
     from labauto.studies.site import judge_site
-    from labauto.studies.sizing import size_buffer
+    from labauto.studies.sizing.report import publish_sizing
+    from labauto.studies.sizing.study import size_buffer
     from labauto.studies.sweep.study import sweep
     from labauto.traces import Trace
 
 _HOMES = {
-    "analysis.comparison": ("compare",),
+    "studies.compare.comparison": ("compare",),
     "analysis.listing": ("list_runs",),
-    "analysis.result": ("Result", "judge"),
-    "analysis.verdict": ("Check", "Estimate"),
+    "analysis.judging.result": ("Result", "judge"),
+    "analysis.judging.verdict": ("Check",),
+    "analysis.numerics.estimate": ("Estimate",),
     "design": ("Design", "Limits"),
     "errors": ("AbortError", "InputError"),
     "plans.analyzing": ("analyze_file",),
@@ -44,11 +46,11 @@ _HOMES = {
     "records.recording": ("Recording",),
     "records.status": ("Status",),
     "records.stored_run": ("StoredRun", "open_run"),
-    "report.comparison": ("publish_comparison",),
+    "studies.compare.report": ("publish_comparison",),
     "report.rebuild": ("rebuild_report",),
-    "report.sizing": ("publish_sizing",),
+    "studies.sizing.report": ("publish_sizing",),
     "studies.site": ("judge_site",),
-    "studies.sizing": ("size_buffer",),
+    "studies.sizing.study": ("size_buffer",),
     "studies.sweep.study": ("sweep",),
     "traces": ("Trace",),
 }

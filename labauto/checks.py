@@ -1,6 +1,6 @@
 """The checks that plans and tests can make."""
 
-from labauto.analysis.checks import (
+from labauto.analysis.judging.checks import (
     battery_energy,
     battery_power,
     cell_spread,
@@ -10,8 +10,8 @@ from labauto.analysis.checks import (
     soc_drift,
     standard,
 )
-from labauto.analysis.frequency_checks import change, peak_to_peak, spectrum
-from labauto.analysis.own_checks import at_least, at_most, between, near, not_made
+from labauto.analysis.judging.frequency_checks import change, peak_to_peak, spectrum
+from labauto.analysis.judging.own_checks import at_least, at_most, between, near, not_made
 
 __all__ = [
     "at_least",

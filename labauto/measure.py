@@ -1,7 +1,7 @@
 """Measurements for plans' own checks. Each takes a recording, and gives values with their uncertainty."""
 
-from labauto.analysis.lock_in import Response, lock_in
-from labauto.analysis.measurements import (
+from labauto.analysis.meters.lock_in import Response, lock_in
+from labauto.analysis.meters.measurements import (
     BatteryUse,
     battery_use,
     integral,

@@ -1,9 +1,13 @@
+import json
+import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from labauto.bench import simulated
+from labauto.bench.setup import simulated
+from support.commands import cli_json, write_trace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -36,3 +40,31 @@ def sims(monkeypatch):
 def no_figures(monkeypatch):
     """Drawing takes most of a short run's time."""
     monkeypatch.setattr("labauto.report.publish.pictures", lambda *arguments: ())
+
+
+@pytest.fixture(scope="session")
+def job(tmp_path_factory):
+    rows = [(0, 400), (2, 1000), (12, 600), (20, 600)]
+    return write_trace(tmp_path_factory.mktemp("job") / "job.csv", rows)
+
+
+@pytest.fixture(scope="session")
+def replayed(job):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("labauto.report.publish.pictures", lambda *arguments: ())
+        return Path(cli_json("replay", job, "--scale", 8, "--out", job.parent)[1]["run_dir"])
+
+
+@pytest.fixture
+def copy(replayed, tmp_path):
+    """Copies the run, with changes to its manifest, as if it was last written long ago."""
+
+    def make(name="run", **changes):
+        folder = shutil.copytree(replayed, tmp_path / "results" / name)
+        manifest = folder / "manifest.json"
+        manifest.write_text(json.dumps(json.loads(manifest.read_text()) | changes))
+        for path in folder.rglob("*"):
+            os.utime(path, (1e9, 1e9))
+        return folder
+
+    return make

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from labauto.bench.bench_file import read_bench_file
-from labauto.bench.config import BenchFile
+from labauto.bench.setup.bench_file import read_bench_file
+from labauto.bench.setup.config import BenchFile
 from labauto.cli import app
 from support.commands import cli, cli_json, write_trace
 

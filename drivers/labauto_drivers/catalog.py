@@ -40,7 +40,9 @@ _DRIVERS = {
 def driver_class(name: str, role: str | None = None) -> type[Instrument]:
     """Raises ``KeyError`` for a name that the role lacks, and ``InstrumentError`` for an unusable plug-in."""
     if (entry := _DRIVERS.get(name)) and role in (None, entry.role):
-        driver: type[Instrument] = getattr(import_module(f".{entry.module}", __package__), entry.class_name)
+        driver: type[Instrument] = getattr(
+            import_module(f".families.{entry.module}", __package__), entry.class_name
+        )
         return driver
     points = [point for point in _plug_ins() if point.name == name]
     if not any(role in (None, _role(point)) for point in points):

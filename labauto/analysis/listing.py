@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from labauto.analysis.verdict import EXIT_CODES, Check, run_verdict
+from labauto.analysis.judging.verdict import EXIT_CODES, Check, run_verdict
 from labauto.errors import InputError, choices
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.stored_run import seems_running

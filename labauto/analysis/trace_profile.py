@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from labauto.analysis.signals import ramp_of
+from labauto.analysis.numerics.signals import ramp_of
 from labauto.design import Limits
 from labauto.traces import Trace
 from labauto.traces.shaping import averaged, long_gaps_s, usual_step_s

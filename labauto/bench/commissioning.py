@@ -4,9 +4,9 @@ import statistics
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-from labauto.bench.fitness import rating_problems
-from labauto.bench.instruments import Bench
-from labauto.bench.interlocks import Interlocks, blind_spots
+from labauto.bench.safety.interlocks import Interlocks, blind_spots
+from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.trace_fitting import rating_problems
 from labauto.errors import AbortError, InputError
 from labauto_drivers import Bms, Instrument, InstrumentError, PowerInstrument
 

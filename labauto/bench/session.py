@@ -6,17 +6,18 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
-from labauto.bench import power
-from labauto.bench.bulletin import Bulletin
 from labauto.bench.clock import every
-from labauto.bench.housekeeping import Housekeeping
-from labauto.bench.instruments import Bench
-from labauto.bench.interlocks import Interlocks, blind_spots
-from labauto.bench.interrupts import Interrupts
-from labauto.bench.outputs import Outputs
-from labauto.bench.polled import Polled
-from labauto.bench.shutdown import OUTPUTS, Shutdown, shout
-from labauto.bench.stalls import watch_for_stalls
+from labauto.bench.lanes.disk import DiskKeeper
+from labauto.bench.lanes.polling import Polling
+from labauto.bench.lanes.stalls import watch_for_stalls
+from labauto.bench.lanes.status import StatusFeed
+from labauto.bench.safety import power
+from labauto.bench.safety.interlocks import Interlocks, blind_spots
+from labauto.bench.safety.interrupts import Interrupts
+from labauto.bench.safety.outputs import Outputs
+from labauto.bench.safety.shutdown import Shutdown, shout
+from labauto.bench.setup.connections import OUTPUTS
+from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError, InputError, describe
 from labauto.records.manifest import InstrumentInfo, Manifest
 from labauto.records.status import Status
@@ -39,8 +40,8 @@ class Session:
         self._consent = consent
         self._origin = self.clock.now()
         self.writer = RunWriter(out, _new_manifest(bench, title))
-        self.housekeeping = Housekeeping(bench, self.writer, self._origin)
-        self.bulletin = Bulletin(self.writer.folder, self.writer.manifest, self.clock, on_status)
+        self.disk = DiskKeeper(bench, self.writer, self._origin)
+        self.status_feed = StatusFeed(self.writer.folder, self.writer.manifest, self.clock, on_status)
         self.interrupts = Interrupts(self.clock)
         self._interlocks = Interlocks(bench.config, self.clock.now)
         self._outputs = Outputs(bench, self._interlocks)
@@ -49,7 +50,7 @@ class Session:
         """The load's last setpoint."""
         self.trickle_room_w = 0.0
         """What the SoC controller may add to the supply's load."""
-        self.polled: Polled | None = None
+        self.polling: Polling | None = None
 
     @property
     def time_s(self) -> float:
@@ -66,12 +67,12 @@ class Session:
 
     def enter_phase(self, name: str, duration_s: float = 0.0) -> None:
         self.writer.event(self.time_s, "phase", name)
-        self.bulletin.enter_phase(name, duration_s)
+        self.status_feed.enter_phase(name, duration_s)
 
-    def power_up(self) -> Polled:
+    def power_up(self) -> Polling:
         """Protections, then the supply's ramp, then the load at zero. Does nothing the second time."""
-        if self.polled and not self.clock.failure:
-            return self.polled
+        if self.polling and not self.clock.failure:
+            return self.polling
         if self.clock.failure:
             raise self.clock.failure
         self._refuse_if_unfit()
@@ -94,26 +95,26 @@ class Session:
                 "Confirm at the prompt, or pass --yes (yes=True in Python)."
             )
 
-    def _energise(self) -> Polled:
+    def _energise(self) -> Polling:
         bench, clock = self.bench, self.clock
         self.enter_phase("powering up", power.ramp_up_s(bench) + 1)
         self._outputs.protect(self.writer.folder, self.time_s)
         if not clock.virtual:
             clock.start("supervisor", every(clock, lambda: _SUPERVISE_S, self._supervise))
             clock.start("stalls", watch_for_stalls(clock, self._origin, self.writer))
-        self.polled = polled = Polled(
+        self.polling = polling = Polling(
             bench, self.writer, self._origin, lambda: self.sampling, self._interlocks
         )
-        self.housekeeping.start()
-        self.bulletin.follow(polled)
+        self.disk.start()
+        self.status_feed.follow(polling)
         self._switch_on("supply")
         power.ramp_supply(bench)
         self._switch_on("load")
-        if polled.battery is None or polled.battery.latest:
-            self._warn_if(blind_spots(polled.battery.latest if polled.battery else None))
+        if polling.battery is None or polling.battery.latest:
+            self._warn_if(blind_spots(polling.battery.latest if polling.battery else None))
         for doubt in (*bench.config.overdue_calibrations(), *bench.config.likely_slips()):
             self.warn(doubt)
-        return polled
+        return polling
 
     def _warn_if(self, message: str | None) -> None:
         if message:
@@ -132,8 +133,8 @@ class Session:
         if self.clock.failure and self._outputs.shutdown is None and not self.interrupts.shutting_down:
             self._outputs.switch_off()  # the plan has swallowed an interruption
         self._outputs.show_life()
-        if self.polled and not self.interrupts.shutting_down:
-            self.polled.guard_staleness()
+        if self.polling and not self.interrupts.shutting_down:
+            self.polling.guard_staleness()
             if self.clock.unattended_s > (most_s := self.bench.config.safety.max_idle_s):
                 raise AbortError(f"the plan has not driven the bench for safety.max_idle_s = {most_s:g} s")
 
@@ -161,9 +162,9 @@ class Session:
         ended_s, error = self.time_s, self.clock.failure or error
         self.clock.on_failure = lambda: None
         try:
-            if self.polled:
-                self.polled.player.stop()
-                self.bulletin.leave_bench("switching off")
+            if self.polling:
+                self.polling.player.stop()
+                self.status_feed.leave_bench("switching off")
             shutdown = self._outputs.switch_off() if self.energised else None
             dangers = shout(shutdown, self._outputs.specs) if shutdown else []
             self.clock.stop()
@@ -191,7 +192,7 @@ class Session:
             )
             manifest.warnings += [*dangers, *shutdown.notes]
         try:
-            self.housekeeping.write_out()
+            self.disk.write_out()
             writer.close_streams()
             for role in (role for role in OUTPUTS if shutdown and role not in shutdown.not_confirmed):
                 writer.event(self.time_s, "output", f"{role} off")

@@ -11,7 +11,7 @@ from labauto.cli.reading import Written
 from labauto.errors import InputError
 
 if TYPE_CHECKING:
-    from labauto.analysis.result import Result
+    from labauto.analysis.judging.result import Result
 
 
 @with_option_groups
@@ -76,7 +76,7 @@ def analyze(
 
 
 def _judge_again(folder: Path, limits: dict[str, float], out: Path | None) -> "Result":
-    from labauto.analysis.result import judge
+    from labauto.analysis.judging.result import judge
     from labauto.records.files import new_folder
     from labauto.records.stored_run import open_run
     from labauto.report.publish import publish

@@ -37,10 +37,10 @@ def compare(
     """Overlay runs and traces, and tabulate their ramp, energy, peak and drift."""
     from rich.console import Console
 
-    from labauto.analysis import comparison
-    from labauto.bench.bench_file import read_design
-    from labauto.report.comparison import HEADINGS, cells, publish_comparison
+    from labauto.bench.setup.bench_file import read_design
     from labauto.report.terminal import say, table
+    from labauto.studies.compare import comparison
+    from labauto.studies.compare.report import HEADINGS, cells, publish_comparison
 
     if all(map(Path.is_dir, sources)) and (reading.given() or shaping != Shaping()):
         raise InputError("The options that read and shape a trace do not apply to runs. Leave them out.")

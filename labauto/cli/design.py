@@ -34,9 +34,9 @@ def design(
     """Size a buffer for a ramp limit, and review its parts."""
     from rich.console import Console
 
-    from labauto.report.sizing import print_sizing, publish_sizing
     from labauto.report.terminal import say
-    from labauto.studies.sizing import size_buffer
+    from labauto.studies.sizing.report import print_sizing, publish_sizing
+    from labauto.studies.sizing.study import size_buffer
 
     sizing = size_buffer(
         rated_w=rated_w,

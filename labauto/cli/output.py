@@ -14,7 +14,7 @@ import typer
 from labauto.errors import AbortError, InputError
 
 if TYPE_CHECKING:
-    from labauto.analysis.result import Result
+    from labauto.analysis.judging.result import Result
 
 BAD_INPUT, ABORTED = 2, 4
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from rich.console import Console
 
-from labauto.analysis.result import Result
+from labauto.analysis.judging.result import Result
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
 from labauto.report.live import LiveView

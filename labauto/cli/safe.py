@@ -12,7 +12,7 @@ def safe(
     as_json: options.Json = False,
 ) -> None:
     """Switch the load and the supply off, from any state, also while a run holds the bench."""
-    from labauto.bench.rescue import rescue
+    from labauto.bench.safety.rescue import rescue
     from labauto.report.wording import bus_state
 
     shutdown = rescue(bench)

@@ -28,8 +28,8 @@ def sim(
     import sys
     import time
 
-    from labauto.bench.bench_file import read_design
-    from labauto.bench.simulated import Simulation, serve, write_bench_file
+    from labauto.bench.setup.bench_file import read_design
+    from labauto.bench.setup.simulated import Simulation, serve, write_bench_file
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     simulation = Simulation(seed or 0, tuple(faults or ()), models=models.given())

@@ -49,10 +49,10 @@ def site(
     from rich.console import Console
 
     from labauto import traces
-    from labauto.bench.bench_file import read_design
-    from labauto.report.site import print_site
+    from labauto.bench.setup.bench_file import read_design
     from labauto.report.terminal import say
     from labauto.studies.site import judge_site
+    from labauto.studies.site.report import print_site
     from labauto.traces.arguments import require_positive
     from labauto.traces.shaping import usual_step_s
 

@@ -47,10 +47,10 @@ def sweep(
     from rich.progress import Progress
 
     from labauto import traces
-    from labauto.bench.bench_file import read_design
-    from labauto.report.sweep import print_sweep
+    from labauto.bench.setup.bench_file import read_design
     from labauto.report.terminal import say
     from labauto.studies.sweep import study
+    from labauto.studies.sweep.report import print_sweep
 
     design, limits = read_design(bench)
     percents = options.numbers("--tolerance", [text.removesuffix("%") for text in tolerance or ()])

@@ -62,3 +62,8 @@ class Design(Settings):
     @property
     def battery_wh(self) -> float:
         return self.battery_v * self.battery_ah
+
+
+def stored_wh(step_w: float, omega_l: float) -> float:
+    """The energy that the battery takes or gives while the grid side moves by this much."""
+    return step_w / omega_l / 3600

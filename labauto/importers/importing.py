@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from labauto.analysis.signals import Signal
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.foreign import mapping, soundness
-from labauto.foreign.export import Export, FileOptions
-from labauto.foreign.loggers import read_logger
-from labauto.foreign.scopes import read_scope
-from labauto.foreign.timeline import in_order
+from labauto.importers import mapping, soundness
+from labauto.importers.export import Export, FileOptions
+from labauto.importers.loggers import read_logger
+from labauto.importers.scopes import read_scope
+from labauto.importers.timeline import in_order
 from labauto.records.manifest import Accuracy, Manifest, RecordingInfo, StreamInfo
 from labauto.records.streams import with_derived
 from labauto.records.writer import RunWriter

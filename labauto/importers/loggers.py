@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from labauto.errors import InputError
-from labauto.foreign.export import Channel, Export, FileOptions
+from labauto.importers.export import Channel, Export, FileOptions
 from labauto.tables import TIME_UNITS, Column, Heading, Table, elapsed_s, open_table
 
 _TIME_NAME = re.compile(r"(t|(elapsed |date ?)?time( ?stamp)?|elapsed|epoch|seconds?)( m?s)?")

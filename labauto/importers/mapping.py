@@ -9,7 +9,7 @@ import numpy as np
 
 from labauto.arrays import Floats
 from labauto.errors import InputError, choices
-from labauto.foreign.export import Channel
+from labauto.importers.export import Channel
 from labauto.tables import numbers
 
 SIDES = ("grid", "rack", "battery")

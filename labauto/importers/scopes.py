@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.foreign.export import DECIMAL_MARKS, Channel, Export, FileOptions
-from labauto.foreign.timeline import evened
+from labauto.importers.export import DECIMAL_MARKS, Channel, Export, FileOptions
+from labauto.importers.timeline import evened
 from labauto.tables import TIME_UNITS, Column, Heading, numbers
 from labauto.tables.containers import unpack
 from labauto.text import decode, read_bytes

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from labauto.analysis.signals import Signal
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.design import Design
 from labauto.tables import Column

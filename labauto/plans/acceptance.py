@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from labauto.analysis.own_checks import at_most
-from labauto.bench.config import ROLES
-from labauto.bench.lock import login
+from labauto.analysis.judging.own_checks import at_most
+from labauto.bench.setup.config import ROLES
+from labauto.bench.setup.lock import login
 from labauto.errors import AbortError, InputError, choices
 from labauto.plans.opening import BenchChoice
 from labauto.plans.run import Run

@@ -6,14 +6,14 @@ from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 
-from labauto.analysis.checks import cell_spread, standard
-from labauto.analysis.result import Result, summarise
-from labauto.analysis.verdict import Check
-from labauto.bench.bench_file import read_design
+from labauto.analysis.judging.checks import cell_spread, standard
+from labauto.analysis.judging.result import Result, summarise
+from labauto.analysis.judging.verdict import Check
+from labauto.bench.setup.bench_file import read_design
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
-from labauto.foreign.export import FileOptions
-from labauto.foreign.importing import assemble, read_export
+from labauto.importers.export import FileOptions
+from labauto.importers.importing import assemble, read_export
 from labauto.records.manifest import Manifest
 from labauto.records.recording import Recording
 from labauto.records.stored_run import StoredRun

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from matplotlib.axes import Axes
 
-from labauto.analysis.result import Result, judge, summarise
-from labauto.analysis.survey import survey
-from labauto.analysis.verdict import Check, Estimate
+from labauto.analysis.judging.result import Result, judge, summarise
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.meters.survey import survey
+from labauto.analysis.numerics.estimate import Estimate
 from labauto.errors import InputError
 from labauto.records.files import slug
 from labauto.records.manifest import FigureInfo, Measurement

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
-from labauto.bench.bench_file import read_bench_file
 from labauto.bench.clock import RealClock
-from labauto.bench.instruments import Bench
-from labauto.bench.simulated import Simulation, open_simulated
+from labauto.bench.setup.bench_file import read_bench_file
+from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
 

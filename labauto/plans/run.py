@@ -12,14 +12,15 @@ from typing import Self, TypeVar
 from matplotlib.axes import Axes
 from pydantic import ValidationError
 
-from labauto.analysis.result import Result
-from labauto.analysis.verdict import Check, Estimate
-from labauto.bench.acquisition import Trigger
-from labauto.bench.capture import capture
-from labauto.bench.config import ROLES, Sampling
-from labauto.bench.fitness import fit_to_bench
-from labauto.bench.replay import replay
+from labauto.analysis.judging.result import Result
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.numerics.estimate import Estimate
+from labauto.bench.actions.acquisition import Trigger
+from labauto.bench.actions.capture import capture
+from labauto.bench.actions.replay import replay
 from labauto.bench.session import Session
+from labauto.bench.setup.config import ROLES, Sampling
+from labauto.bench.setup.trace_fitting import fit_to_bench
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.plans.findings import Findings, unused
@@ -95,13 +96,13 @@ class Run:
                 self._open_session = None
                 session.bench.close()
             if isinstance(error, InputError) and not session.energised:
-                session.bulletin.close()
+                session.status_feed.close()
                 session.writer.discard()
                 return
-            session.bulletin.leave_bench("writing the report")
+            session.status_feed.leave_bench("writing the report")
             self.result = self._findings.conclude()
         finally:
-            session.bulletin.close()
+            session.status_feed.close()
             session.interrupts.restore()
         if error is None and failure:
             raise failure
@@ -169,9 +170,7 @@ class Run:
         """Settle at the trace's first value, and play it. Any other ``name`` prefixes the recording's checks."""
         session = self._session
         self.validate(trace)
-        session.housekeeping.require_space(
-            trace.duration_s, len(trace.time_s) * trace.repeats, session.sampling
-        )
+        session.disk.require_space(trace.duration_s, len(trace.time_s) * trace.repeats, session.sampling)
         recording = replay(session, trace, self._unused(name), scope=scope, figures=figures)
         return self._findings.add_recording(recording)
 
@@ -226,7 +225,7 @@ class Run:
         self, setpoint_percent: float | None = None, *, shift_points: float = 0
     ) -> AbstractContextManager[None]:
         """Run the SoC controller in a ``with`` block. Without a setpoint it holds the present SoC, shifted."""
-        from labauto.bench.trickle import holding_soc  # SciPy's solvers are slow to import
+        from labauto.bench.actions.trickle import holding_soc  # SciPy's solvers are slow to import
 
         return holding_soc(self._session, setpoint_percent, shift_points)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from labauto.analysis.result import RESULT_FORMAT, Result, as_stored
-from labauto.analysis.verdict import overall
+from labauto.analysis.judging.result import RESULT_FORMAT, Result, as_stored
+from labauto.analysis.judging.verdict import overall
 from labauto.records.files import replace_text
 from labauto.records.stored_run import open_run
-from labauto.report.html import embed, write_page
+from labauto.report.html import TEMPLATES, embed, write_page
 from labauto.report.publish import own_images
 from labauto.report.wording import headlines
 
@@ -46,7 +46,12 @@ def publish_acceptance(
     replace_text(folder / "acceptance.json", json.dumps({**document, "tests": by_name}, indent=1) + "\n")
     manifest = results[0].run.manifest if results else None
     page = write_page(
-        folder / "acceptance.html", "acceptance.html", tests=tests, notes=notes, manifest=manifest, **document
+        folder / "acceptance.html",
+        TEMPLATES / "acceptance.html",
+        tests=tests,
+        notes=notes,
+        manifest=manifest,
+        **document,
     )
     return " ".join(
         [f"Acceptance: {verdict}{' (simulated)' if simulated else ''}.", *notes, f"Report: {page}"]

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.even import EvenColumn
-from labauto.analysis.signals import Signal
-from labauto.analysis.survey import Survey, survey
-from labauto.analysis.verdict import Check
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.meters.resampling import ResampledColumn
+from labauto.analysis.meters.survey import Survey, survey
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.signals import Signal
 from labauto.records.recording import Recording
 from labauto.report.style import (
     BATTERY,
@@ -125,7 +125,7 @@ def _ramp_against_window(found: Survey, limit: float) -> Picture:
 def _spectra(found: Survey) -> Picture | None:
     sides = [("rack_power_w", RACK, "Rack"), ("grid_power_w", GRID, "Grid")]
     columns = [
-        (EvenColumn(found, column), colour, label)
+        (ResampledColumn(found, column), colour, label)
         for column, colour, label in sides
         if found.envelopes[column]
     ]

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from labauto.records.files import replace_text, slug
 from labauto.report.style import Picture, mark_simulated
 from labauto.report.wording import check_notes, headlines
+
+TEMPLATES = Path(__file__).with_name("templates")
 
 
 class Image(NamedTuple):
@@ -37,14 +39,15 @@ def embed(png: Path, caption: str) -> Image:
     return Image(caption, base64.b64encode(png.read_bytes()).decode("ascii"))
 
 
-def write_page(path: Path, template: str, **values: Any) -> Path:
+def write_page(path: Path, template: Path, **values: Any) -> Path:
+    """The template may lie anywhere, and extend or import those in ``TEMPLATES``."""
     environment = Environment(
-        loader=PackageLoader("labauto.report"),
+        loader=FileSystemLoader([template.parent, TEMPLATES]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters.update(check_notes=check_notes, headlines=headlines)
-    replace_text(path, environment.get_template(template).render(**values), durable=False)
+    replace_text(path, environment.get_template(template.name).render(**values), durable=False)
     return path

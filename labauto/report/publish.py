@@ -4,11 +4,11 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from labauto.analysis.result import Result
+from labauto.analysis.judging.result import Result
 from labauto.records.files import replace_text
 from labauto.records.stored_run import StoredRun, read_events
 from labauto.report.figures import pictures
-from labauto.report.html import Image, embed, save_pictures, write_page
+from labauto.report.html import TEMPLATES, Image, embed, save_pictures, write_page
 from labauto.report.wording import bus_state
 
 _EVENTS_SHOWN = 200
@@ -28,7 +28,7 @@ def publish(result: Result, folder: Path) -> Path:
     events = read_events(run.path)
     return write_page(
         report,
-        "run.html",
+        TEMPLATES / "run.html",
         result=result,
         manifest=run.manifest,
         sections=sections,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from os import PathLike
 
-from labauto.analysis.result import Result, judge
+from labauto.analysis.judging.result import Result, judge
 from labauto.records.stored_run import open_ended_run
 from labauto.report.publish import publish
 

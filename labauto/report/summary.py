@@ -2,7 +2,7 @@
 
 from rich.console import Console
 
-from labauto.analysis.result import Result
+from labauto.analysis.judging.result import Result
 from labauto.report.terminal import VERDICT_STYLES, say, table, verdict_text
 from labauto.report.wording import bus_state
 

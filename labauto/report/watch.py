@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from labauto.analysis.judging.result import Result, as_stored, judge
 from labauto.analysis.listing import list_runs
-from labauto.analysis.result import Result, as_stored, judge
 from labauto.errors import InputError
 from labauto.records.files import STATUS_FILE
 from labauto.records.manifest import FILE_NAME, read_manifest

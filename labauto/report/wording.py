@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from labauto.analysis.result import Result
-    from labauto.analysis.verdict import Check
+    from labauto.analysis.judging.result import Result
+    from labauto.analysis.judging.verdict import Check
 
 _SAFE_TO_TOUCH_V = 60
 

@@ -1,7 +1,7 @@
 """A simulated bench: the buffer's physics behind instruments that speak the real protocols."""
 
 from labauto.sim.bench import SimulatedBench, is_emulated
-from labauto.sim.faults import Faults, parse_faults
+from labauto.sim.faults.catalog import Faults, parse_faults
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Sample
 from labauto.sim.server import SimServer

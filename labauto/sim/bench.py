@@ -6,9 +6,9 @@ from types import MappingProxyType
 
 from labauto.design import Design
 from labauto.errors import InputError
-from labauto.sim.bad_link import BadLink
-from labauto.sim.events import Timeline
-from labauto.sim.faults import Faults
+from labauto.sim.faults.bad_link import BadLink
+from labauto.sim.faults.catalog import Faults
+from labauto.sim.faults.events import Timeline
 from labauto.sim.instruments.emulator import Emulator, Imperfection
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Plant
@@ -55,10 +55,10 @@ class SimulatedBench:
             role: _emulator(role, name)(self.plant, Imperfection(seed, number, ideal), faults)
             for number, (role, name) in enumerate(self.models.items())
         }
-        self.timeline = Timeline(self.plant, faults.mishaps)
-        if faults.mishaps:
+        self.timeline = Timeline(self.plant, faults.timed_faults)
+        if faults.timed_faults:
             for role, emulator in self.instruments.items():
-                emulator.bad_link = BadLink(role, emulator, faults.mishaps, self.timeline, seed).connect
+                emulator.bad_link = BadLink(role, emulator, faults.timed_faults, self.timeline, seed).connect
 
     def address(self, role: str) -> str:
         """An address of the right kind that leads nowhere, for use with an ``InProcessWire``."""

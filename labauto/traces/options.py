@@ -17,7 +17,7 @@ class ReadOptions(TypedDict, total=False):
     unit: str
     time_unit: str
     period_s: float
-    """The time between sweeps, in place of the file's times."""
+    """The time between rounds, in place of the file's times."""
     devices: int
     """How many devices take turns in rows that do not name them."""
     pick: Sequence[str]

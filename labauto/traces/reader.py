@@ -1,4 +1,4 @@
-"""From a file to a trace: choose the columns, parse them, order the rows, group sweeps, sum devices."""
+"""From a file to a trace: choose the columns, parse them, order the rows, group rounds, sum devices."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import numpy as np
 
 from labauto.errors import InputError
 from labauto.tables import open_table
-from labauto.traces import sweeps, totals
+from labauto.traces import rounds, totals
 from labauto.traces.columns import Choice, choose
 from labauto.traces.options import ReadOptions
+from labauto.traces.rounds import Rounds
 from labauto.traces.rows import LARGE_SHARE, Parsed, Rows, parse
 from labauto.traces.shaping import long_gaps_s
-from labauto.traces.sweeps import Sweeps
 from labauto.traces.trace import Trace
 
 _LARGEST_OPTION = 1e9
@@ -45,7 +45,7 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     wanted = options.get("pick")
     kept = totals.picked(names, wanted, source) if wanted else totals.without_totals(names, warnings)
     if len(kept) < len(names):
-        grouped, names = Sweeps(grouped.time_s, grouped.power_w[:, kept]), [names[index] for index in kept]
+        grouped, names = Rounds(grouped.time_s, grouped.power_w[:, kept]), [names[index] for index in kept]
     grouped = totals.without_false_zeros(grouped, options.get("zero_is_missing", False), warnings)
     time_s, power_w = totals.one_sample_a_time(
         *totals.summed(grouped, names, source, warnings), source, warnings
@@ -107,23 +107,23 @@ def _refuse_a_clock_jump(rows: Rows, source: str) -> None:
         )
 
 
-def _group(rows: Rows, choice: Choice, options: ReadOptions, source: str, warnings: list[str]) -> Sweeps:
+def _group(rows: Rows, choice: Choice, options: ReadOptions, source: str, warnings: list[str]) -> Rounds:
     if rows.device is not None:
-        return sweeps.by_label(rows.time_s, rows.power_w, rows.device, source, warnings)
+        return rounds.by_label(rows.time_s, rows.power_w, rows.device, source, warnings)
     if "devices" in options:
-        return sweeps.by_count(rows.time_s, rows.power_w, options["devices"], source, warnings)
+        return rounds.by_count(rows.time_s, rows.power_w, options["devices"], source, warnings)
     if not choice.times:
-        sweeps.refuse_alternation(rows.power_w, source)
-        warnings.append("Took each row to be one sweep. If devices take turns in the rows, give --devices.")
+        rounds.refuse_alternation(rows.power_w, source)
+        warnings.append("Took each row to be one round. If devices take turns in the rows, give --devices.")
     elif choice.from_nvidia_smi:
         coarse = not choice.time_has_decimals and bool((rows.time_s % 1 == 0).all())
-        return sweeps.by_timing(rows.time_s, rows.power_w, coarse, source, warnings)
-    elif (burst := sweeps.find_bursts(rows.time_s)[0]) > 1:
+        return rounds.by_timing(rows.time_s, rows.power_w, coarse, source, warnings)
+    elif (burst := rounds.find_bursts(rows.time_s)[0]) > 1:
         warnings.append(
             f"Took the rows to be one device, though they come in bursts of {burst}. "
             f"If they are several, give --devices {burst} or --device-column."
         )
-    return Sweeps(rows.time_s, rows.power_w)
+    return Rounds(rows.time_s, rows.power_w)
 
 
 def _device_names(parsed: Parsed, devices: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Groups the rows of a log into sweeps: one reading of every device."""
+"""Groups the rows of a log into rounds: one reading of every device."""
 
 from __future__ import annotations
 
@@ -24,36 +24,36 @@ _GIVE_THE_COUNT = "Give their number with --devices, or log with --query-gpu=tim
 
 
 @dataclass(frozen=True)
-class Sweeps:
+class Rounds:
     time_s: Floats
-    """When each sweep began."""
+    """When each round began."""
     power_w: Floats
-    """A row for each sweep and a column for each device. NaN where there is no reading."""
+    """A row for each round and a column for each device. NaN where there is no reading."""
 
 
-def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warnings: list[str]) -> Sweeps:
+def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warnings: list[str]) -> Rounds:
     """Rows in time order that name their device, numbered from 0."""
     devices = int(device.max()) + 1
     if devices == 1:
-        return Sweeps(time_s, power_w)
+        return Rounds(time_s, power_w)
     begins = (np.diff(device, prepend=devices) <= 0) & (np.diff(time_s, prepend=-np.inf) > 0)
-    sweep = np.cumsum(begins) - 1
-    in_turn = (sweep[-1] * devices) * _IN_TURN_SHARE <= len(device)
+    in_round = np.cumsum(begins) - 1
+    in_turn = (in_round[-1] * devices) * _IN_TURN_SHARE <= len(device)
     if not in_turn:
         begins = np.diff(time_s, prepend=-np.inf) > 0
-        sweep = np.cumsum(begins) - 1
-        _refuse_strangers(device, (sweep[-1] + 1) * devices * power_w.shape[1], source)
+        in_round = np.cumsum(begins) - 1
+        _refuse_strangers(device, (in_round[-1] + 1) * devices * power_w.shape[1], source)
         warnings.append(f"The {devices} devices have their own times, so every reading starts a sample.")
-    grid = np.full((sweep[-1] + 1, devices, power_w.shape[1]), np.nan)
-    grid[sweep, device] = power_w
+    grid = np.full((in_round[-1] + 1, devices, power_w.shape[1]), np.nan)
+    grid[in_round, device] = power_w
     grid = grid.reshape(len(grid), -1)
     if repeats := np.count_nonzero(~np.isnan(power_w)) - np.count_nonzero(~np.isnan(grid)):
         warnings.append(f"Dropped {repeats} reading(s) whose device and time a later row repeats.")
-    last_rows = len(sweep) - np.searchsorted(sweep, sweep[-1])
+    last_rows = len(in_round) - np.searchsorted(in_round, in_round[-1])
     if in_turn and last_rows < devices:
-        warnings.append(f"Dropped {last_rows} row(s) of the partial last sweep.")
-        return Sweeps(time_s[begins][:-1], grid[:-1])
-    return Sweeps(time_s[begins], grid)
+        warnings.append(f"Dropped {last_rows} row(s) of the partial last round.")
+        return Rounds(time_s[begins][:-1], grid[:-1])
+    return Rounds(time_s[begins], grid)
 
 
 def _refuse_strangers(device: Indices, cells: int, source: str) -> None:
@@ -66,7 +66,7 @@ def _refuse_strangers(device: Indices, cells: int, source: str) -> None:
         )
 
 
-def by_count(time_s: Floats, power_w: Floats, devices: int, source: str, warnings: list[str]) -> Sweeps:
+def by_count(time_s: Floats, power_w: Floats, devices: int, source: str, warnings: list[str]) -> Rounds:
     """Rows in which this many devices take turns. Bursts of that length show where rows are lost."""
     if devices > len(time_s):
         raise InputError(f"{source}: it has only {len(time_s)} rows. Check --devices {devices}.")
@@ -74,7 +74,7 @@ def by_count(time_s: Floats, power_w: Floats, devices: int, source: str, warning
     if burst not in (1, devices):
         warnings.append(f"The rows come in bursts of {burst}. Check --devices {devices}.")
     if burst == devices > 1:
-        return _from_starts(time_s, power_w, _sweep_starts(time_s, devices, pause_s), devices, warnings)
+        return _from_starts(time_s, power_w, _round_starts(time_s, devices, pause_s), devices, warnings)
     return _from_starts(time_s, power_w, np.arange(len(time_s) // devices) * devices, devices, warnings)
 
 
@@ -85,7 +85,7 @@ def refuse_alternation(power_w: Floats, source: str) -> None:
 
 def by_timing(
     time_s: Floats, power_w: Floats, whole_seconds: bool, source: str, warnings: list[str]
-) -> Sweeps:
+) -> Rounds:
     """Rows of nvidia-smi without an index. It reads all GPUs in a burst, then sleeps."""
     devices, pause_s = find_bursts(time_s)
     if devices == 1:
@@ -94,7 +94,7 @@ def by_timing(
                 f"{source}: the rows seem to come from several GPUs, but their times do not show "
                 f"how many. {_GIVE_THE_COUNT}"
             )
-        return Sweeps(time_s, power_w)
+        return Rounds(time_s, power_w)
     if whole_seconds:
         raise InputError(
             f"{source}: {devices} rows share each whole second. They may be {devices} GPUs, or fewer "
@@ -103,7 +103,7 @@ def by_timing(
     warnings.append(
         f"Summed {devices} GPUs, counted from the timing of the rows: the log has no index. If not, give --devices."
     )
-    found = _from_starts(time_s, power_w, _sweep_starts(time_s, devices, pause_s), devices, warnings)
+    found = _from_starts(time_s, power_w, _round_starts(time_s, devices, pause_s), devices, warnings)
     if devices % 2 == 0 and np.array_equal(found.power_w[:, ::2], found.power_w[:, 1::2], equal_nan=True):
         picks = " ".join(f"--pick {device}" for device in range(0, devices, 2))
         warnings.append(f"The GPUs read the same in pairs. If every row was saved twice, give {picks}.")
@@ -112,10 +112,10 @@ def by_timing(
 
 def _from_starts(
     time_s: Floats, power_w: Floats, starts: Indices, devices: int, warnings: list[str]
-) -> Sweeps:
+) -> Rounds:
     if dropped := len(time_s) - devices * len(starts):
-        warnings.append(f"Dropped {dropped} row(s) of partial sweeps.")
-    return Sweeps(
+        warnings.append(f"Dropped {dropped} row(s) of partial rounds.")
+    return Rounds(
         time_s[starts], power_w[starts[:, None] + np.arange(devices)].reshape(-1, devices * power_w.shape[1])
     )
 
@@ -139,10 +139,10 @@ def find_bursts(time_s: Floats) -> tuple[int, float]:
     return best
 
 
-def _sweep_starts(time_s: Floats, devices: int, pause_s: float) -> Indices:
-    """The first row of each whole sweep.
+def _round_starts(time_s: Floats, devices: int, pause_s: float) -> Indices:
+    """The first row of each whole round.
 
-    A stall splits a burst and a late sweep joins the next, so rows are counted off between the clean
+    A stall splits a burst and a late round joins the next, so rows are counted off between the clean
     bursts. Where they do not come out even, rows are lost, and that stretch is left out.
     """
     edges = np.r_[0, np.flatnonzero(np.diff(time_s) > pause_s) + 1, len(time_s)]

@@ -14,7 +14,7 @@ from labauto.errors import InputError
 from labauto.tables import Column, Heading, Table, elapsed_s, numbers
 from labauto.traces.columns import GPU_ID_NAMES, POWER_UNITS, Choice, listed
 from labauto.traces.options import ReadOptions
-from labauto.traces.sweeps import Indices
+from labauto.traces.rounds import Indices
 
 LARGE_SHARE = 0.2
 
@@ -84,13 +84,13 @@ def _seconds(time: Column, options: ReadOptions, warnings: list[str]) -> Floats:
 
 
 def _paced(rows: Rows, options: ReadOptions, warnings: list[str]) -> Rows:
-    """One period for each sweep."""
+    """One period for each round."""
     if skipped := int(rows.line[-1] - rows.line[0]) + 1 - len(rows.line):
         warnings.append(f"Gave no time to {skipped} line(s) without data. Write N/A for a missing reading.")
-    sweep = (
+    in_round = (
         np.arange(len(rows.line)) // options.get("devices", 1) if rows.device is None else _turns(rows.device)
     )
-    return replace(rows, time_s=np.round(sweep * float(options["period_s"]), 9))
+    return replace(rows, time_s=np.round(in_round * float(options["period_s"]), 9))
 
 
 def _stacked(times: list[Column], watts: list[Floats]) -> tuple[Column, Floats, Indices]:
@@ -102,7 +102,7 @@ def _stacked(times: list[Column], watts: list[Floats]) -> tuple[Column, Floats, 
 
 
 def _turns(device: Indices) -> Indices:
-    """The sweep of each row. Counting a device's rows would shift it against the others after a lost one."""
+    """The round of each row. Counting a device's rows would shift it against the others after a lost one."""
     if np.ptp(np.bincount(device)) and (np.diff(device) < 0).any():
         return np.cumsum(np.diff(device, prepend=-1) <= 0)
     order, turns = np.argsort(device, kind="stable"), np.empty(len(device), np.intp)

@@ -9,8 +9,8 @@ import numpy as np
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
+from labauto.traces.rounds import Rounds
 from labauto.traces.rows import LARGE_SHARE
-from labauto.traces.sweeps import Sweeps
 
 
 def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
@@ -39,23 +39,23 @@ def without_totals(names: list[str], warnings: list[str]) -> list[int]:
     return [index for index, name in enumerate(names) if name not in totals]
 
 
-def without_false_zeros(sweeps: Sweeps, zero_is_missing: bool, warnings: list[str]) -> Sweeps:
+def without_false_zeros(rounds: Rounds, zero_is_missing: bool, warnings: list[str]) -> Rounds:
     """Some loggers write 0 for a failed poll, but a device can be off too, so the user decides."""
-    zero = sweeps.power_w == 0
+    zero = rounds.power_w == 0
     if zero_is_missing:
-        return Sweeps(sweeps.time_s, np.where(zero, np.nan, sweeps.power_w))
+        return Rounds(rounds.time_s, np.where(zero, np.nan, rounds.power_w))
     if (drops := zero[1:] & ~zero[:-1]).any():
-        first_s = sweeps.time_s[1 + drops.any(axis=1).argmax()] - sweeps.time_s[0]
+        first_s = rounds.time_s[1 + drops.any(axis=1).argmax()] - rounds.time_s[0]
         warnings.append(
             f"Kept {zero.any(axis=1).sum()} sample(s) in which a device reads exactly 0 W; the first drop is at "
             f"{first_s:g} s. If they are failed polls, give --zero-is-missing."
         )
-    return sweeps
+    return rounds
 
 
-def summed(sweeps: Sweeps, names: list[str], source: str, warnings: list[str]) -> tuple[Floats, Floats]:
+def summed(rounds: Rounds, names: list[str], source: str, warnings: list[str]) -> tuple[Floats, Floats]:
     """A missing reading repeats the device's last one: zero would be played as a real drop."""
-    time_s, power_w = sweeps.time_s, sweeps.power_w
+    time_s, power_w = rounds.time_s, rounds.power_w
     missing = np.isnan(power_w)
     if not missing.any():
         return time_s, _total(power_w)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from labauto import InputError, Run, Trace, checks, judge, open_run, traces
-from labauto.bench.instruments import Bench
+from labauto.bench.setup.instruments import Bench
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 STEP = traces.step(3000, 8000, hold_s=5)

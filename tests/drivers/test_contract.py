@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from drivers.doubles import ManualClock
-from labauto.bench.bench_file import driver_options
-from labauto.bench.config import InstrumentTable
+from labauto.bench.setup.bench_file import driver_options
+from labauto.bench.setup.config import InstrumentTable
 from labauto.design.buffer import Design
 from labauto.sim import InProcessWire, SimulatedBench
 from labauto_drivers import (

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from labauto_drivers import Instrument, driver_class, driver_names
-from labauto_drivers.register_map import Values
+from labauto_drivers.bases.register_map import Values
 
 PAGE = (Path(__file__).parents[2] / "docs/instruments.md").read_text(encoding="utf-8")
 TABLE, OPTIONS = PAGE.split("## Options")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from labauto.bench.bench_file import read_bench_file
+from labauto.bench.setup.bench_file import read_bench_file
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto.sim import SimServer, SimulatedBench

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from labauto import InputError
-from labauto.foreign.export import FileOptions
-from labauto.foreign.scopes import read_scope
+from labauto.importers.export import FileOptions
+from labauto.importers.scopes import read_scope
 from labauto.plans.analyzing import analyze_file
 from labauto.tables import numbers
 from support.recordings import straight_ramp

@@ -1,7 +1,7 @@
 import pytest
 
 from labauto import InputError, Run, checks, judge, open_run, traces
-from labauto.bench.bench_file import read_bench_file
+from labauto.bench.setup.bench_file import read_bench_file
 from support.commands import cli, cli_json
 
 pytestmark = pytest.mark.usefixtures("no_figures")

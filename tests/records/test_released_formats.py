@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from labauto import judge, open_run
-from labauto.bench.bench_file import read_bench_file
+from labauto.bench.setup.bench_file import read_bench_file
 
 FORMATS = sorted((Path(__file__).parents[1] / "released").glob("format-*"))
 

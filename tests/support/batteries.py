@@ -3,7 +3,7 @@
 from pymodbus.framer import FramerRTU
 
 from drivers.doubles import FakeWire
-from labauto.bench.bench_file import driver_options, read_bench_file
+from labauto.bench.setup.bench_file import driver_options, read_bench_file
 from labauto_drivers import driver_class
 
 POWER_TABLES = "".join(

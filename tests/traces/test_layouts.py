@@ -105,7 +105,7 @@ def test_the_order_of_day_and_month(read, day_first, days):
         ("power_w | 100 | 200 | 100 | 200 | 150 | 350", {"devices": 2}),
     ],
 )
-def test_without_times_each_sweep_lasts_one_period(read, text, options):
+def test_without_times_each_round_lasts_one_period(read, text, options):
     with pytest.raises(InputError, match="--period"):
         read(lines(text), **options)
     trace = read(lines(text), period_s=2, **options)

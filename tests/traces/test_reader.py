@@ -21,8 +21,8 @@ def smi_log(time_s, power_w, unit=" W", header="timestamp, power.draw [W]\n"):
     )
 
 
-def sweeps(gpus, count=30, spread_s=0.001):
-    """Times and powers with a row for each sweep."""
+def rounds(gpus, count=30, spread_s=0.001):
+    """Times and powers with a row for each round."""
     time_s = np.arange(count)[:, None] * (0.1 + gpus * spread_s) + np.arange(gpus) * spread_s
     return time_s, 100.0 + 20 * np.arange(gpus) + np.arange(count)[:, None]
 
@@ -88,7 +88,7 @@ def test_plain_tables(read, text, warning):
 @pytest.mark.parametrize("spread_s", [0, 0.001, 0.03])
 @pytest.mark.parametrize("form", [{}, {"unit": ""}, {"header": ""}])
 def test_interleaved_gpus_are_counted_and_summed(read, gpus, spread_s, form):
-    time_s, power_w = sweeps(gpus, spread_s=spread_s)
+    time_s, power_w = rounds(gpus, spread_s=spread_s)
     trace = read(smi_log(time_s, power_w, **form))
     assert trace.devices == gpus
     assert trace.time_s == pytest.approx(time_s[:, 0])
@@ -97,23 +97,23 @@ def test_interleaved_gpus_are_counted_and_summed(read, gpus, spread_s, form):
 
 
 @given(gpus=st.integers(1, 8), seed=st.integers(0, 10**6), cut=st.integers(0, 7))
-def test_stalls_and_a_partial_last_sweep_shift_nothing(read, gpus, seed, cut):
+def test_stalls_and_a_partial_last_round_shift_nothing(read, gpus, seed, cut):
     rng = np.random.default_rng(seed)
     gaps = rng.uniform(0, 0.004, (100, gpus))
     gaps[:, 0] += 0.1
     gaps += (rng.random(gaps.shape) < 0.1 / gpus) * rng.uniform(0.05, 1, gaps.shape)
-    power_w = sweeps(gpus, 100)[1]
+    power_w = rounds(gpus, 100)[1]
     rows = gaps.size - cut % gpus
     trace = read(smi_log(gaps.cumsum()[:rows], power_w.ravel()[:rows]))
     assert trace.power_w == pytest.approx(power_w.sum(axis=1)[: rows // gpus])
     assert warns(trace, "partial") == bool(cut % gpus)
 
 
-@pytest.mark.parametrize(("lost", "sweep"), [([0, 1], 0), ([41], 10)])
-def test_a_sweep_that_lost_rows_is_dropped_alone(read, lost, sweep):
-    time_s, power_w = sweeps(4)
+@pytest.mark.parametrize(("lost", "dropped"), [([0, 1], 0), ([41], 10)])
+def test_a_round_that_lost_rows_is_dropped_alone(read, lost, dropped):
+    time_s, power_w = rounds(4)
     trace = read(smi_log(np.delete(time_s, lost), np.delete(power_w, lost)))
-    assert trace.power_w == pytest.approx(np.delete(power_w.sum(axis=1), sweep))
+    assert trace.power_w == pytest.approx(np.delete(power_w.sum(axis=1), dropped))
     assert warns(trace, f"Dropped {4 - len(lost)} row(s)")
 
 
@@ -123,14 +123,14 @@ def test_one_gpu_with_fast_iterations_is_one_gpu(read):
 
 
 def test_a_missing_reading_holds_that_gpus_last_value(read):
-    time_s, power_w = sweeps(2)
+    time_s, power_w = rounds(2)
     trace = read(smi_log(time_s, power_w).replace("101.00 W", "[N/A]"))
     assert list(trace.power_w[:3]) == [100 + 120, 100 + 121, 102 + 122]
     assert warns(trace, "1 missing reading")
 
 
 def test_a_reading_cut_short_is_not_a_drop_in_power(read):
-    trace = read(smi_log(*sweeps(1))[: -len("9.00 W\n")] + "\0" * 100)
+    trace = read(smi_log(*rounds(1))[: -len("9.00 W\n")] + "\0" * 100)
     assert (trace.min_w, len(trace.time_s)) == (100, 29)
     assert warns(trace, "cut short")
 
@@ -141,14 +141,14 @@ def test_a_whole_number_cut_short_is_not_a_drop_in_power(read):
 
 
 def test_rows_saved_twice_are_flagged(read):
-    time_s, power_w = sweeps(2)
+    time_s, power_w = rounds(2)
     log = smi_log(np.repeat(time_s, 2), np.repeat(power_w, 2))
     assert warns(read(log), "--pick 0 --pick 2")
     assert read(log, pick=["0", "2"]).power_w == pytest.approx(power_w.sum(axis=1))
 
 
 def test_a_label_that_never_changes_does_not_hide_gpus(read):
-    log = smi_log(*sweeps(2), unit=" W, [N/A]", header="timestamp, power.draw [W], serial\n")
+    log = smi_log(*rounds(2), unit=" W, [N/A]", header="timestamp, power.draw [W], serial\n")
     assert read(log).devices == 2
 
 
@@ -193,8 +193,8 @@ def test_oddities_are_flagged(read, rows, warning):
             "time_s,power_w\n" + "".join(f"{row % 10},{row}\n" for row in range(20)),
             "line 12: time jumps back",
         ),
-        (smi_log(np.arange(60) * 0.05, sweeps(2)[1]), "do not show how many"),
-        (smi_log(np.arange(60.0) // 20, sweeps(2)[1]).replace(".000,", ","), "whole second"),
+        (smi_log(np.arange(60) * 0.05, rounds(2)[1]), "do not show how many"),
+        (smi_log(np.arange(60.0) // 20, rounds(2)[1]).replace(".000,", ","), "whole second"),
     ],
     ids=lambda value: value[:24],
 )
@@ -204,14 +204,16 @@ def test_what_is_unclear_is_refused(read, text, cause):
 
 
 SAMPLES = [
-    smi_log(*sweeps(2, 4)).encode(),
+    smi_log(*rounds(2, 4)).encode(),
     b"Date;Time;gpu;Power (kW)\n1.2.25;10:00:00;0;1,5\n1.2.25;10:00:00;1;2\n1.2.25;10:00:01;0;3\n1.2.25;10:00:01;1;4",
     b"time,power\n0,1\n1,2\n2,3\n",
 ]
-DAMAGE = st.binary(max_size=3) | st.text('\n\0",;.:-/ #9eW', max_size=4).map(str.encode)
+BAD_REPLIES = st.binary(max_size=3) | st.text('\n\0",;.:-/ #9eW', max_size=4).map(str.encode)
 
 
-@given(st.sampled_from(SAMPLES), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), DAMAGE), max_size=4))
+@given(
+    st.sampled_from(SAMPLES), st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), BAD_REPLIES), max_size=4)
+)
 def test_a_damaged_file_is_read_or_refused_by_name(read, content, edits):
     for place, length, insert in edits:
         start = int(place * len(content))

@@ -4,8 +4,8 @@ import struct
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from .links.modbus import ModbusLink
-from .roles import Instrument
+from ..links.modbus import ModbusLink
+from ..roles import Instrument
 
 
 def text_of(words: Sequence[int]) -> str:

@@ -1,7 +1,7 @@
 """What a driver says when it uses a feature that rests on an unverified command."""
 
-from .connection import Connection
-from .links.base import Link
+from ..connection import Connection
+from ..links.base import Link
 
 
 class Notices:

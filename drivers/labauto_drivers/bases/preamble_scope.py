@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .links.scpi import number
-from .roles import EdgeTrigger, Span, Timebase, Waveform
+from ..links.scpi import number
+from ..roles import EdgeTrigger, Span, Timebase, Waveform
 from .scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, ScpiScope
 
 _MOST_ERRORS = 32

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from .errors import RangeError
+from ..errors import RangeError
 
 Function = Literal[3, 4]
 WordOrder = Literal["high_first", "low_first"]

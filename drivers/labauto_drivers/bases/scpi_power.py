@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import ClassVar
 
-from .connection import Connection
-from .errors import CommandError, InstrumentError, LinkError, RangeError
-from .links.scpi import ScpiLink, number
+from ..connection import Connection
+from ..errors import CommandError, InstrumentError, LinkError, RangeError
+from ..links.scpi import ScpiLink, number
+from ..roles import PowerInstrument, PowerReading, Protection
 from .notices import Notices
-from .roles import PowerInstrument, PowerReading, Protection
 
 _CONFIRM_PAUSE_S = 0.02  # writes act after a varying delay
 _MOST_ERRORS = 32

@@ -5,11 +5,11 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
-from .connection import Connection
-from .errors import CommandError, RangeError
-from .links.scpi import ScpiLink, number
+from ..connection import Connection
+from ..errors import CommandError, RangeError
+from ..links.scpi import ScpiLink, number
+from ..roles import EdgeTrigger, Scope, Span
 from .notices import Notices
-from .roles import EdgeTrigger, Scope, Span
 
 State = Literal["filling", "ready", "triggered", "done"]
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from .errors import InstrumentError, RangeError
-from .links.scpi import ScpiLink
+from ..errors import InstrumentError, RangeError
+from ..links.scpi import ScpiLink
 
 SWITCH = r"ON|OFF|1|0"
 SECONDS = r"\+?\d{1,5}(?:\.\d{0,9})?(?:E[-+]?\d{1,2})?"

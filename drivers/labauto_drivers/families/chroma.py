@@ -8,11 +8,11 @@ import re
 import struct
 from collections.abc import Sequence
 
-from .connection import Connection
-from .errors import CommandError, RangeError
-from .links.scpi import ScpiLink, number
-from .roles import Protection, Ratings, WaveformLoad
-from .scpi_power import HostGuarded, is_on
+from ..bases.scpi_power import HostGuarded, is_on
+from ..connection import Connection
+from ..errors import CommandError, RangeError
+from ..links.scpi import ScpiLink, number
+from ..roles import Protection, Ratings, WaveformLoad
 
 _MODEL = r"632(\d{2,})A-([1-9]\d*)-([1-9]\d*)"
 _ASSUMED_STEP_SHARE = 1 / 140_000  # the setting's step in the high range: 5 mA of 700 A

@@ -10,12 +10,12 @@ from collections.abc import Mapping
 from functools import cache, partial
 from typing import ClassVar, NamedTuple
 
-from .connection import Connection
-from .errors import CommandError
-from .links.scpi import ScpiLink
-from .roles import Load, PowerReading, Protection, Ratings, Supply
-from .scpi_power import ScpiPower, error_entries, named_bits
-from .watchdog import SECONDS, SWITCH, Watchdog
+from ..bases.scpi_power import ScpiPower, error_entries, named_bits
+from ..bases.watchdog import SECONDS, SWITCH, Watchdog
+from ..connection import Connection
+from ..errors import CommandError
+from ..links.scpi import ScpiLink
+from ..roles import Load, PowerReading, Protection, Ratings, Supply
 
 _POLL = "MEAS:ARR?;STAT:QUES:COND?;*STB?"
 _UNITS = {"VOLT": "V", "CURR": "A", "POW": "W"}

@@ -6,12 +6,12 @@ The form of its error replies is not known, so every setting is read back instea
 import re
 from collections.abc import Mapping
 
-from .connection import Connection
-from .errors import CommandError
-from .links.scpi import ScpiLink, number
-from .roles import PowerReading, Protection, Ratings, Supply
-from .scpi_power import ScpiPower, is_on, named_bits
-from .watchdog import SECONDS, SWITCH, Watchdog
+from ..bases.scpi_power import ScpiPower, is_on, named_bits
+from ..bases.watchdog import SECONDS, SWITCH, Watchdog
+from ..connection import Connection
+from ..errors import CommandError
+from ..links.scpi import ScpiLink, number
+from ..roles import PowerReading, Protection, Ratings, Supply
 
 _MODEL = r"IT6(\d{3,})C-([1-9]\d*)-([1-9]\d*)"
 _STEPS = Ratings(0.01, 0.01, 1.0)

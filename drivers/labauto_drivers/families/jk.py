@@ -6,12 +6,12 @@ An address is a block's start plus an offset in bytes, while a request's quantit
 import math
 import struct
 
-from .connection import Connection
-from .errors import IdentityError, InstrumentError, RangeError
-from .links.modbus import ModbusLink
-from .modbus_instrument import ModbusInstrument, text_of
-from .notices import Notices
-from .roles import BatteryReading, Bms, Identity
+from ..bases.modbus_instrument import ModbusInstrument, text_of
+from ..bases.notices import Notices
+from ..connection import Connection
+from ..errors import IdentityError, InstrumentError, RangeError
+from ..links.modbus import ModbusLink
+from ..roles import BatteryReading, Bms, Identity
 
 _LIVE, _LIVE_WORDS = 0x1200, 105
 _IDENTITY, _IDENTITY_WORDS = 0x1400, 16  # passcodes follow, and must never reach a wire log

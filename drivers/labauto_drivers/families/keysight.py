@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from .connection import Connection
-from .links.scpi import ScpiLink, number
-from .preamble_scope import PreambleScope, RawRecord
-from .roles import Timebase
-from .scpi_scope import State, flag, rounded_up
+from ..bases.preamble_scope import PreambleScope, RawRecord
+from ..bases.scpi_scope import State, flag, rounded_up
+from ..connection import Connection
+from ..links.scpi import ScpiLink, number
+from ..roles import Timebase
 
 _IDENTITY = r"(?:KEYSIGHT|AGILENT) TECHNOLOGIES,(?:DSO|MSO|EDU)-?X ?[1-46]\d\d[24][A-Z]"
 _RUNNING = 1 << 3

@@ -5,10 +5,10 @@
 
 import re
 
-from .connection import Connection
-from .links.scpi import ScpiLink
-from .roles import Protection, Ratings, Supply
-from .scpi_power import HostGuarded, is_on, named_bits
+from ..bases.scpi_power import HostGuarded, is_on, named_bits
+from ..connection import Connection
+from ..links.scpi import ScpiLink
+from ..roles import Protection, Ratings, Supply
 
 _MODEL = r"(?:TS[A-D]?|SL|XR)([1-9]\d*)-(\d+(?:\.\d+)?)"
 _ASSUMED_STEP_SHARE = 1e-4

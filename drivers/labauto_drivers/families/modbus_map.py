@@ -3,11 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from .connection import Connection
-from .errors import CommandError, IdentityError, RangeError
-from .links.modbus import ModbusLink
-from .modbus_instrument import ModbusInstrument, text_of
-from .register_map import (
+from ..bases.modbus_instrument import ModbusInstrument, text_of
+from ..bases.register_map import (
     Alarms,
     Coils,
     Function,
@@ -20,7 +17,10 @@ from .register_map import (
     Words,
     plan_reads,
 )
-from .roles import BatteryReading, Bms, Identity
+from ..connection import Connection
+from ..errors import CommandError, IdentityError, RangeError
+from ..links.modbus import ModbusLink
+from ..roles import BatteryReading, Bms, Identity
 
 _Poll = Mapping[Words, Sequence[int]]
 """What each read of one poll brought."""

@@ -2,11 +2,11 @@
 
 import math
 
-from .connection import Connection
-from .errors import RangeError
-from .links.modbus import ModbusLink
-from .modbus_instrument import ModbusInstrument
-from .roles import Buffer, Identity
+from ..bases.modbus_instrument import ModbusInstrument
+from ..connection import Connection
+from ..errors import RangeError
+from ..links.modbus import ModbusLink
+from ..roles import Buffer, Identity
 
 
 class ModbusRegister(ModbusInstrument, Buffer):

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from .connection import Connection
-from .links.scpi import ScpiLink, number
-from .preamble_scope import Codes, PreambleScope, RawRecord
-from .roles import Timebase
-from .scpi_scope import State, word
+from ..bases.preamble_scope import Codes, PreambleScope, RawRecord
+from ..bases.scpi_scope import State, word
+from ..connection import Connection
+from ..links.scpi import ScpiLink, number
+from ..roles import Timebase
 
 _DIVISIONS = 10
 _DEPTHS = {1_000: "1k", 10_000: "10k", 100_000: "100k", 1_000_000: "1M", 5_000_000: "5M", 10_000_000: "10M"}

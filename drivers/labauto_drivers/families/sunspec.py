@@ -7,11 +7,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from .connection import Connection
-from .errors import CommandError, IdentityError, InstrumentError, LinkError, RangeError
-from .links.modbus import ModbusLink
-from .modbus_instrument import ModbusInstrument, text_of
-from .roles import BatteryReading, Bms, Identity
+from ..bases.modbus_instrument import ModbusInstrument, text_of
+from ..connection import Connection
+from ..errors import CommandError, IdentityError, InstrumentError, LinkError, RangeError
+from ..links.modbus import ModbusLink
+from ..roles import BatteryReading, Bms, Identity
 
 _BASES = (40_000, 0, 50_000)
 _MARKER = [0x5375, 0x6E53]  # "SunS"

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from .connection import Connection
-from .links.scpi import ScpiLink, number
-from .roles import EdgeTrigger, Span, Timebase, Waveform
-from .scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, ScpiScope, State, flag, word
+from ..bases.scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, ScpiScope, State, flag, word
+from ..connection import Connection
+from ..links.scpi import ScpiLink, number
+from ..roles import EdgeTrigger, Span, Timebase, Waveform
 
 _FEWEST_POINTS = 1000
 _SLOW_RECORD_S = 1.0

@@ -8,10 +8,11 @@ from dataclasses import replace
 from numbers import Real
 from typing import Concatenate, ParamSpec
 
-from labauto.analysis.signals import coverage_factor
-from labauto.analysis.survey import Survey, survey
-from labauto.analysis.verdict import Check
-from labauto.design.sizing import stored_wh
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.meters.drift import BMS_GAP_S, measure_drift
+from labauto.analysis.meters.survey import survey
+from labauto.analysis.numerics.signals import coverage_factor
+from labauto.design.buffer import stored_wh
 from labauto.records.recording import Recording
 from labauto.traces.arguments import require_positive
 
@@ -20,7 +21,6 @@ CheckFunction = Callable[Concatenate[Recording, Arguments], Check]
 
 REMAKEABLE: dict[str, Callable[..., Check]] = {}
 ENERGY_ALLOWANCE = 1.15
-_BMS_GAP_S = 3.0
 _CELL_ERROR_MV = 5.0
 
 
@@ -47,11 +47,6 @@ def tied_to(recording: Recording, check: Check) -> Check:
 
 def present(*problems: str | None) -> tuple[str, ...]:
     return tuple(problem for problem in problems if problem)
-
-
-def _gap(found: Survey, column: str, at_least_s: float) -> str | None:
-    gaps = found.gaps[column]
-    return gaps.problem(max(at_least_s, 3 * gaps.step_s))
 
 
 @remakeable
@@ -90,35 +85,22 @@ def soc_drift(recording: Recording, limit: float | None = None) -> Check:
     """The absolute change of SoC, less what the buffer moved by design, in percentage points."""
     if not (recording.source("soc_percent") or recording.source("battery_current_a")):
         return lacking(recording, "soc_drift", "points", "soc_percent")
-    found = survey(recording)
-    reported, counted = found.battery.soc_change_reported(), found.battery.soc_change_counted()
-    estimates = [estimate for estimate in (reported, counted) if estimate]
     limit = _or(limit, recording.limits.soc_drift)
-    if not estimates:
+    if (drift := measure_drift(survey(recording))) is None:
         return Check("soc_drift", math.nan, "points", limit)
-    change, moved = min(estimates, key=lambda each: each.uncertainty), found.battery.soc_moved_by_design()
-    void = None
-    if reported and counted:
-        allowed = reported.uncertainty + counted.uncertainty + 0.1 * abs(counted.value)
-        if abs(reported.value - counted.value) > allowed:
-            void = (
-                f"The BMS reports a change of {reported.value:+.2f} points, but its current adds up to "
-                f"{counted.value:+.2f}. Check the sign of the current, and battery_ah in the design."
-            )
-    drift = change.value - moved.value
     return Check(
         "soc_drift",
-        abs(drift),
+        abs(drift.points.value),
         "points",
         limit,
-        change.uncertainty + moved.uncertainty,
-        doubts=present(_gap(found, "battery_current_a" if change is counted else "soc_percent", _BMS_GAP_S)),
-        void=void,
+        drift.points.uncertainty,
+        doubts=present(drift.gap),
+        void=drift.contradiction,
         remedy="Use a BMS with finer SoC steps, or state the real accuracy of its current.",
         details={
-            "rate_per_hour": drift / recording.duration_s * 3600,
-            "soc_change": change.value,
-            "moved_by_design": moved.value,
+            "rate_per_hour": drift.points.value / recording.duration_s * 3600,
+            "soc_change": drift.change,
+            "moved_by_design": drift.moved_by_design,
         },
     )
 
@@ -147,7 +129,7 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
         "Wh",
         limit,
         swing.uncertainty,
-        doubts=present(_gap(found, "battery_power_w", _BMS_GAP_S)),
+        doubts=present(found.gap("battery_power_w", BMS_GAP_S)),
         remedy="The BMS is read too slowly or too coarsely for this trace: use a faster one.",
     )
 
@@ -166,7 +148,7 @@ def battery_power(recording: Recording, limit: float | None = None) -> Check:
         _or(limit, recording.limits.battery_power or recording.design.battery_rated_w),
         peak.uncertainty,
         at_s=round(found.battery.peak_at_s, 3),
-        doubts=present(_gap(found, "battery_power_w", _BMS_GAP_S)),
+        doubts=present(found.gap("battery_power_w", BMS_GAP_S)),
         remedy="The BMS is read too slowly or too coarsely for this trace: use a faster one.",
     )
 
@@ -187,7 +169,7 @@ def rack_voltage(recording: Recording, limit: float | None = None) -> Check:
         _or(limit, recording.limits.rack_voltage),
         100 * math.hypot(source.accuracy.of(bus_v), noise_v) / bus_v,
         at_s=round(at_s, 6),
-        doubts=present(_gap(found, "rack_voltage_v", 2 * found.window_s)),
+        doubts=present(found.gap("rack_voltage_v", 2 * found.window_s)),
         details={"sample_rate_hz": 1 / step_s},
     )
 
@@ -203,7 +185,7 @@ def model_match(recording: Recording, limit: float | None = None) -> Check:
     # A rack step may have come at any moment between two samples, which shifts the model's answer.
     sampling_w = design.omega_l * found.gaps["rack_power_w"].step_s * span_w / 2
     error_w = math.hypot(grid.accuracy.gain * rms_w, found.model.noise_w, grid.accuracy.resolution / 2)
-    gaps = (_gap(found, column, 0.05 / design.omega_l) for column in ("grid_power_w", "rack_power_w"))
+    gaps = (found.gap(column, 0.05 / design.omega_l) for column in ("grid_power_w", "rack_power_w"))
     loss_w, loss_share = found.model.losses
     return Check(
         "model_match",
@@ -225,7 +207,7 @@ def cell_spread(recording: Recording, limit: float = 50.0) -> Check:
     if not (spread := found.envelopes["cell_spread_v"]):
         return lacking(recording, "cell_spread", "mV", "cell_spread_v")
     at_s = round(float(spread.time_s[spread.high.argmax()]), 1)
-    doubts = present(_gap(found, "battery_power_w", _BMS_GAP_S))
+    doubts = present(found.gap("battery_power_w", BMS_GAP_S))
     return Check(
         "cell_spread", 1e3 * spread.high.max(), "mV", limit, _CELL_ERROR_MV, at_s=at_s, doubts=doubts
     )

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from labauto.analysis import frequency
-from labauto.analysis.checks import lacking, present, remakeable
-from labauto.analysis.even import EvenColumn
-from labauto.analysis.frequency import SCALLOPING, BandPass, Found, Taper
-from labauto.analysis.signals import coverage_factor
-from labauto.analysis.survey import Survey, survey
-from labauto.analysis.verdict import Check
+from labauto.analysis.judging.checks import lacking, present, remakeable
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.meters.resampling import ResampledColumn
+from labauto.analysis.meters.survey import Survey, survey
+from labauto.analysis.numerics import frequency
+from labauto.analysis.numerics.frequency import SCALLOPING, BandPass, Found, Taper
+from labauto.analysis.numerics.signals import coverage_factor
 from labauto.arrays import Floats
 from labauto.errors import InputError, choices
 from labauto.records.recording import Recording
@@ -43,7 +43,7 @@ def spectrum(
     if not recording.source(_COLUMN):
         return lacking(recording, name, _UNIT, _COLUMN)
     found = survey(recording)
-    column = EvenColumn(found, _COLUMN)
+    column = ResampledColumn(found, _COLUMN)
     details = {"low_hz": low_hz, "high_hz": high_hz, "window_s": window_s}
     value_w = error_w = at_s = math.nan
     if (seen := column.spectrum(window_s, taper)) is not None:
@@ -96,7 +96,7 @@ def _swing(
     if not recording.source(_COLUMN):
         return lacking(recording, name, _UNIT, _COLUMN)
     found = survey(recording)
-    column = EvenColumn(found, _COLUMN)
+    column = ResampledColumn(found, _COLUMN)
     step_s, worst, held, done = column.step_s, Found(math.nan, math.nan), np.empty(0), 0
     band_pass = BandPass(step_s, *band) if band and math.isfinite(step_s) else None
     for piece in column.pieces():
@@ -117,7 +117,7 @@ def _swing(
 
 def _check(
     found: Survey,
-    column: EvenColumn,
+    column: ResampledColumn,
     name: str,
     limit: float,
     worst: Found,

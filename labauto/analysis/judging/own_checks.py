@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from labauto.analysis.verdict import Check, Estimate
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.numerics.estimate import Estimate
 from labauto.errors import InputError
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from labauto.analysis import frequency_checks  # noqa: F401  (registers them as remakeable)
-from labauto.analysis.checks import REMAKEABLE, standard
-from labauto.analysis.survey import survey
-from labauto.analysis.verdict import EXIT_CODES, Check, Verdict, run_verdict
+from labauto.analysis.judging import frequency_checks  # noqa: F401  (registers them as remakeable)
+from labauto.analysis.judging.checks import REMAKEABLE, standard
+from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, run_verdict
+from labauto.analysis.meters.survey import survey
 from labauto.design import Limits
 from labauto.errors import InputError
 from labauto.records.recording import Recording

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from labauto.rounding import plus_minus
 
@@ -13,13 +13,6 @@ Verdict = Literal["pass", "fail", "inconclusive", "aborted"]
 CheckVerdict = Literal["pass", "fail", "inconclusive", "not made"]
 
 EXIT_CODES: dict[Verdict, int] = {"pass": 0, "fail": 1, "inconclusive": 3, "aborted": 4}
-
-
-class Estimate(NamedTuple):
-    """A value and its expanded uncertainty."""
-
-    value: float
-    uncertainty: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from labauto.analysis.blocks import Block, Blocks
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.signals import Signal
-from labauto.analysis.verdict import Estimate
+from labauto.analysis.numerics.blocks import Block, Blocks
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.estimate import Estimate
+from labauto.analysis.numerics.signals import Signal
 from labauto.records.manifest import Accuracy
 
 _BINS = 30_000

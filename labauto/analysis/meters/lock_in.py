@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.analysis.measurements import UNKNOWN, stretch
-from labauto.analysis.signals import Signal
-from labauto.analysis.verdict import Estimate
+from labauto.analysis.meters.measurements import UNKNOWN, stretch
+from labauto.analysis.numerics.estimate import Estimate
+from labauto.analysis.numerics.signals import Signal
 from labauto.records.recording import Recording
 
 _RINGING_S = 2.0

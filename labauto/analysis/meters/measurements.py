@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.signals import Signal
-from labauto.analysis.survey import survey
-from labauto.analysis.verdict import Estimate
+from labauto.analysis.meters.drift import measure_drift
+from labauto.analysis.meters.survey import survey
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.estimate import Estimate
+from labauto.analysis.numerics.signals import Signal
 from labauto.records.manifest import Accuracy
 from labauto.records.recording import Recording
 
@@ -122,15 +123,15 @@ class BatteryUse(NamedTuple):
 
 def battery_use(recording: Recording) -> BatteryUse:
     """Needs no more memory for a week than for a minute."""
-    from labauto.analysis.checks import soc_drift
-
-    found, drift, hours = survey(recording), soc_drift(recording), recording.duration_s / 3600
-    trusted = not (drift.not_made or drift.void or drift.doubts or math.isnan(drift.value))
-    points = drift.details["rate_per_hour"] * hours if trusted else math.nan
+    found, hours = survey(recording), recording.duration_s / 3600
+    points, uncertainty = math.nan, 0.0
+    if drift := measure_drift(found):
+        trusted = not (drift.gap or drift.contradiction or found.problems)
+        points, uncertainty = drift.points.value if trusted else math.nan, drift.points.uncertainty
     soc, source = found.envelopes["soc_percent"], recording.source("soc_percent")
     return BatteryUse(
-        Estimate(points, drift.uncertainty),
-        Estimate(points / hours, drift.uncertainty / hours),
+        Estimate(points, uncertainty),
+        Estimate(points / hours, uncertainty / hours),
         found.battery.throughput_c / 3600,
         Estimate(float(soc.high.max() - soc.low.min()), source.accuracy.resolution)
         if soc and source

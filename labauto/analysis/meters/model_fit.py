@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from labauto.analysis.blocks import Block, Blocks
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.signals import Signal, noise_of
+from labauto.analysis.numerics.blocks import Block, Blocks
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.signals import Signal, noise_of
 from labauto.arrays import Floats
 from labauto.design.model import GridModel
 

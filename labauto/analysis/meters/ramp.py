@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.analysis.blocks import CELLS_PER_WINDOW, LONGEST_WINDOW, Block, Blocks
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.signals import Signal, coverage_factor, noise_of, ramp_of
+from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW, LONGEST_WINDOW, Block, Blocks
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.signals import Signal, coverage_factor, noise_of, ramp_of
 from labauto.arrays import Floats
 from labauto.records.recording import Source
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.analysis.frequency import Taper, amplitudes, bin_frequencies, taper_weights
-from labauto.analysis.signals import Signal
-from labauto.analysis.survey import Survey
+from labauto.analysis.meters.survey import Survey
+from labauto.analysis.numerics.frequency import Taper, amplitudes, bin_frequencies, taper_weights
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 
 _PIECE_SAMPLES = 1 << 17
@@ -26,7 +26,7 @@ class Spectrum(NamedTuple):
     windows: int
 
 
-class EvenColumn:
+class ResampledColumn:
     def __init__(self, found: Survey, column: str) -> None:
         self._recording, self._column, source = found.recording, column, found.source(column)
         assert source is not None

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from labauto.analysis.battery import BatteryMeter
-from labauto.analysis.blocks import Block, Blocks
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.model_fit import ModelMeter
-from labauto.analysis.ramp import CURVE_WINDOWS, RampMeter
-from labauto.analysis.validity import AgreementMeter, FollowingMeter, FreezeMeter, GapMeter
+from labauto.analysis.meters.battery import BatteryMeter
+from labauto.analysis.meters.model_fit import ModelMeter
+from labauto.analysis.meters.ramp import CURVE_WINDOWS, RampMeter
+from labauto.analysis.meters.validity import AgreementMeter, FollowingMeter, FreezeMeter, GapMeter
+from labauto.analysis.numerics.blocks import Block, Blocks
+from labauto.analysis.numerics.envelope import Envelope
 from labauto.records.recording import Recording, Source
 
 _PICTURED = (
@@ -43,6 +43,11 @@ class Survey:
 
     def source(self, column: str) -> Source | None:
         return self.recording.source(column, scope=self.scope)
+
+    def gap(self, column: str, at_least_s: float) -> str | None:
+        """Describes a gap in a column that is longer than this, and than three of its usual steps."""
+        gaps = self.gaps[column]
+        return gaps.problem(max(at_least_s, 3 * gaps.step_s))
 
     def _feed(self, block: Block) -> None:
         for meter in (self.grid_ramp, self.rack_ramp, self.following, self.agreement, *self.gaps.values()):

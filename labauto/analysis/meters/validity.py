@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from labauto.analysis.blocks import Block, Blocks
-from labauto.analysis.signals import Signal
+from labauto.analysis.numerics.blocks import Block, Blocks
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.traces import Trace
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from labauto.analysis.signals import Signal
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.records.recording import Recording
 from labauto.records.streams import Columns, Cursor

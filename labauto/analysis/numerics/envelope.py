@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labauto.analysis.signals import Signal
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.bench.config import Probe, ScopeTable
-from labauto.bench.instruments import Bench
-from labauto.bench.sampling import power_accuracy
+from labauto.bench.lanes.sampling import power_accuracy
+from labauto.bench.setup.config import Probe, ScopeTable
+from labauto.bench.setup.instruments import Bench
 from labauto.records.manifest import Accuracy, StreamInfo
 from labauto.records.streams import Columns
 from labauto_drivers import EdgeTrigger, InstrumentError, Scope, Span, Timebase

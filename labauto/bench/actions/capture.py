@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from labauto.bench.acquisition import Acquisition, Trigger
-from labauto.bench.replay import finished, store_scope_record
+from labauto.bench.actions.acquisition import Acquisition, Trigger
+from labauto.bench.actions.replay import finished, store_scope_record
 from labauto.bench.session import Session
 from labauto.errors import InputError, choices
 from labauto.records.manifest import RecordingInfo

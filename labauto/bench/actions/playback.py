@@ -4,8 +4,8 @@ from typing import Protocol
 
 import numpy as np
 
-from labauto.bench.fitness import CHANGE_OVER_S, Fitted, margin_s
 from labauto.bench.session import Session
+from labauto.bench.setup.trace_fitting import CHANGE_OVER_S, Fitted, margin_s
 from labauto.records.manifest import StreamInfo
 from labauto.traces import Trace
 from labauto_drivers import WaveformLoad

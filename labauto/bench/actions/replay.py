@@ -1,9 +1,9 @@
 """Plays a trace on a session's load, and records it."""
 
-from labauto.bench.acquisition import Acquisition, long_record_rate_hz
-from labauto.bench.fitness import fit_to_bench, margin_s
-from labauto.bench.playback import PAUSE_S, prepare_playback
+from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz
+from labauto.bench.actions.playback import PAUSE_S, prepare_playback
 from labauto.bench.session import Session
+from labauto.bench.setup.trace_fitting import fit_to_bench, margin_s
 from labauto.records.manifest import RecordingInfo, StreamInfo
 from labauto.records.recording import Recording
 from labauto.records.streams import Columns

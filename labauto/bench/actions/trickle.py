@@ -64,11 +64,11 @@ class _TrickleLane:
 
     def work(self) -> Lane:
         session, controller, clock = self._session, self._controller, self._session.clock
-        while not (session.polled and session.polled.battery):
+        while not (session.polling and session.polling.battery):
             if controller.releasing:
                 return
             yield clock.now() + controller.period_s
-        battery, rack = session.polled.battery, session.polled.rack
+        battery, rack = session.polling.battery, session.polling.rack
         battery.listeners.append(self._hear_battery)
         rack.listeners.append(self._hear_rack)
         stream = session.writer.open_stream("trickle", ["time_s", "trickle_w"], StreamInfo())

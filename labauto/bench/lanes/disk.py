@@ -4,8 +4,8 @@ import shutil
 import time
 
 from labauto.bench.clock import every
-from labauto.bench.config import Sampling
-from labauto.bench.instruments import Bench
+from labauto.bench.setup.config import Sampling
+from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError, InputError
 from labauto.records.writer import RunWriter
 
@@ -16,7 +16,7 @@ _BATCH_BYTES = 600
 _WIRE_BYTES = 450
 
 
-class Housekeeping:
+class DiskKeeper:
     def __init__(self, bench: Bench, writer: RunWriter, origin: float) -> None:
         self._bench, self._clock, self._writer, self._origin = bench, bench.clock, writer, origin
         self._flushed = self._synced = 0.0

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 
 from labauto.bench.clock import Clock, Lane, next_deadline
-from labauto.bench.interlocks import Interlocks
-from labauto.bench.sampling import Sampler
+from labauto.bench.lanes.sampling import Sampler
+from labauto.bench.safety.interlocks import Interlocks
 from labauto.records.streams import StreamWriter
 from labauto.traces import Trace
 from labauto_drivers import LinkError, Load, PowerReading

@@ -5,17 +5,17 @@ from functools import partial
 from typing import Any
 
 from labauto.bench.clock import every
-from labauto.bench.config import Sampling
-from labauto.bench.instruments import Bench
-from labauto.bench.interlocks import Interlocks
-from labauto.bench.player import Player
-from labauto.bench.sampling import Sampler, open_battery_stream, open_power_stream
+from labauto.bench.lanes.player import Player
+from labauto.bench.lanes.sampling import Sampler, open_battery_stream, open_power_stream
+from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.setup.config import Sampling
+from labauto.bench.setup.instruments import Bench
 from labauto.records.manifest import StreamInfo
 from labauto.records.writer import RunWriter
 from labauto_drivers import BatteryReading, PowerReading
 
 
-class Polled:
+class Polling:
     """Starts the lanes. ``rates`` is asked anew for each reading, so that a plan can change them."""
 
     def __init__(

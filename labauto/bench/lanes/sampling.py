@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from labauto.bench.clock import Clock
-from labauto.bench.config import StatedAccuracy
+from labauto.bench.setup.config import StatedAccuracy
 from labauto.errors import AbortError
 from labauto.records.manifest import Accuracy, StreamInfo
 from labauto.records.streams import StreamWriter

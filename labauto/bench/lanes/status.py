@@ -7,8 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from labauto.bench.clock import Clock
-from labauto.bench.polled import Polled
-from labauto.bench.trend import RunningRamp, Trend
+from labauto.bench.lanes.polling import Polling
+from labauto.bench.lanes.trend import RunningRamp, Trend
 from labauto.records.files import STATUS_FILE
 from labauto.records.manifest import Manifest
 from labauto.records.status import LinkHealth, Status, write_status
@@ -17,7 +17,7 @@ _PERIOD_S = 0.25
 _STARTING = "starting"
 
 
-class Bulletin:
+class StatusFeed:
     """Has a thread of its own, in virtual time too.
 
     So a terminal that blocks holds up nothing, and a run shows life while its plan computes.
@@ -28,17 +28,17 @@ class Bulletin:
     ) -> None:
         self._folder, self._manifest, self._clock, self._on_status = folder, manifest, clock, on_status
         self._phase = (_STARTING, clock.now(), 0.0)
-        self._polled: Polled | None = None
+        self._polling: Polling | None = None
         self._rack, self._grid = Trend(), Trend()
         self._ramp = RunningRamp(manifest.limits.ramp_window_s, manifest.design.rated_w)
         self._news: queue.SimpleQueue[Status | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, name="labauto status", daemon=True)
         self._thread.start()
 
-    def follow(self, polled: Polled) -> None:
-        polled.rack.listeners.append(self._rack.add)
-        polled.grid.listeners += [self._grid.add, self._ramp.add]
-        self._polled = polled
+    def follow(self, polling: Polling) -> None:
+        polling.rack.listeners.append(self._rack.add)
+        polling.grid.listeners += [self._grid.add, self._ramp.add]
+        self._polling = polling
 
     def enter_phase(self, name: str, duration_s: float = 0.0) -> None:
         self._phase, self._ramp.peak = (name, self._clock.now(), duration_s), None
@@ -46,7 +46,7 @@ class Bulletin:
 
     def leave_bench(self, phase: str) -> None:
         """The last readings would soon be shown as if they still held."""
-        self._polled = None
+        self._polling = None
         self.enter_phase(phase)
 
     def close(self) -> None:
@@ -72,12 +72,12 @@ class Bulletin:
             return self._status()
 
     def _status(self) -> Status:
-        (phase, since, total_s), manifest, polled = self._phase, self._manifest, self._polled
+        (phase, since, total_s), manifest, polling = self._phase, self._manifest, self._polling
         done_s, limit = self._clock.now() - since, manifest.limits.grid_ramp
         heading = (manifest.title, manifest.simulated, phase, done_s, total_s, manifest.design.rated_w, limit)
-        if polled is None:
+        if polling is None:
             return Status(*heading)
-        battery = polled.battery.latest if polled.battery else None
+        battery = polling.battery.latest if polling.battery else None
         return Status(
             *heading,
             rack_w=self._rack.points,
@@ -87,6 +87,6 @@ class Bulletin:
             soc_percent=battery.soc_percent if battery else None,
             links=[
                 LinkHealth(each.role, each.latency_s, each.failures, each.age_s if each.overdue else 0.0)
-                for each in polled.samplers
+                for each in polling.samplers
             ],
         )

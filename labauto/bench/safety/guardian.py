@@ -23,7 +23,7 @@ class Guardian:
         if sys.platform == "win32":
             apart = {"creationflags": subprocess.DETACHED_PROCESS | subprocess.CREATE_NEW_PROCESS_GROUP}
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "labauto.bench.guardian_process"],
+            [sys.executable, "-P", "-m", "labauto.bench.safety.guardian_process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from labauto.bench.shutdown import shout, switch_off_afresh
+from labauto.bench.safety.shutdown import shout, switch_off_afresh
 from labauto.records.files import GUARDIAN_FILE, append_event, replace_text
 from labauto_drivers import driver_class
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from labauto.bench.config import BenchFile
+from labauto.bench.setup.config import BenchFile
 from labauto.errors import AbortError
 from labauto_drivers import BatteryReading, PowerReading
 

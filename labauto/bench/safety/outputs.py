@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from labauto.bench import power
-from labauto.bench.guardian import Guardian
-from labauto.bench.instruments import Bench, specs_of
-from labauto.bench.interlocks import Interlocks
-from labauto.bench.shutdown import Shutdown, switch_off
+from labauto.bench.safety import power
+from labauto.bench.safety.guardian import Guardian
+from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.safety.shutdown import Shutdown, switch_off
+from labauto.bench.setup.instruments import Bench, specs_of
 from labauto_drivers import Instrument
 
 _READING_UNDER_WAY_S = 0.2

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from labauto.bench.fitness import rating_problems
-from labauto.bench.instruments import Bench
-from labauto.bench.interlocks import Interlocks
+from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.trace_fitting import rating_problems
 from labauto.errors import AbortError
 from labauto_drivers import InstrumentError, LinkError, Protection
 

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from labauto.bench.bench_file import read_toml
-from labauto.bench.config import BufferTable, InstrumentTable, MeterTable
-from labauto.bench.instruments import specs_of
-from labauto.bench.shutdown import OUTPUTS, Shutdown, shout, switch_off_afresh
+from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
+from labauto.bench.setup.bench_file import read_toml
+from labauto.bench.setup.config import BufferTable, InstrumentTable, MeterTable
+from labauto.bench.setup.connections import OUTPUTS
+from labauto.bench.setup.instruments import specs_of
 
 
 def rescue(path: Path) -> Shutdown:

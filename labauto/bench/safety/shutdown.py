@@ -7,10 +7,9 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from labauto.bench.setup.connections import OUTPUTS, close_all
 from labauto_drivers import Buffer, Connection, Instrument, PowerInstrument, driver_class
 
-OUTPUTS = ("load", "supply")
-"""In the order in which they go off."""
 _HEAD_START_S = 0.7
 _DEADLINE_S = 8.0
 _ATTEMPTS = 4
@@ -97,16 +96,6 @@ def switch_off_afresh(
 
 def _ignore(notice: str) -> None:
     """Switching off matters more than what is unverified."""
-
-
-def close_all(instruments: list[Instrument]) -> None:
-    """Side by side and with a deadline, since a link that hangs still holds its lock."""
-    threads = [threading.Thread(target=instrument.close, daemon=True) for instrument in instruments]
-    deadline = time.monotonic() + _DEADLINE_S / 2
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        thread.join(max(deadline - time.monotonic(), 0))
 
 
 def shout(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, create_model
 
-from labauto.bench.config import FORMAT, BenchFile, InstrumentTable
+from labauto.bench.setup.config import FORMAT, BenchFile, InstrumentTable
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain

@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from labauto.bench.bench_file import driver_options
 from labauto.bench.clock import Clock
-from labauto.bench.config import BenchFile, InstrumentTable
-from labauto.bench.lock import address_key, holding
-from labauto.bench.shutdown import OUTPUTS, close_all
+from labauto.bench.setup.bench_file import driver_options
+from labauto.bench.setup.config import BenchFile, InstrumentTable
+from labauto.bench.setup.connections import OUTPUTS, close_all
+from labauto.bench.setup.lock import address_key, holding
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
 from labauto_drivers import (

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from labauto.bench.clock import RealClock, VirtualClock
-from labauto.bench.config import FORMAT, BenchFile
-from labauto.bench.instruments import Bench
+from labauto.bench.setup.config import FORMAT, BenchFile
+from labauto.bench.setup.instruments import Bench
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto.records.files import replace_text

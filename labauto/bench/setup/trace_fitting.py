@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.bench.instruments import Bench
+from labauto.bench.setup.instruments import Bench
 from labauto.errors import InputError
 from labauto.traces import Trace
 from labauto.traces.shaping import averaged, check_duration, evened, with_loss_stated

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterable
 from random import Random
 
-from labauto.sim.damage import DAMAGE, Exchange
-from labauto.sim.events import Timeline
+from labauto.sim.faults.bad_replies import BAD_REPLIES, Exchange
+from labauto.sim.faults.events import Timeline
+from labauto.sim.faults.timed import KINDS, TimedFault
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Connection, Emulator, Reply
 from labauto.sim.instruments.modbus import ModbusEmulator
-from labauto.sim.mishaps import KINDS, Mishap
 
 _MEASURING = ("MEAS", "FETC", "READ")
 
@@ -18,18 +18,18 @@ class BadLink:
     """One instrument's faults, which outlive its connections."""
 
     def __init__(
-        self, role: str, emulator: Emulator, mishaps: Iterable[Mishap], timeline: Timeline, seed: int
+        self, role: str, emulator: Emulator, timed_faults: Iterable[TimedFault], timeline: Timeline, seed: int
     ) -> None:
         self.emulator, self._role, self._timeline = emulator, role, timeline
-        own = [mishap for mishap in mishaps if role in mishap.roles]
-        self._passing = [mishap for mishap in own if KINDS[mishap.kind].nature == "passing"]
-        self._lasting = [mishap for mishap in own if KINDS[mishap.kind].nature == "lasting"]
+        own = [fault for fault in timed_faults if role in fault.roles]
+        self._passing = [fault for fault in own if KINDS[fault.kind].nature == "passing"]
+        self._lasting = [fault for fault in own if KINDS[fault.kind].nature == "lasting"]
         self._begun: set[str] = set()
         self._random = Random(f"{seed} {role}")
         self._withheld: list[Reply] = []
         self._frozen: dict[str | bytes, bytes] = {}
         self._clients, self._left_s = 0, -math.inf
-        if isinstance(emulator, ModbusEmulator) and any(mishap.kind == "bad-crc" for mishap in own):
+        if isinstance(emulator, ModbusEmulator) and any(fault.kind == "bad-crc" for fault in own):
             emulator.rtu = True  # Modbus TCP has no CRC
 
     def connect(self, on_message: Callable[[str], None] | None) -> Connection:
@@ -46,12 +46,12 @@ class BadLink:
 
     def lasting(self, kind: str) -> float | None:
         """The fault's value, once it has begun."""
-        for mishap in self._lasting:
-            if mishap.kind == kind and mishap.at_s <= self._timeline.elapsed_s():
+        for fault in self._lasting:
+            if fault.kind == kind and fault.at_s <= self._timeline.elapsed_s():
                 if kind not in self._begun:
                     self._begun.add(kind)
                     self._timeline.note(kind, self._role)
-                return mishap.value
+                return fault.value
         return None
 
     def answer(self, message: bytes, act: Callable[[bytes], list[Reply]]) -> list[Reply]:
@@ -79,15 +79,15 @@ class BadLink:
         wait_s = sum(reply.delay_s for reply in replies) + (self.lasting("slow") or 0.0)
         if self.lasting("frozen") is not None:
             exchange = exchange._replace(reply=self._freeze(exchange))
-        pieces = self._damage(exchange)
+        pieces = self._bad_reply(exchange)
         return [Reply(b"", wait_s), *pieces] if wait_s else pieces
 
-    def _damage(self, exchange: Exchange) -> list[Reply]:
-        for mishap in self._passing:
-            if mishap.kind in DAMAGE and self._is_due(mishap):
-                pieces = DAMAGE[mishap.kind](exchange, mishap.value, self._random)
+    def _bad_reply(self, exchange: Exchange) -> list[Reply]:
+        for fault in self._passing:
+            if fault.kind in BAD_REPLIES and self._is_due(fault):
+                pieces = BAD_REPLIES[fault.kind](exchange, fault.value, self._random)
                 if pieces is not None:
-                    self._spend(mishap)
+                    self._spend(fault)
                     return pieces
         return [Reply(exchange.reply)]
 
@@ -112,21 +112,21 @@ class BadLink:
         return "scpi"
 
     def _strikes(self, kind: str) -> bool:
-        for mishap in self._passing:
-            if mishap.kind == kind and self._is_due(mishap):
-                self._spend(mishap)
+        for fault in self._passing:
+            if fault.kind == kind and self._is_due(fault):
+                self._spend(fault)
                 return True
         return False
 
-    def _is_due(self, mishap: Mishap) -> bool:
-        if mishap.share is None:
-            return mishap.at_s <= self._timeline.elapsed_s()
-        return self._random.random() < mishap.share
+    def _is_due(self, fault: TimedFault) -> bool:
+        if fault.share is None:
+            return fault.at_s <= self._timeline.elapsed_s()
+        return self._random.random() < fault.share
 
-    def _spend(self, mishap: Mishap) -> None:
-        self._timeline.note(mishap.kind, self._role)
-        if mishap.share is None:
-            self._passing.remove(mishap)
+    def _spend(self, fault: TimedFault) -> None:
+        self._timeline.note(fault.kind, self._role)
+        if fault.share is None:
+            self._passing.remove(fault)
 
 
 class _BadConnection(Connection):

@@ -103,7 +103,7 @@ def _definite(data: bytes) -> bytes:
     return f"#{len(size)}{size}".encode() + data
 
 
-DAMAGE: dict[str, Damage] = {
+BAD_REPLIES: dict[str, Damage] = {
     "late": lambda exchange, seconds, _: [Reply(exchange.reply, seconds)],
     "partial": _partial,
     "drip": _drip,

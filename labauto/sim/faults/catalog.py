@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from labauto.errors import InputError
-from labauto.sim.mishaps import KINDS, Mishap, kind_of, number, read_mishap
+from labauto.sim.faults.timed import KINDS, TimedFault, kind_of, number, read_timed_fault
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Faults:
     weak_cell: bool = False
     probe_ratio: float = 1.0
     coarse_soc: bool = False
-    mishaps: tuple[Mishap, ...] = ()
+    timed_faults: tuple[TimedFault, ...] = ()
     """Faults of the links, and timed events."""
 
 
@@ -54,16 +54,16 @@ _KINDS = {
 def parse_faults(specs: Sequence[str]) -> Faults:
     """Read the texts that are given to ``--fault``."""
     fields: dict[str, Any] = {}
-    mishaps = []
+    timed_faults = []
     for spec in specs:
         try:
             if kind_of(spec) in KINDS:
-                mishaps.append(read_mishap(spec))
+                timed_faults.append(read_timed_fault(spec))
             else:
                 _read_into(fields, spec)
         except ValueError as error:
             raise _refusal(spec, str(error)) from None
-    return replace(Faults(), **fields, mishaps=tuple(mishaps))
+    return replace(Faults(), **fields, timed_faults=tuple(timed_faults))
 
 
 def _read_into(fields: dict[str, Any], spec: str) -> None:

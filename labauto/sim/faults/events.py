@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from labauto.sim.mishaps import KINDS, Mishap
+from labauto.sim.faults.timed import KINDS, TimedFault
 from labauto.sim.physics.plant import Plant
 
 _RUNAWAY = 1.22
@@ -13,12 +13,12 @@ _TOO_COLD_C = -35.0
 class Timeline:
     """Starts at the first connection. An event acts at the first message after its time."""
 
-    def __init__(self, plant: Plant, mishaps: Iterable[Mishap]) -> None:
+    def __init__(self, plant: Plant, timed_faults: Iterable[TimedFault]) -> None:
         self.struck: list[tuple[float, str, str]] = []
         """When which kind of fault struck which role. For a lasting fault, only the first time."""
         self._plant = plant
         self._origin_s: float | None = None
-        self._pending = [mishap for mishap in mishaps if KINDS[mishap.kind].nature == "event"]
+        self._pending = [fault for fault in timed_faults if KINDS[fault.kind].nature == "event"]
 
     def elapsed_s(self) -> float:
         now_s = self._plant.now()

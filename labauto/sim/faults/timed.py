@@ -52,7 +52,7 @@ KINDS = {
 }
 
 
-class Mishap(NamedTuple):
+class TimedFault(NamedTuple):
     kind: str
     roles: tuple[str, ...]
     value: float
@@ -66,7 +66,7 @@ def kind_of(spec: str) -> str:
     return re.split("[:=@]", spec)[0].strip()
 
 
-def read_mishap(spec: str) -> Mishap:
+def read_timed_fault(spec: str) -> TimedFault:
     """Raises ``ValueError`` with the cause."""
     found = _SPELLING.fullmatch(spec)
     assert found
@@ -77,14 +77,14 @@ def read_mishap(spec: str) -> Mishap:
     if value is not None and kind.value is None:
         raise ValueError(f"{name} takes no value; a time or a rate follows '@'")
     amount = kind.value or 0.0 if value is None else number(value, 0, kind.highest, "=")
-    mishap = Mishap(name, (role,) if role else kind.roles, amount)
+    fault = TimedFault(name, (role,) if role else kind.roles, amount)
     if when is None:
-        return mishap._replace(share=_USUAL_SHARE if kind.nature == "passing" else None)
+        return fault._replace(share=_USUAL_SHARE if kind.nature == "passing" else None)
     if not when.endswith("%"):
-        return mishap._replace(at_s=number(when.removesuffix("s"), 0, 1e7, "@"))
+        return fault._replace(at_s=number(when.removesuffix("s"), 0, 1e7, "@"))
     if kind.nature != "passing":
         raise ValueError(f"{name} takes a time in seconds after '@', not a rate")
-    return mishap._replace(share=number(when[:-1], 0, 100, "@") / 100)
+    return fault._replace(share=number(when[:-1], 0, 100, "@") / 100)
 
 
 def number(text: str, low: float, high: float, after: str) -> float:

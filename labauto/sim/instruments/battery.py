@@ -1,6 +1,6 @@
 """What the emulated BMSs share: background sampling, and the levels at which they warn and alarm."""
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.emulator import Imperfection, Refresh
 from labauto.sim.instruments.modbus import ModbusEmulator
 from labauto.sim.physics.plant import Plant, Sample

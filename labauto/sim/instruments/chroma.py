@@ -11,7 +11,7 @@ range have no effect.
 import math
 from itertools import chain
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.chroma_memory import WaveformMemory, block_span
 from labauto.sim.instruments.emulator import Imperfection, Reply

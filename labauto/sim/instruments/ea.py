@@ -2,7 +2,7 @@
 
 import math
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.ea_stage import EaStage
 from labauto.sim.instruments.emulator import Imperfection, Reply

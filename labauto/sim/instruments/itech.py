@@ -10,7 +10,7 @@ the trips' delays are kept as settings but have no effect.
 
 import math
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.instruments.power_unit import QUANTITY_NODES, PowerUnit

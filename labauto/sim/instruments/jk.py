@@ -8,7 +8,7 @@ import math
 import struct
 from collections.abc import Sequence
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.battery import Battery
 from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ModbusError, crc

@@ -8,7 +8,7 @@ START is refused until a trip is cleared. The output stage's first-order lag is 
 
 import math
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.power_unit import PowerUnit

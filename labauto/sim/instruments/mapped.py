@@ -14,7 +14,7 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.battery import Battery
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ModbusError

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection, Refresh, Reply
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError

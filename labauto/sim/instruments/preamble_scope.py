@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.acquisition import Acquisition, Edge, Sweep
 from labauto.sim.instruments.emulator import Imperfection

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.physics.plant import Plant

@@ -4,7 +4,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.battery import Battery
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusError

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.acquisition import Acquisition, Edge
 from labauto.sim.instruments.emulator import Imperfection

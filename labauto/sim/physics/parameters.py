@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 
 
 @dataclass(frozen=True)

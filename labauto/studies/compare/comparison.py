@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from labauto import traces
-from labauto.analysis.consumption import Consumption, of_recording, of_trace
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.recording import Recording
 from labauto.records.stored_run import StoredRun, open_run
+from labauto.studies.compare.consumption import Consumption, of_recording, of_trace
 from labauto.traces import Trace
 from labauto.traces.shaping import mapped
 

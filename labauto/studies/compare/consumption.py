@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labauto.analysis import checks
-from labauto.analysis.blocks import CELLS_PER_WINDOW, Blocks
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.signals import Signal, ramp_of
-from labauto.analysis.survey import survey
+from labauto.analysis.judging import checks
+from labauto.analysis.meters.survey import survey
+from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW, Blocks
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.signals import Signal, ramp_of
 from labauto.design import Design
 from labauto.design.model import GridModel
 from labauto.errors import InputError

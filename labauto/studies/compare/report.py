@@ -7,10 +7,10 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from labauto.analysis.comparison import Comparison
 from labauto.records.files import new_folder
 from labauto.report.html import save_pictures, write_page
 from labauto.report.style import BATTERY, GRID, LIMIT, RACK, Picture, legend, new_figure, time_unit
+from labauto.studies.compare.comparison import Comparison
 
 HEADINGS = (
     "Name",
@@ -55,7 +55,7 @@ def publish_comparison(comparison: Comparison, out: str | PathLike[str] = "resul
     simulated = any(row.simulated for row in comparison.rows)
     return write_page(
         folder / "comparison.html",
-        "comparison.html",
+        Path(__file__).with_name("comparison.html"),
         comparison=comparison,
         simulated=simulated,
         headings=HEADINGS,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from labauto.analysis.site.judging import Finding, Site
-from labauto.analysis.verdict import EXIT_CODES, Verdict, overall
+from labauto.analysis.judging.verdict import EXIT_CODES, Verdict, overall
+from labauto.studies.site.judging import Finding, Site
 
 
 @dataclass(frozen=True, repr=False)

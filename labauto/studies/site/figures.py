@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from labauto.analysis.envelope import Envelope
-from labauto.analysis.signals import Signal
-from labauto.analysis.site.assessment import Assessment
-from labauto.analysis.site.judging import Site
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.signals import Signal
 from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, plain_ticks, time_unit
+from labauto.studies.site.assessment import Assessment
+from labauto.studies.site.judging import Site
 
 _LEAST_PERCENT = 1.0
 

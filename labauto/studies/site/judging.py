@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from labauto.analysis.site.measures import measure
-from labauto.analysis.site.power import Power
-from labauto.analysis.site.rack import Rack
-from labauto.analysis.site.rules import Rule
-from labauto.analysis.verdict import Check, overall
-from labauto.design.sizing import stored_wh
+from labauto.analysis.judging.verdict import Check, overall
+from labauto.design.buffer import stored_wh
+from labauto.studies.site.measures import measure
+from labauto.studies.site.power import Power
+from labauto.studies.site.rack import Rack
+from labauto.studies.site.rules import Rule
 
 OMEGAS = [float(f"{digits}e{exponent}") for exponent in range(-6, -1) for digits in range(100, 1000)]
 """Every ω_L of three digits from 0.0001 to 9.99 rad/s, so that the figure shown is the one that was tried."""

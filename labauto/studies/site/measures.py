@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.analysis import frequency
-from labauto.analysis.signals import coverage_factor, ramp_of
-from labauto.analysis.site.power import Power, moving_mean
-from labauto.analysis.site.rules import Limit
-from labauto.analysis.verdict import Check
+from labauto.analysis.judging.verdict import Check
+from labauto.analysis.numerics import frequency
+from labauto.analysis.numerics.signals import coverage_factor, ramp_of
 from labauto.arrays import Floats
+from labauto.studies.site.power import Power, moving_mean
+from labauto.studies.site.rules import Limit
 
 CEILING_MW = 100_000.0
 """Stands for any size."""

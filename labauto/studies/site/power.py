@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from labauto.analysis.signals import Signal
-from labauto.analysis.survey import Survey
+from labauto.analysis.meters.survey import Survey
+from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.design import Design
 from labauto.design.model import GridModel

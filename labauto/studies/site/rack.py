@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from labauto.analysis.site import power
-from labauto.analysis.site.power import Drop, Power
-from labauto.analysis.survey import survey
+from labauto.analysis.meters.survey import survey
 from labauto.design import Design
 from labauto.errors import InputError, choices
 from labauto.records.recording import Recording
 from labauto.records.stored_run import StoredRun
+from labauto.studies.site import power
+from labauto.studies.site.power import Drop, Power
 from labauto.traces import Trace
 from labauto.traces.shaping import usual_step_s
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from labauto.analysis.site.assessment import Assessment
-from labauto.analysis.site.judging import Finding
-from labauto.analysis.verdict import Check
+from labauto.analysis.judging.verdict import Check
 from labauto.records.files import new_folder
-from labauto.report import site_wording as wording
 from labauto.report.html import save_pictures, write_page
-from labauto.report.site_figures import pictures
 from labauto.report.terminal import VERDICT_STYLES, plain, say, table
+from labauto.studies.site import wording
+from labauto.studies.site.assessment import Assessment
+from labauto.studies.site.figures import pictures
+from labauto.studies.site.judging import Finding
 
 
 def print_site(console: Console, result: Assessment) -> None:
@@ -36,7 +36,13 @@ def publish_site(result: Assessment, out: Path) -> Path:
     folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-site")
     simulated = result.site.rack.basis == "simulated"
     images = save_pictures(pictures(result), folder, simulated=simulated)
-    return write_page(folder / "site.html", "site.html", result=result, wording=wording, images=images)
+    return write_page(
+        folder / "site.html",
+        Path(__file__).with_name("site.html"),
+        result=result,
+        wording=wording,
+        images=images,
+    )
 
 
 def _rows(finding: Finding) -> list[tuple[object, ...]]:

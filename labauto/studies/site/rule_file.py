@@ -5,10 +5,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from labauto.analysis.site.rules import Rule
-from labauto.bench.bench_file import read_toml
+from labauto.bench.setup.bench_file import read_toml
 from labauto.errors import InputError, choices
 from labauto.settings import explain
+from labauto.studies.site.rules import Rule
 
 FORMAT = 1
 SHIPPED = {path.stem: path for path in sorted(Path(__file__).with_name("shipped").glob("*.toml"))}

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from labauto.analysis.frequency import Taper
+from labauto.analysis.numerics.frequency import Taper
 from labauto.settings import Settings
 
 _BAND = {"low_hz", "high_hz"}

@@ -5,15 +5,15 @@ from os import PathLike
 from pathlib import Path
 
 from labauto import traces
-from labauto.analysis.site.assessment import Assessment
-from labauto.analysis.site.judging import Site
-from labauto.analysis.site.measures import CEILING_MW
-from labauto.analysis.site.rack import Rack, measured, modelled
-from labauto.analysis.site.rules import ramp_rule
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.stored_run import StoredRun, open_ended_run
+from labauto.studies.site.assessment import Assessment
+from labauto.studies.site.judging import Site
+from labauto.studies.site.measures import CEILING_MW
+from labauto.studies.site.rack import Rack, measured, modelled
 from labauto.studies.site.rule_file import SHIPPED, read_rule
+from labauto.studies.site.rules import ramp_rule
 from labauto.traces import Trace
 from labauto.traces.arguments import require_not_negative, require_positive
 
@@ -23,7 +23,7 @@ class SiteResult(Assessment):
 
     def publish(self, out: str | PathLike[str] = "results") -> Path:
         """Write a page and its figures into a new folder under ``out``. Returns the page's path."""
-        from labauto.report.site import publish_site
+        from labauto.studies.site.report import publish_site
 
         return publish_site(self, Path(out))
 

@@ -2,9 +2,9 @@
 
 from decimal import ROUND_DOWN, Context
 
-from labauto.analysis.site.assessment import Assessment
-from labauto.analysis.site.judging import Finding, Standing
-from labauto.analysis.site.measures import CEILING_MW
+from labauto.studies.site.assessment import Assessment
+from labauto.studies.site.judging import Finding, Standing
+from labauto.studies.site.measures import CEILING_MW
 
 _BASES = {
     "measured": "Scaled from one measured rack",

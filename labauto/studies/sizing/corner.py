@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from labauto.design.buffer import Design
+from labauto.design.buffer import Design, stored_wh
 from labauto.design.ramp import worst_ramp
 from labauto.errors import InputError
 from labauto.settings import Settings
@@ -54,11 +54,6 @@ class Corner(NamedTuple):
     min_power_w: float
     r5_ohm: float
     c5_f: float
-
-
-def stored_wh(step_w: float, omega_l: float) -> float:
-    """The energy that the battery takes or gives while the grid side moves by this much."""
-    return step_w / omega_l / 3600
 
 
 def corner(design: Design, needs: Needs, omega_l: float, load_pu: float) -> Corner:

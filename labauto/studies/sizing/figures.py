@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from labauto.arrays import Complexes, Floats
-from labauto.design.circuit import MODES, loop_ratio
 from labauto.design.input_filter import impedance_ratio
 from labauto.design.response import battery_loop_ratio, evaluate, filter_ratio
-from labauto.design.review import Sizing
 from labauto.report.style import BATTERY, GRID, LIMIT, MODEL, RACK, Picture, legend, new_figure, plain_ticks
+from labauto.studies.sizing.circuit import MODES, loop_ratio
+from labauto.studies.sizing.review import Sizing
 
 
 def pictures(sizing: Sizing) -> Iterator[Picture]:

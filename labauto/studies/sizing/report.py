@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from rich.console import Console
 
-from labauto.design.circuit import OURS
-from labauto.design.review import Sizing
-from labauto.design.sizing import Corner
 from labauto.records.files import new_folder, replace_text
 from labauto.report.html import save_pictures, write_page
-from labauto.report.sizing_figures import pictures
 from labauto.report.terminal import say, table
+from labauto.studies.sizing.circuit import OURS
+from labauto.studies.sizing.corner import Corner
+from labauto.studies.sizing.figures import pictures
+from labauto.studies.sizing.review import Sizing
 
 
 class Section(NamedTuple):
@@ -40,7 +40,7 @@ def publish_sizing(sizing: Sizing, out: str | PathLike[str] = "results") -> Path
     replace_text(folder / "design.toml", tables, durable=False)
     return write_page(
         folder / "report.html",
-        "sizing.html",
+        Path(__file__).with_name("sizing.html"),
         asked=_asked(sizing),
         sections=sections,
         margins=_margins(sizing),

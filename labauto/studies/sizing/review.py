@@ -7,11 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labauto.design.buffer import Design
-from labauto.design.circuit import MODES, Circuit, Converter, Loop, converter, loop
 from labauto.design.input_filter import FilterMargin, filter_margin
 from labauto.design.limits import Limits
 from labauto.design.ramp import step_ramp, worst_ramp
-from labauto.design.sizing import FILTER_PARTS, Corner, Needs, corner, largest_omega_l, rc_pair, scaled
+from labauto.studies.sizing.circuit import MODES, Circuit, Converter, Loop, converter, loop
+from labauto.studies.sizing.corner import (
+    FILTER_PARTS,
+    Corner,
+    Needs,
+    corner,
+    largest_omega_l,
+    rc_pair,
+    scaled,
+)
 
 _WINDOWS_S = (0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 1.0, 5.0)
 _LEAST_FILTER_DB = 6

@@ -7,13 +7,13 @@ from typing import TypeVar
 
 from pydantic import PositiveFloat, ValidationError
 
-from labauto.bench.bench_file import read_design
+from labauto.bench.setup.bench_file import read_design
 from labauto.design import Design
-from labauto.design.circuit import Circuit
-from labauto.design.review import Sizing
-from labauto.design.sizing import Needs, scaled
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
+from labauto.studies.sizing.circuit import Circuit
+from labauto.studies.sizing.corner import Needs, scaled
+from labauto.studies.sizing.review import Sizing
 
 Table = TypeVar("Table", bound=Settings)
 _SMALLEST, _LARGEST = 1e-15, 1e12

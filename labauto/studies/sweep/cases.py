@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
-from labauto.analysis.blocks import CELLS_PER_WINDOW
-from labauto.analysis.checks import ENERGY_ALLOWANCE
-from labauto.analysis.sweep.model import Chunk, Outcome
-from labauto.analysis.sweep.parts import PARTS, deviation_column, units
+from labauto.analysis.judging.checks import ENERGY_ALLOWANCE
+from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW
 from labauto.design import Design, Limits
-from labauto.design.sizing import stored_wh
+from labauto.design.buffer import stored_wh
 from labauto.errors import InputError
+from labauto.studies.sweep.model import Chunk, Outcome
+from labauto.studies.sweep.parts import PARTS, deviation_column, units
 from labauto.traces import Trace
 from labauto.version import __version__
 

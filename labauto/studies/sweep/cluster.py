@@ -4,8 +4,8 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from labauto.analysis.sweep.model import Chunk, Outcome, evaluate
 from labauto.errors import AbortError, InputError
+from labauto.studies.sweep.model import Chunk, Outcome, evaluate
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labauto.analysis.sweep.cases import MEASURES, share_of_limit
-from labauto.analysis.sweep.result import Sweep
 from labauto.report.style import BATTERY, GRID, LIMIT, MODEL, RACK, Picture, legend, new_figure
+from labauto.studies.sweep.cases import MEASURES, share_of_limit
+from labauto.studies.sweep.result import Sweep
 
 
 def pictures(found: Sweep) -> Iterator[Picture]:

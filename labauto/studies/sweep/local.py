@@ -13,8 +13,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from queue import SimpleQueue
 from typing import Any
 
-from labauto.analysis.sweep.model import Chunk, Outcome, evaluate
 from labauto.errors import AbortError
+from labauto.studies.sweep.model import Chunk, Outcome, evaluate
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

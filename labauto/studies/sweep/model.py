@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from labauto.analysis.blocks import CELLS_PER_WINDOW
-from labauto.analysis.signals import ramp_of
+from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW
+from labauto.analysis.numerics.signals import ramp_of
 from labauto.arrays import Floats
 from labauto.design import Design
+from labauto.design.buffer import stored_wh
 from labauto.design.input_filter import stable_up_to_w
 from labauto.design.model import GridModel
-from labauto.design.sizing import stored_wh
 from labauto.traces import Trace
 from labauto.traces.shaping import cell_means_w
 

@@ -1,16 +1,17 @@
 """A sweep in words and tables, for the terminal and for its page."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 from rich.console import Console
 
-from labauto.analysis.sweep.cases import MEASURES
-from labauto.analysis.sweep.parts import PARTS
-from labauto.analysis.sweep.result import REPORT_FILE, TABLE_FILE, Sweep, Worst, Yield
 from labauto.report.html import save_pictures, write_page
-from labauto.report.sweep_figures import pictures
 from labauto.report.terminal import say, table
+from labauto.studies.sweep.cases import MEASURES
+from labauto.studies.sweep.figures import pictures
+from labauto.studies.sweep.parts import PARTS
+from labauto.studies.sweep.result import REPORT_FILE, TABLE_FILE, Sweep, Worst, Yield
 
 _MODELLED = "Modelled, not measured: the design's full linear model, without losses."
 
@@ -35,7 +36,7 @@ def print_sweep(console: Console, found: Sweep) -> None:
 def publish_sweep(found: Sweep) -> None:
     write_page(
         found.folder / REPORT_FILE,
-        "sweep.html",
+        Path(__file__).with_name("sweep.html"),
         found=found,
         modelled=_MODELLED,
         conclusions=_conclusions(found),

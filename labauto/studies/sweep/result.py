@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.stats import binomtest
 
-from labauto.analysis.sweep.cases import MEASURES, Cases, share_of_limit
-from labauto.analysis.sweep.parts import PARTS, deviation_column
+from labauto.studies.sweep.cases import MEASURES, Cases, share_of_limit
+from labauto.studies.sweep.parts import PARTS, deviation_column
 
 TABLE_FILE, REPORT_FILE = "cases.parquet", "report.html"
 

@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from labauto.analysis.sweep.model import Outcome
-from labauto.analysis.sweep.result import TABLE_FILE
 from labauto.errors import InputError
 from labauto.records.files import new_folder, replace_text
+from labauto.studies.sweep.model import Outcome
+from labauto.studies.sweep.result import TABLE_FILE
 
 _SETTINGS_FILE, _CHUNKS = "settings.json", "chunks"
 

@@ -6,13 +6,12 @@ from os import PathLike
 from pathlib import Path
 
 from labauto import traces
-from labauto.analysis.sweep import parts
-from labauto.analysis.sweep.cases import Cases
-from labauto.analysis.sweep.result import Sweep
 from labauto.design import Design, Limits
 from labauto.errors import AbortError, InputError
-from labauto.report.sweep import publish_sweep
-from labauto.studies.sweep import cluster, local, store
+from labauto.studies.sweep import cluster, local, parts, store
+from labauto.studies.sweep.cases import Cases
+from labauto.studies.sweep.report import publish_sweep
+from labauto.studies.sweep.result import Sweep
 from labauto.traces import Trace
 
 

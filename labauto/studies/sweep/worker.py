@@ -4,7 +4,7 @@ import contextlib
 import pickle
 import sys
 
-from labauto.analysis.sweep.model import evaluate
+from labauto.studies.sweep.model import evaluate
 
 if __name__ == "__main__":
     with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):

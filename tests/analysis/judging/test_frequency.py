@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from labauto import InputError, Run, checks, judge, open_run, traces
-from labauto.analysis import frequency
+from labauto.analysis.numerics import frequency
 from support.recordings import store
 
 TIME = np.arange(0, 150, 1e-3)

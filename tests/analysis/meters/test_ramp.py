@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from labauto import checks, open_run
-from labauto.analysis.result import summarise
-from labauto.analysis.survey import survey
+from labauto.analysis.judging.result import summarise
+from labauto.analysis.meters.survey import survey
 from labauto.records.manifest import Accuracy
 from support.recordings import buffered_step, store, straight_ramp
 

@@ -5,7 +5,7 @@ import pytest
 
 from labauto import Run, Trace, checks, traces
 from labauto.errors import AbortError
-from labauto_drivers.chroma import Chroma63200A
+from labauto_drivers.families.chroma import Chroma63200A
 from support.commands import cli_json, write_trace
 
 pytestmark = pytest.mark.usefixtures("no_figures")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from labauto import Run, checks, traces
-from labauto.bench import stalls
 from labauto.bench.clock import VirtualClock
+from labauto.bench.lanes import stalls
 from labauto.records.manifest import Manifest
 from labauto.records.stored_run import read_events
 from labauto.records.writer import RunWriter, timestamp

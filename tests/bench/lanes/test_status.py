@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from labauto import Run, traces
-from labauto.bench.trend import RunningRamp, Trend
+from labauto.bench.lanes.trend import RunningRamp, Trend
 from labauto.records.status import read_status
 from labauto_drivers import PowerReading
 from support.commands import wait_for

@@ -7,10 +7,11 @@ import threading
 import pytest
 
 from labauto import AbortError, InputError, Run, open_run, traces
-from labauto.bench import housekeeping, shutdown
-from labauto.bench.config import BenchFile
-from labauto.bench.interlocks import Interlocks
-from labauto.bench.lock import address_key, holding
+from labauto.bench.lanes import disk
+from labauto.bench.safety import shutdown
+from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.setup.config import BenchFile
+from labauto.bench.setup.lock import address_key, holding
 from labauto.records.streams import StreamWriter, read_batches
 from labauto_drivers import BatteryReading, LinkError, PowerReading, driver_class
 
@@ -108,7 +109,7 @@ def test_a_run_that_would_not_fit_is_refused(tmp_path, monkeypatch):
 
 
 def test_a_disk_that_fills_aborts_safely_and_keeps_what_was_written(tmp_path, sims, monkeypatch):
-    monkeypatch.setattr(housekeeping, "_PERIOD_S", 1e-3)
+    monkeypatch.setattr(disk, "_PERIOD_S", 1e-3)
     put, room = StreamWriter._put, iter(range(60))
 
     def put_while_there_is_room(stream, data):

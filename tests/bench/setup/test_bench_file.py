@@ -1,7 +1,7 @@
 import pytest
 
 from labauto import InputError
-from labauto.bench.bench_file import driver_options, read_bench_file
+from labauto.bench.setup.bench_file import driver_options, read_bench_file
 from support.benches import LOAD_AND_SUPPLY
 
 BMS = '[bms]\ndriver = "sunspec-802"\naddress = "modbus-tcp://bms.example:502"\n'

@@ -6,7 +6,7 @@ import pytest
 
 from drivers.doubles import FakeWire, Transcript
 from labauto_drivers import CommandError, IdentityError, LinkError, Protection, RangeError
-from labauto_drivers.chroma import Chroma63200A, waveform_block
+from labauto_drivers.families.chroma import Chroma63200A, waveform_block
 
 IDENTITY = "Chroma,63210A-600-700,63210A000001,1.00,1.00,1.00"
 NO_ERROR = 'SYST:ERR? -> 0,"No Error"'

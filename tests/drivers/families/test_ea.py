@@ -6,7 +6,7 @@ import pytest
 
 from drivers.doubles import Transcript
 from labauto_drivers import CommandError, IdentityError, LinkError, PowerReading, Protection, RangeError
-from labauto_drivers.ea import EaElr, EaPsi
+from labauto_drivers.families.ea import EaElr, EaPsi
 
 POLL = "MEAS:ARR?;STAT:QUES:COND?;*STB?"
 FIRMWARE = "V3.06 24.05.2023 V3.03 05.10.2022 V1.0.0"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from labauto.bench.simulated import Simulation, open_simulated
+from labauto.bench.setup.simulated import Simulation, open_simulated
 
 NAMES = ["sunspec-802", "jk", "modbus-map"]
 

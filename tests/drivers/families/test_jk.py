@@ -13,7 +13,7 @@ from labauto.design import Design
 from labauto.sim import SimulatedBench
 from labauto.sim.instruments.jk import PASSCODE
 from labauto_drivers import Connection, IdentityError, InstrumentError, RangeError
-from labauto_drivers.jk import JkBms
+from labauto_drivers.families.jk import JkBms
 from sim.rig import Rig
 from support.batteries import Frames, framed
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from labauto.errors import InputError
 from labauto_drivers import CommandError, IdentityError, RangeError
-from labauto_drivers.register_map import Words, plan_reads
+from labauto_drivers.bases.register_map import Words, plan_reads
 from support.batteries import Frames, bms_from, framed
 from support.commands import cli_json, write_trace
 

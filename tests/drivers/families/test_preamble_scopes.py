@@ -4,8 +4,8 @@ import pytest
 
 from drivers.doubles import Transcript
 from labauto_drivers import CommandError, EdgeTrigger, IdentityError, RangeError, Span
-from labauto_drivers.keysight import InfiniiVision
-from labauto_drivers.rigol import RigolDho
+from labauto_drivers.families.keysight import InfiniiVision
+from labauto_drivers.families.rigol import RigolDho
 
 KEYSIGHT = "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,MY57452230,07.30.2019051434"
 RIGOL = "RIGOL TECHNOLOGIES,DHO824,DHO8A000000001,00.01.04"

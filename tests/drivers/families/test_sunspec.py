@@ -7,7 +7,7 @@ import pytest
 
 from drivers.doubles import FakeWire
 from labauto_drivers import IdentityError, InstrumentError, LinkError, RangeError
-from labauto_drivers.sunspec import SunSpec802
+from labauto_drivers.families.sunspec import SunSpec802
 
 BATTERY = {11: 805, 56: -1, 34: 10_240, 59: -2, 44: -9766, 61: -2, 37: 3210, 40: 3190, 60: -3}
 BATTERY |= {16: 4, 18: 77, 22: 3, 26: 0, 27: 0}

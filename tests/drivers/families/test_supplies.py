@@ -4,8 +4,8 @@ import pytest
 
 from drivers.doubles import Transcript
 from labauto_drivers import CommandError, IdentityError, LinkError, Protection, RangeError
-from labauto_drivers.itech import ItechIt6000C
-from labauto_drivers.magna import MagnaDc
+from labauto_drivers.families.itech import ItechIt6000C
+from labauto_drivers.families.magna import MagnaDc
 
 MAGNA = r"Magna-Power Electronics Inc., TSD500-30, S/N: 1164-2572, F/W:8.7\r"
 ITECH = "ITECH Electronics,IT6054C-800-225,8051,000.006.101,640.R,132.R"

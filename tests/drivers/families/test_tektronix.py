@@ -4,7 +4,7 @@ import pytest
 
 from drivers.doubles import Transcript
 from labauto_drivers import CommandError, EdgeTrigger, IdentityError, RangeError, Span
-from labauto_drivers.tektronix import TekMso
+from labauto_drivers.families.tektronix import TekMso
 
 SPANS = {1: Span(340, 460)}
 

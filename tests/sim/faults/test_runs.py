@@ -7,9 +7,9 @@ import pytest
 from benchmarks import campaign, truth
 from benchmarks.campaign import Scenario, play
 from labauto import checks
-from labauto.bench.interlocks import Interlocks
-from labauto.sim.mishaps import KINDS
-from labauto_drivers.ea import EaElr
+from labauto.bench.safety.interlocks import Interlocks
+from labauto.sim.faults.timed import KINDS
+from labauto_drivers.families.ea import EaElr
 from labauto_drivers.links.scpi import ScpiLink
 
 MODELS = {"load": "ea-elr", "supply": "ea-psi", "scope": "tek-mso", "bms": "sunspec-802"}

@@ -5,21 +5,21 @@ import pytest
 
 from labauto.errors import InputError
 from labauto.sim import parse_faults
-from labauto.sim.mishaps import KINDS, Mishap
+from labauto.sim.faults.timed import KINDS, TimedFault
 
 
 @pytest.mark.parametrize(
     ("spec", "expected"),
     [
-        ("late:load=2@40", Mishap("late", ("load",), 2, at_s=40)),
-        (" late : bms @ 5% ", Mishap("late", ("bms",), 1.5, share=0.05)),
-        ("bad-crc", Mishap("bad-crc", ("bms", "buffer"), 0, share=0.01)),
-        ("slow:bms", Mishap("slow", ("bms",), 0.5)),
-        ("overheat=58@12.5s", Mishap("overheat", ("bms",), 58, at_s=12.5)),
+        ("late:load=2@40", TimedFault("late", ("load",), 2, at_s=40)),
+        (" late : bms @ 5% ", TimedFault("late", ("bms",), 1.5, share=0.05)),
+        ("bad-crc", TimedFault("bad-crc", ("bms", "buffer"), 0, share=0.01)),
+        ("slow:bms", TimedFault("slow", ("bms",), 0.5)),
+        ("overheat=58@12.5s", TimedFault("overheat", ("bms",), 58, at_s=12.5)),
     ],
 )
 def test_a_fault_is_read(spec, expected):
-    assert parse_faults(["bypass", spec]).mishaps == (expected,)
+    assert parse_faults(["bypass", spec]).timed_faults == (expected,)
 
 
 @pytest.mark.parametrize(
@@ -44,5 +44,5 @@ def test_a_bad_spelling_is_explained(spec, cause):
 
 
 def test_every_kind_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "simulator.md").read_text(encoding="utf-8")
     assert set(KINDS) <= set(re.findall(r"`([a-z-]+)[`=]", page))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labauto.sim.faults import Faults
+from labauto.sim.faults.catalog import Faults
 from sim.rig import Rig
 from support.commands import cli_json, write_trace
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from labauto import InputError, Trace, open_run
-from labauto.analysis import consumption
-from labauto.analysis.comparison import compare
-from labauto.report.comparison import publish_comparison
+from labauto.studies.compare import consumption
+from labauto.studies.compare.comparison import compare
+from labauto.studies.compare.report import publish_comparison
 from support.commands import cli_json
 from support.recordings import store
 

@@ -35,7 +35,7 @@ def finding(source, size_mw, rule=None, **options):
 
 @pytest.fixture
 def no_page(monkeypatch):
-    monkeypatch.setattr("labauto.report.site.pictures", lambda result: ())
+    monkeypatch.setattr("labauto.studies.site.report.pictures", lambda result: ())
 
 
 def test_a_step_gives_the_size_and_the_buffer_of_the_first_order_model():

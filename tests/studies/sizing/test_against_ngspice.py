@@ -6,10 +6,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from labauto.design.circuit import loop_ratio
 from labauto.design.input_filter import impedance_ratio, loaded_ratio
 from labauto.design.response import battery_loop_ratio, evaluate, filter_ratio
-from labauto.studies.sizing import size_buffer
+from labauto.studies.sizing.circuit import loop_ratio
+from labauto.studies.sizing.study import size_buffer
 
 pytestmark = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 

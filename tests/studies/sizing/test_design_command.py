@@ -12,7 +12,7 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr("labauto.report.sizing.pictures", lambda sizing: ())
+    monkeypatch.setattr("labauto.studies.sizing.report.pictures", lambda sizing: ())
 
 
 def test_defaults_give_the_first_order_sizing_and_a_page():

@@ -4,8 +4,8 @@ import pytest
 from labauto.design import Design
 from labauto.design.model import GridModel
 from labauto.design.ramp import step_ramp, worst_ramp
-from labauto.design.sizing import rc_pair
-from labauto.studies.sizing import size_buffer
+from labauto.studies.sizing.corner import rc_pair
+from labauto.studies.sizing.study import size_buffer
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ def step():
 @pytest.fixture
 def run(step, tmp_path, monkeypatch):
     """A small sweep in this process, without figures."""
-    monkeypatch.setattr("labauto.report.sweep.pictures", lambda found: ())
+    monkeypatch.setattr("labauto.studies.sweep.report.pictures", lambda found: ())
 
     def run(*sources, **options):
         defaults = {

@@ -36,7 +36,7 @@ def test_an_unguarded_script_that_is_killed_resumes_to_the_same_table(run, tmp_p
     assert done.returncode == 9, done.stderr
     (folder,) = (tmp_path / "results").iterdir()
     expected, counts = run(), []
-    monkeypatch.setattr("labauto.analysis.sweep.cases.CHUNK_CASES", 7)
+    monkeypatch.setattr("labauto.studies.sweep.cases.CHUNK_CASES", 7)
     assert_same(run(resume=folder, progress=lambda _, done, total: counts.append(done)), expected)
     assert 50 < counts[0] < counts[-1]
 
@@ -72,7 +72,7 @@ def test_a_dying_worker_is_named(run, monkeypatch):
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(run, monkeypatch):
     distributed = pytest.importorskip("distributed")
     expected, losses = run(cases=300), []
-    monkeypatch.setattr("labauto.analysis.sweep.cases.CHUNK_CASES", 5)
+    monkeypatch.setattr("labauto.studies.sweep.cases.CHUNK_CASES", 5)
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "processes": False}
     http = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
     with distributed.LocalCluster(

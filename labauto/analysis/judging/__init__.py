@@ -1,0 +1,1 @@
+"""Measurements against limits: the checks, and the verdict on a run."""

@@ -1,0 +1,1 @@
+"""What a recording shows: values with their uncertainty, and no limits."""

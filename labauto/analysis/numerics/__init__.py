@@ -1,0 +1,1 @@
+"""Arithmetic on samples: signals, blocks, envelopes and spectra."""

@@ -1,0 +1,1 @@
+"""All that switches the bench on, limits it and switches it off."""

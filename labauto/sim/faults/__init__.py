@@ -1,0 +1,1 @@
+"""Faults of the unit, the instruments and their links."""
