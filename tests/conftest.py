@@ -7,10 +7,19 @@ import pytest
 from hypothesis import settings
 
 from labauto.bench.setup import simulated
+from labauto.system import STATE_VARIABLE
 from support.commands import cli_json, write_trace
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_state(tmp_path_factory):
+    """Keeps the tests' stops and notices apart from the user's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(STATE_VARIABLE, str(tmp_path_factory.mktemp("state")))
+        yield
 
 
 @pytest.fixture(scope="session")

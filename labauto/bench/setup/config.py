@@ -109,6 +109,8 @@ class Safety(Settings):
 
     ramp_up_s: Annotated[float, Field(ge=1, le=600)] | None = None
     """By default as long as charging the filter with 6 % of the rated current takes."""
+    ramp_down_s: Annotated[float, Field(ge=0.5, le=120)] | None = None
+    """From the rated power, at a normal end. By default half of 1/ω_L, within 1 to 10 s."""
     settle_s: NonNegativeFloat | None = None
     """By default until the switch-on step has decayed to 0.5 % of the rating."""
     max_bus_v: PositiveFloat | None = None
@@ -118,12 +120,15 @@ class Safety(Settings):
     max_cell_v: PositiveFloat = 3.65
     min_cell_v: PositiveFloat = 2.5
     max_temperature_c: float = 55.0
+    min_charge_temperature_c: float = 0.0
     max_soc_percent: Annotated[float, Field(ge=0, le=100)] = 95.0
     min_soc_percent: Annotated[float, Field(ge=0, le=100)] = 10.0
     stale_s: Annotated[float, Field(ge=0.5, le=60)] = 3.0
     """Without a good reading from the load or the supply."""
     bms_stale_s: Annotated[float, Field(ge=0.5, le=120)] = 10.0
     watchdog_s: Annotated[int, Field(ge=3, le=600)] = 6
+    guardian_s: Annotated[float, Field(ge=5, le=7 * 86_400)] | None = None
+    """How long the guardian keeps trying. By default 12 h, and 5 min for emulators."""
     max_idle_s: PositiveFloat = 600.0
     """How long a plan may do other things while the bench is live."""
 
