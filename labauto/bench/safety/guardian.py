@@ -6,9 +6,12 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from labauto.bench.setup.instruments import Bench, specs_of
 from labauto.errors import AbortError
 
 _START_TIMEOUT_S = 60
@@ -17,7 +20,12 @@ _START_TIMEOUT_S = 60
 class Guardian:
     """Starts a process that switches the bench off unless it keeps hearing from this one."""
 
-    def __init__(self, orders: Mapping[str, Any]) -> None:
+    def __init__(self, bench: Bench, folder: Path, time_s: float) -> None:
+        orders = {
+            "specs": specs_of(bench.config.tables),
+            "folder": str(folder.resolve()),
+            "origin_epoch_s": time.time() - time_s,
+        }
         # A session or process group of its own keeps Ctrl-C and a closing terminal away from it.
         apart: dict[str, Any] = {"start_new_session": True}
         if sys.platform == "win32":
@@ -31,7 +39,7 @@ class Guardian:
             **apart,
         )
         self._lock = threading.Lock()
-        self.tell(orders)
+        self._tell(orders)
         self._await_ready()
 
     def _await_ready(self) -> None:
@@ -47,7 +55,19 @@ class Guardian:
         if not ready:
             raise AbortError("the guardian process did not start, so nothing was energised")
 
-    def tell(self, message: Mapping[str, Any]) -> None:
+    def arm(self, watchdogs: Mapping[str, Mapping[str, str]]) -> None:
+        """From now on, death or silence switches the bench off."""
+        self._tell({"armed": True, "watchdogs": watchdogs})
+
+    def disarm(self) -> None:
+        """The run has confirmed "off" itself. Never raises."""
+        with contextlib.suppress(AbortError):
+            self._tell({"armed": False})
+
+    def show_life(self) -> None:
+        self._tell({})
+
+    def _tell(self, message: Mapping[str, Any]) -> None:
         """Any message is a sign of life. The guardian stops listening once it acts, which ends the run."""
         assert self._process.stdin is not None
         try:
@@ -60,7 +80,7 @@ class Guardian:
         """If "off" was not confirmed, the guardian makes its own attempt over new connections."""
         assert self._process.stdin is not None
         with contextlib.suppress(AbortError):
-            self.tell({"dismissed": True} if confirmed_off else {"cause": "the run could not confirm it"})
+            self._tell({"dismissed": True} if confirmed_off else {"cause": "the run could not confirm it"})
         with contextlib.suppress(OSError):
             self._process.stdin.close()
         with contextlib.suppress(subprocess.TimeoutExpired):

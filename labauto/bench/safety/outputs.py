@@ -2,7 +2,6 @@
 
 import contextlib
 import threading
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -29,12 +28,7 @@ class Outputs:
     def protect(self, folder: Path, time_s: float) -> None:
         """Start the guardian, set the trips and arm the watchdogs. Energises nothing."""
         if not self._bench.lives_in_this_process:
-            orders = {
-                "specs": self.specs,
-                "folder": str(folder.resolve()),
-                "origin_epoch_s": time.time() - time_s,
-            }
-            self._guardian = Guardian(orders)
+            self._guardian = Guardian(self._bench, folder, time_s)
         power.set_protections(self._bench)
         if self._bench.buffer:
             self._bench.buffer.set_trickle(0.0)  # a killed run may have left a command behind
@@ -42,11 +36,11 @@ class Outputs:
             if (before := instrument.arm_watchdog(self._bench.config.safety.watchdog_s)) is not None:
                 self._watchdogs[role] = before
         if self._guardian:
-            self._guardian.tell({"armed": True, "watchdogs": self._watchdogs})
+            self._guardian.arm(self._watchdogs)
 
     def show_life(self) -> None:
         if self._guardian:
-            self._guardian.tell({})
+            self._guardian.show_life()
 
     def switch_on(self, role: str) -> None:
         with self.switching(role):

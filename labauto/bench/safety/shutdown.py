@@ -24,7 +24,10 @@ class Shutdown(NamedTuple):
 
 
 def switch_off(
-    reach: Mapping[str, Callable[[], Instrument]], watchdogs: Mapping[str, Mapping[str, str]] | None = None
+    reach: Mapping[str, Callable[[], Instrument]],
+    watchdogs: Mapping[str, Mapping[str, str]] | None = None,
+    *,
+    within_s: float | None = None,
 ) -> Shutdown:
     """Switch the load and then the supply off, read back, and zero the buffer's trickle command.
 
@@ -58,7 +61,7 @@ def switch_off(
                     not_confirmed[role] = str(error)
                 time.sleep(_RETRY_PAUSE_S)
 
-    deadline, threads = time.monotonic() + _DEADLINE_S, []
+    deadline, threads = time.monotonic() + (within_s or _DEADLINE_S), []
     for role in (role for role in (*OUTPUTS, "buffer") if role in reach):
         threads.append(threading.Thread(target=step, args=(role,), daemon=True))
         threads[-1].start()
@@ -69,7 +72,10 @@ def switch_off(
 
 
 def switch_off_afresh(
-    specs: Mapping[str, Mapping[str, Any]], watchdogs: Mapping[str, Mapping[str, str]] | None = None
+    specs: Mapping[str, Mapping[str, Any]],
+    watchdogs: Mapping[str, Mapping[str, str]] | None = None,
+    *,
+    within_s: float | None = None,
 ) -> Shutdown:
     """The same over new connections. A spec has ``driver``, ``options`` and the fields of a ``Connection``."""
     opened: dict[str, Instrument] = {}
@@ -89,7 +95,7 @@ def switch_off_afresh(
 
         return connect
 
-    shutdown = switch_off({role: reach(role) for role in specs}, watchdogs)
+    shutdown = switch_off({role: reach(role) for role in specs}, watchdogs, within_s=within_s)
     close_all([instrument for role, instrument in list(opened.items()) if role not in shutdown.not_confirmed])
     return shutdown
 
