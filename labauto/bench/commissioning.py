@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
+from labauto.bench.safety import plausibility
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.trace_fitting import rating_problems
@@ -39,7 +40,8 @@ def check_bench(bench: Bench) -> list[Finding]:
         findings.append(
             Finding("bench", "ratings", "ok", f"Enough for {config.design.rated_w:g} W and the losses.")
         )
-    findings += [Finding("bench", "settings", "warning", slip) for slip in config.likely_slips()]
+    findings += [Finding("bench", "settings", "problem", line) for line in plausibility.refusals(config)]
+    findings += [Finding("bench", "settings", "warning", line) for line in plausibility.doubts(config)]
     absent = {
         "scope": "Fast captures cannot be made.",
         "bms": "The battery is neither checked nor interlocked.",

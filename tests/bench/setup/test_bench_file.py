@@ -1,6 +1,7 @@
 import pytest
 
 from labauto import InputError
+from labauto.bench.safety import plausibility
 from labauto.bench.setup.bench_file import driver_options, read_bench_file
 from support.benches import LOAD_AND_SUPPLY
 
@@ -51,9 +52,9 @@ def test_a_mistake_is_named_with_its_file_and_place(tmp_path, text, message):
 
 
 def test_values_in_a_likely_wrong_unit_are_pointed_out(tmp_path):
-    assert read(tmp_path, LOAD_AND_SUPPLY).likely_slips() == []
+    assert plausibility.doubts(read(tmp_path, LOAD_AND_SUPPLY)) == []
     text = (
         LOAD_AND_SUPPLY
         + "accuracy = { current_gain = 0.5 }\n[limits]\ngrid_ramp = 1000\n[design]\nrated_w = 10\n"
     )
-    assert len(read(tmp_path, text).likely_slips()) == 3
+    assert len(plausibility.doubts(read(tmp_path, text))) == 3
