@@ -58,7 +58,8 @@ def draw(seed: int) -> Scenario:
     random = Random(seed)
     models = {role: random.choice(emulated(role)) for role in _ROLES}
     links = [name for name, kind in KINDS.items() if kind.nature != "event"]
-    events = [name for name, kind in KINDS.items() if kind.nature == "event"]
+    # The trace never charges the pack, so a cold one need not stop it.
+    events = [name for name, kind in KINDS.items() if kind.nature == "event" and name != "cold"]
     kinds = random.choices(links, k=random.choice([1, 1, 2, 3])) + random.sample(
         events, random.random() < 0.3
     )

@@ -45,9 +45,10 @@ class BadLink:
             self._clients, self._left_s = self._clients - 1, self._timeline.elapsed_s()
 
     def lasting(self, kind: str) -> float | None:
-        """The fault's value, once it has begun."""
+        """The fault's value, while it lasts."""
         for fault in self._lasting:
-            if fault.kind == kind and fault.at_s <= self._timeline.elapsed_s():
+            end_s = fault.at_s + fault.value if kind == "outage" else math.inf
+            if fault.kind == kind and fault.at_s <= self._timeline.elapsed_s() < end_s:
                 if kind not in self._begun:
                     self._begun.add(kind)
                     self._timeline.note(kind, self._role)
@@ -133,12 +134,20 @@ class _BadConnection(Connection):
     def __init__(self, link: BadLink, on_message: Callable[[str], None] | None, admitted: bool) -> None:
         super().__init__(link.emulator, on_message)
         self._link, self._admitted = link, admitted
+        self._lost_bytes = False
 
     @property
     def timed_out(self) -> bool:
         idle_s = self._link.lasting("idle")
         silence_s = self._emulator.plant.now() - self._heard_s
         return not self._admitted or super().timed_out or (idle_s is not None and silence_s > idle_s)
+
+    def receive(self, data: bytes) -> list[Reply]:
+        if self._link.lasting("outage") is not None:
+            self._lost_bytes = True
+            return []
+        # TCP never delivers a stream with a hole in it.
+        return [Reply(b"", close=True, reset=True)] if self._lost_bytes else super().receive(data)
 
     def close(self) -> None:
         if self._admitted:

@@ -53,7 +53,7 @@ def _happen(plant: Plant, kind: str, role: str, value: float) -> None:
             stage.volts = _RUNAWAY * plant.design.bus_v
         case "bms-alarm":
             plant.pack.temperature_c = _TOO_COLD_C
-        case "overheat":
+        case "overheat" | "cold":
             plant.pack.temperature_c = value
         case "cell-overvoltage":
             above_mean_v = value - plant.pack.open_circuit_v / plant.pack.cells

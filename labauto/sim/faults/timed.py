@@ -16,6 +16,7 @@ class Kind(NamedTuple):
     value: float | None = None
     """The default, if it takes one."""
     highest: float = 3600.0
+    lowest: float = 0.0
 
 
 KINDS = {
@@ -39,6 +40,7 @@ KINDS = {
     "slow": Kind("lasting", value=0.5),
     "idle": Kind("lasting", value=2.0),
     "one-connection": Kind("lasting", value=0.2),
+    "outage": Kind("lasting", value=15.0),
     "dead": Kind("lasting"),
     "mute": Kind("lasting"),
     "frozen": Kind("lasting", (*_OUTPUTS, "bms")),
@@ -47,6 +49,7 @@ KINDS = {
     "bus-overvoltage": Kind("event", ("supply",)),
     "bms-alarm": Kind("event", ("bms",)),
     "overheat": Kind("event", ("bms",), 75.0, 200.0),
+    "cold": Kind("event", ("bms",), -5.0, 25.0, lowest=-40.0),
     "cell-overvoltage": Kind("event", ("bms",), 3.8, 5.0),
     "soc": Kind("event", ("bms",), 100.0, 100.0),
 }
@@ -76,7 +79,7 @@ def read_timed_fault(spec: str) -> TimedFault:
         raise ValueError(f"the role after ':' must be {' or '.join(kind.roles)}")
     if value is not None and kind.value is None:
         raise ValueError(f"{name} takes no value; a time or a rate follows '@'")
-    amount = kind.value or 0.0 if value is None else number(value, 0, kind.highest, "=")
+    amount = kind.value or 0.0 if value is None else number(value, kind.lowest, kind.highest, "=")
     fault = TimedFault(name, (role,) if role else kind.roles, amount)
     if when is None:
         return fault._replace(share=_USUAL_SHARE if kind.nature == "passing" else None)

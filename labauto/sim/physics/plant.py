@@ -185,14 +185,10 @@ class Plant:
         """Let the load take what its setpoints ask for; return the rack's voltage and current."""
         if not self._regulating:
             self._rack_w = self._smoothed_w = self._dip_v = 0.0
-            return Signal(0.0), Signal(0.0)
-        load, bus_v, parameters = self.load, self.design.bus_v, self.parameters
-        droop_ohm = parameters.droop_pu * self._base_ohm
-        amps = 0.0
-        if load.on and load.volts < bus_v:
-            root = math.sqrt(max(bus_v**2 - 4 * droop_ohm * load.watts, 0.0))
-            amps = min(load.amps, 2 * load.watts / (bus_v + root))
-        volts = bus_v - droop_ohm * amps
+            volts, amps = self._through_diode()
+            return Signal(volts), Signal(amps)
+        bus_v, parameters = self.design.bus_v, self.parameters
+        volts, amps = self._load_on(bus_v, parameters.droop_pu * self._base_ohm)
         step_w = volts * amps - self._rack_w
         self._rack_w = volts * amps
         self._dip_v += parameters.dip_pu * self._base_ohm * step_w / bus_v
@@ -205,10 +201,25 @@ class Plant:
             Signal(amps, 0.0, ((self._dip_v * amps / volts, rate),)),
         )
 
+    def _load_on(self, source_v: float, source_ohm: float) -> tuple[float, float]:
+        """The load's voltage and current on this source."""
+        load, amps = self.load, 0.0
+        if load.on and load.volts < source_v:
+            watts = min(load.watts, source_v**2 / (4 * source_ohm)) if source_ohm else load.watts
+            root = math.sqrt(max(source_v**2 - 4 * source_ohm * watts, 0.0))
+            amps = min(load.amps, 2 * watts / (source_v + root))
+        return source_v - source_ohm * amps, amps
+
+    def _through_diode(self) -> tuple[float, float]:
+        """Without the regulator, the converter's diode feeds the rack from the pack, past every limit."""
+        if not (self.battery_connected and self.pack.soc_percent > 0):
+            return 0.0, 0.0
+        return self._load_on(self.pack.open_circuit_v, self.pack.ohm)
+
     def _share(self, gap_w: float) -> tuple[float, float]:
         """The regulator's input power and the pack's current, when the battery loop asks for ``gap_w``."""
         if not self._regulating:
-            return 0.0, 0.0
+            return 0.0, -self._through_diode()[1]
         parameters, rated_w = self.parameters, self.design.rated_w
         bus_w = battery_a = 0.0
         if parameters.converter_works and self.battery_connected:

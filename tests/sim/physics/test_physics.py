@@ -11,6 +11,7 @@ from labauto.sim import Faults, Parameters
 from sim.rig import Rig
 
 STEP_S = 0.005
+PACK_V = 32 * 3.3
 
 
 def grid_w(seen):
@@ -137,7 +138,7 @@ def test_supply_charges_the_capacitor_at_its_current_limit():
     seen = rig.watch(4, 0.01)
     assert seen.grid_a.max() == pytest.approx(6)
     assert seen.filter_v[150] == pytest.approx(6 * 1.5 / 0.03, rel=0.005)
-    assert (seen.rack_v[100], seen.rack_v[150]) == (0, 400)
+    assert (seen.rack_v[100], seen.rack_v[150]) == pytest.approx((PACK_V, 400))
     assert 400 <= seen.filter_v[-1] < 409
 
 
@@ -146,8 +147,32 @@ def test_bus_stays_charged_after_the_supply_is_off():
     rig.send("supply", "OUTP OFF")
     seen = rig.watch(600, 1)
     assert seen.grid_v[10] == pytest.approx(np.sqrt(400**2 - 2 * 20 * 10 / 0.03), abs=0.5)
-    assert (seen.grid_a.max(), seen.rack_v[-1]) == (0, 0)
+    assert (seen.grid_a.max(), seen.rack_v[-1]) == pytest.approx((0, PACK_V), abs=0.01)
     assert seen.grid_v[-1] / seen.grid_v[-101] == pytest.approx(np.exp(-100 / (32_000 * 0.03)), rel=1e-3)
+
+
+def test_a_load_left_on_drains_the_filter_to_the_lockout_and_then_the_pack():
+    rig = Rig(ideal=True).power_up(500)
+    rig.plant.pack.ohm = 0.06
+    start_v = rig.plant.sample().filter_v
+    rig.send("supply", "OUTP OFF")
+    seen = rig.watch(60, 0.01)
+    regulating = seen.rack_v > 390
+    assert np.count_nonzero(np.diff(regulating)) == 1
+    assert regulating.sum() * 0.01 == pytest.approx(0.03 / 2 * (start_v**2 - 200**2) / 500, rel=0.01)
+    assert seen.filter_v[-1] == pytest.approx(200, abs=1)
+    amps = (PACK_V - np.sqrt(PACK_V**2 - 4 * 0.06 * 500)) / (2 * 0.06)
+    assert seen.rack_v[~regulating] == pytest.approx(PACK_V - 0.06 * amps, abs=0.02)
+    assert seen.battery_a[~regulating] == pytest.approx(-amps, rel=0.001)
+    assert seen.soc_percent[1000] - seen.soc_percent[-1] == pytest.approx(amps * 50 / 3600 / 0.74, rel=0.001)
+
+
+def test_the_diode_runs_the_pack_flat():
+    rig = Rig(parameters=Parameters(start_soc_percent=0.1))
+    rig.send("load", "SYST:LOCK ON;CURR MAX;POW 2000;INP ON")
+    rig.sleep(60)
+    seen = rig.plant.sample()
+    assert (seen.soc_percent, seen.rack_v, seen.battery_a) == (0, 0, 0)
 
 
 def test_rack_voltage_dips_on_a_step():
