@@ -1,13 +1,19 @@
 """What differs between operating systems. Light to import, since the guardian needs it ready."""
 
+import contextlib
 import os
+import signal
 import stat
+import subprocess
 import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from labauto.errors import InputError
 
 STATE_VARIABLE = "LABAUTO_STATE_DIR"
+_FIRST_PARENT = os.getppid()
 
 
 def private_folder() -> Path:
@@ -31,3 +37,55 @@ def private_folder() -> Path:
     except OSError as error:
         raise InputError(f"{folder}: cannot be used ({error.strerror}). {remedy}") from None
     return folder
+
+
+def start_apart(command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    """With pipes to and from it, and out of the reach of Ctrl-C and of a terminal that closes."""
+    options: dict[str, Any] = {
+        "stdin": subprocess.PIPE,
+        "stdout": subprocess.PIPE,
+        "bufsize": 0,
+        "env": environment,
+    }
+    if sys.platform != "win32":
+        return subprocess.Popen(command, start_new_session=True, **options)
+    # Not DETACHED_PROCESS. A virtual environment's python.exe only launches the real one, which would then
+    # open a console window that can be closed. This way both share a console of their own, without a window.
+    flags = subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP
+    options["stderr"] = subprocess.DEVNULL  # the launcher would never let go of it
+    try:
+        # A terminal or an editor may put its processes in a job, which ends them all when it closes.
+        return subprocess.Popen(
+            command, creationflags=flags | subprocess.CREATE_BREAKAWAY_FROM_JOB, **options
+        )
+    except PermissionError:  # the job lets none leave
+        return subprocess.Popen(command, creationflags=flags, **options)
+
+
+def is_orphan_of(pid: int) -> bool:
+    """Whether this process's parent, ``pid``, has ended. Windows does not tell, but has no fork either."""
+    if sys.platform == "win32" or os.getppid() == pid:
+        return False
+    if pid == _FIRST_PARENT:
+        return True
+    try:  # a wrapper script stands between the two
+        os.kill(pid, 0)
+    except OSError:
+        return True
+    return False
+
+
+def end_process(pid: int) -> None:
+    """At once, even if it is frozen."""
+    with contextlib.suppress(OSError):
+        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def leave_caller() -> None:
+    """Let go of the inherited output and folder. A caller that captures the output waits until then."""
+    with contextlib.suppress(OSError):
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, 1)
+        os.dup2(nowhere, 2)
+        os.close(nowhere)
+        os.chdir(Path.cwd().anchor)

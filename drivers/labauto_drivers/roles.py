@@ -132,6 +132,15 @@ class PowerInstrument(Instrument):
     def read(self) -> PowerReading:
         """Raises ``CommandError`` if an earlier setpoint was refused."""
 
+    @property
+    def stranger(self) -> str | None:
+        """What has answered at its address in its place, until the instrument itself does again."""
+        return None
+
+    def switch_off_blind(self) -> None:
+        """After ``open`` has failed: send "off" in case it still listens, but never to a ``stranger``."""
+        return
+
     def arm_watchdog(self, timeout_s: int) -> dict[str, str] | None:
         """Have the instrument switch off by itself after this much silence. Call it after ``prepare``.
 

@@ -7,6 +7,7 @@ import functools
 import json
 import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
@@ -25,6 +26,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
+            _show_notices(options.get("bench"))
             command(**options)
         except InputError as error:
             _refuse(str(error), BAD_INPUT, options)
@@ -46,6 +48,30 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             _refuse(f"this is a bug in labauto ({error!r}). Please report it.", ABORTED, options)
 
     return run
+
+
+def _show_notices(bench: Path | None) -> None:
+    """What a guardian has done since the last command. Nothing here may keep ``labauto safe`` from its work."""
+    from labauto.bench.safety import notices
+
+    if sys.stderr and notices.any_posted():
+        from labauto.report.terminal import harmless
+
+        with contextlib.suppress(OSError, ValueError):
+            for line in notices.for_command(_keys_in(bench) if bench else None):
+                print(harmless(line), file=sys.stderr)
+
+
+def _keys_in(bench: Path) -> list[str]:
+    """The command itself says what is wrong with the file."""
+    from labauto.bench.setup.bench_file import read_toml
+    from labauto.bench.setup.lock import address_key
+
+    try:
+        tables = read_toml(bench).values()
+    except (InputError, OSError):
+        return []
+    return [address_key(str(table.get("address"))) for table in tables if isinstance(table, dict)]
 
 
 def _refuse(message: str, code: int, options: Mapping[str, Any]) -> NoReturn:

@@ -97,6 +97,13 @@ class ScpiPower(PowerInstrument):
                         raise
         return None
 
+    @property
+    def stranger(self) -> str | None:
+        return self._link.stranger
+
+    def switch_off_blind(self) -> None:
+        self._link.call_blind(*self._OFF)
+
     def _check(self, what: str, value: float, highest: float, unit: str) -> float:
         if not 0 <= value <= highest:
             raise RangeError(f"{self._link.name}: {what} must be 0 to {highest:g} {unit}, not {value:g}")

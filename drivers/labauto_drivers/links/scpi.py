@@ -10,6 +10,7 @@ from ..connection import Connection, Wire
 from ..errors import IdentityError, RangeError
 from ..roles import Identity
 from .base import Link
+from .strangers import Strangers
 
 T = TypeVar("T")
 
@@ -26,6 +27,10 @@ def number(reply: str) -> float:
     if not _NUMBER.fullmatch(reply) or abs(float(reply)) >= _SCPI_NOT_A_NUMBER:
         raise ValueError(f"expected a number, got {reply[:80]!r}")
     return float(reply)
+
+
+def _identity(reply: str) -> Identity:
+    return Identity(*(field.strip() for field in [*reply.split(","), "", ""][:4]))
 
 
 def _wire(connection: Connection) -> Wire:
@@ -62,6 +67,14 @@ class ScpiLink(Link):
         self._idle_limit_s = idle_limit_s
         self._identity_reply: str | None = None
         self._unanswered_greetings = 0
+        self._strangers = Strangers()
+        self._met_silence = False
+        """The connection that is open was greeted, and nothing at all came back."""
+
+    @property
+    def stranger(self) -> str | None:
+        """What last answered in the instrument's place, until the instrument itself does."""
+        return self._strangers.last
 
     def write(self, message: str) -> None:
         data = self._encode(message)
@@ -104,13 +117,30 @@ class ScpiLink(Link):
             return block
 
     def write_blind(self, *messages: str) -> None:
-        """The last resort for switching off an instrument that may still listen but does not answer."""
-        with self.lock, suppress(OSError):
-            if self._is_open:
-                self._in_step = False
-                self._reconnect()
-                for message in messages:
-                    self._send(self._encode(message))
+        """The last resort for switching off an instrument that may still listen but does not answer.
+
+        They go over a connection that has been greeted. So one that the instrument turned away is noticed,
+        and nothing goes to what has identified itself as something else.
+        """
+        with self.lock, suppress(OSError, IdentityError):
+            if not self._is_open:
+                return
+            self._in_step = False
+            if not self._met_silence:
+                with suppress(OSError):
+                    self._resynchronise()
+            self._met_silence = False
+            for message in () if self.stranger else messages:
+                self._send(self._encode(message))
+
+    def call_blind(self, *messages: str) -> None:
+        """``write_blind`` on a link that could not be opened. Leaves it closed."""
+        with self.lock:
+            self._is_open, self._met_silence = True, False
+            try:
+                self.write_blind(*messages)
+            finally:
+                self.close()
 
     def _encode(self, message: str) -> bytes:
         if not (message.isascii() and message.isprintable()):
@@ -154,6 +184,7 @@ class ScpiLink(Link):
         self._greet()
 
     def _greet(self) -> None:
+        self._met_silence = False
         self._reconnect()
         # Replies can survive a disconnect, so a greeting must differ from those still unanswered.
         marks = self._unanswered_greetings % _MOST_COMMANDS_A_LINE
@@ -163,19 +194,28 @@ class ScpiLink(Link):
         self._unanswered_greetings = 0
         if not reply.isascii():
             raise ConnectionError(f"the answer to *IDN? is garbled: {reply[:120]!r}")
-        maker, model, serial, firmware = (field.strip() for field in reply.split(",")[:4])
-        identity = Identity(maker, model, serial, firmware)
-        if self._identity_reply is not None and identity != self.identity:
+        if self._is_another(reply):
             raise IdentityError(
                 f"{self.name}: this was {self.identity.model} {self.identity.serial}, but now "
                 f"{reply[:120]!r} answers. Check that no two instruments share the address"
             )
-        self.identity, self._identity_reply = identity, reply
+        self.identity, self._identity_reply = _identity(reply), reply
+        self._strangers.forget()
+
+    def _is_another(self, reply: str) -> bool:
+        """Of the same family."""
+        if (
+            another := reply.isascii()
+            and self._identity_reply is not None
+            and _identity(reply) != self.identity
+        ):
+            self._strangers.last = reply[:120]
+        return another
 
     def _await_identity(self, marks: int) -> str:
         """Discards all that comes before it, which may be the tail of a reply without its line feed."""
         deadline_s = self._clock.now() + self._timeout_s
-        line = ""
+        line, foreign = None, False
         with suppress(TimeoutError):
             while (remaining_s := deadline_s - self._clock.now()) > 0:
                 line = self._line(remaining_s)
@@ -183,11 +223,15 @@ class ScpiLink(Link):
                     before = _MARKS.search(line[max(0, found.start() - 40) : found.start()])
                     if before and before.group().count(";") == marks:
                         return line[found.start() :]
-                    line = ""
-        # Once the instrument is known, such a line is more likely a reading that came late.
-        if self._identity_reply is None and line.count(",") >= 3 and line.isprintable():
+                    foreign = self._is_another(line[found.start() :])
+                else:
+                    foreign |= self._strangers.hear(line)
+        self._met_silence = line is None
+        # Once the instrument is known, it gets the benefit of the doubt: the next greeting may reach it.
+        if foreign and self._identity_reply is None:
             raise IdentityError(
-                f"{self.name}: {line[:120]!r} answers, which this driver does not support. "
+                f"{self.name}: {self.stranger!r} answers, which this driver does not support. "
                 "Check the address and the driver's name"
             )
-        raise TimeoutError(f"no answer to *IDN? within {self._timeout_s:g} s")
+        instead = f", but {self.stranger!r} has answered in its place" if self.stranger else ""
+        raise TimeoutError(f"no answer to *IDN? within {self._timeout_s:g} s{instead}")

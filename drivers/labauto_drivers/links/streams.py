@@ -9,6 +9,8 @@ from contextlib import suppress
 
 import serial
 
+from .forks import keep_from_children
+
 _CHUNK_BYTES = 1 << 18
 _SERIAL_POLL_S = 0.02
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
@@ -62,6 +64,7 @@ class SocketWire(BufferedWire):
     def open(self) -> None:
         self._buffer = bytearray()
         self._socket, self._readable = self._connect(), _Selector()
+        keep_from_children(self._socket)
         self._socket.setblocking(False)
         self._readable.register(self._socket, selectors.EVENT_READ)
         # With Nagle's algorithm a query after a write waits some 40 ms for an acknowledgement.
@@ -116,6 +119,7 @@ class SerialWire(BufferedWire):
             exclusive=True,
         )
         self._port.port = device
+        keep_from_children(self._port)
 
     def open(self) -> None:
         self._buffer = bytearray()

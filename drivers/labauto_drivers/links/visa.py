@@ -3,18 +3,22 @@
 import math
 import os
 import socket
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode, VisaBoolean
 from pyvisa.resources import MessageBasedResource
 
 from ..connection import Wire
+from .forks import keep_from_children
 from .streams import BufferedWire, SocketWire
 
 _CHUNK_BYTES = 1 << 20
 """Large reads make VXI-11 about ten times faster."""
+_CLOSING_S = 0.3
 
 
 @contextmanager
@@ -33,11 +37,29 @@ def _milliseconds(seconds: float) -> int:
     return max(1, math.ceil(seconds * 1000))
 
 
-def _exposed_socket(resource: MessageBasedResource) -> socket.socket | None:
-    """pyvisa-py's raw socket. Its own reads crawl on binary data and spin once the peer has closed."""
-    sessions = getattr(resource.visalib, "sessions", {})
-    interface = getattr(sessions.get(resource.session), "interface", None)
-    return interface if isinstance(interface, socket.socket) else None
+def _interface(resource: pyvisa.resources.Resource) -> Any:
+    """What carries the bytes in pyvisa-py. None with other libraries."""
+    return getattr(getattr(resource.visalib, "sessions", {}).get(resource.session), "interface", None)
+
+
+def _inner_sockets(interface: object) -> list[socket.socket]:
+    """Those of VXI-11 and HiSLIP."""
+    return [each for each in getattr(interface, "__dict__", {}).values() if isinstance(each, socket.socket)]
+
+
+def _close_promptly(resource: pyvisa.resources.Resource) -> None:
+    """VXI-11 says goodbye, and waits 5 s for an instrument that has stalled."""
+
+    def close() -> None:
+        with suppress(Exception):
+            resource.close()
+
+    sockets, closing = _inner_sockets(_interface(resource)), threading.Thread(target=close, daemon=True)
+    closing.start()
+    closing.join(_CLOSING_S)
+    for each in sockets if closing.is_alive() else ():
+        with suppress(OSError), each:
+            each.shutdown(socket.SHUT_RDWR)
 
 
 def _connected(raw: socket.socket) -> socket.socket:
@@ -94,17 +116,24 @@ class VisaWire:
         if not isinstance(resource, MessageBasedResource):
             raise OSError("this kind of VISA resource does not carry messages")
         resource.encoding = "latin-1"
-        if (raw := _exposed_socket(resource)) is not None:
-            self._stream = SocketWire(lambda: _connected(raw), self._timeout_s)
+        interface = _interface(resource)
+        if isinstance(interface, socket.socket):
+            # pyvisa-py's own reads crawl on binary data, and spin once the peer has closed.
+            self._stream = SocketWire(lambda: _connected(interface), self._timeout_s)
         else:
+            for each in [interface] if hasattr(interface, "fileno") else _inner_sockets(interface):
+                keep_from_children(each)
             self._stream = _ResourceWire(resource, self._timeout_s)
         self._stream.open()
 
     def close(self) -> None:
-        resource, self._resource, self._stream = self._resource, None, None
+        resource, stream, self._resource, self._stream = self._resource, self._stream, None, None
         if resource is not None:
             with _as_os_errors():
-                resource.close()
+                if isinstance(stream, SocketWire):
+                    resource.close()
+                else:
+                    _close_promptly(resource)
 
     def write(self, data: bytes) -> None:
         self._opened().write(data)

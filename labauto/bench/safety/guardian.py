@@ -11,49 +11,45 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench, specs_of
 from labauto.errors import AbortError
+from labauto.system import STATE_VARIABLE, private_folder, start_apart
+from labauto_drivers.links.forks import keep_from_children
 
+PATIENCE_S, EMULATED_PATIENCE_S = 12 * 3600.0, 300.0
 _START_TIMEOUT_S = 60
+_REPORT_TIMEOUT_S = 15
+_GONE = "the guardian process has switched the bench off, or has been ended"
 
 
 class Guardian:
     """Starts a process that switches the bench off unless it keeps hearing from this one."""
 
     def __init__(self, bench: Bench, folder: Path, time_s: float) -> None:
-        orders = {
-            "specs": specs_of(bench.config.tables),
-            "folder": str(folder.resolve()),
-            "origin_epoch_s": time.time() - time_s,
-        }
-        # A session or process group of its own keeps Ctrl-C and a closing terminal away from it.
-        apart: dict[str, Any] = {"start_new_session": True}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.DETACHED_PROCESS | subprocess.CREATE_NEW_PROCESS_GROUP}
-        self._process = subprocess.Popen(
+        self._bench, self._pid, self._lock = bench, os.getpid(), threading.Lock()
+        orders = _orders(bench, folder, time_s)
+        self._process = start_apart(
             [sys.executable, "-P", "-m", "labauto.bench.safety.guardian_process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            **apart,
+            {
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(str(Path(each).absolute()) for each in sys.path if each),
+                STATE_VARIABLE: str(private_folder()),
+            },
         )
-        self._lock = threading.Lock()
-        self._tell(orders)
-        self._await_ready()
-
-    def _await_ready(self) -> None:
-        assert self._process.stdout is not None
-        timer = threading.Timer(_START_TIMEOUT_S, self._process.kill)
-        timer.daemon = True
-        timer.start()
-        try:
-            ready = self._process.stdout.readline().strip() == b"ready"
-        finally:
-            timer.cancel()
-            self._process.stdout.close()
-        if not ready:
-            raise AbortError("the guardian process did not start, so nothing was energised")
+        assert self._process.stdin is not None
+        keep_from_children(self._process.stdin)
+        self._said: dict[str, str] = {}
+        self._started, self._reported = threading.Event(), threading.Event()
+        threading.Thread(target=self._listen, name="guardian", daemon=True).start()
+        with contextlib.suppress(AbortError):
+            self._tell(orders)
+        self._started.wait(_START_TIMEOUT_S)
+        if "ready" not in self._said:
+            self._process.kill()
+            self._process.stdin.close()
+            cause = f". {self._said['refused']}" if "refused" in self._said else ""
+            raise AbortError(f"the guardian process did not start, so nothing was energised{cause}")
 
     def arm(self, watchdogs: Mapping[str, Mapping[str, str]]) -> None:
         """From now on, death or silence switches the bench off."""
@@ -65,23 +61,67 @@ class Guardian:
             self._tell({"armed": False})
 
     def show_life(self) -> None:
+        """Raises once the guardian has acted or gone, which ends the run."""
         self._tell({})
-
-    def _tell(self, message: Mapping[str, Any]) -> None:
-        """Any message is a sign of life. The guardian stops listening once it acts, which ends the run."""
-        assert self._process.stdin is not None
-        try:
-            with self._lock:
-                self._process.stdin.write(json.dumps(message).encode() + b"\n")
-        except (OSError, ValueError):
-            raise AbortError("the guardian process has switched the bench off, or has been ended") from None
+        if "acting" in self._said:
+            raise AbortError(f"{self._said['acting']}; the guardian took over")
+        if self._reported.is_set():
+            raise AbortError(_GONE)
 
     def release(self, *, confirmed_off: bool) -> None:
-        """If "off" was not confirmed, the guardian makes its own attempt over new connections."""
+        """If "off" was not confirmed, the guardian goes on trying. This waits only for its first report."""
         assert self._process.stdin is not None
+        if os.getpid() != self._pid:
+            return
         with contextlib.suppress(AbortError):
-            self._tell({"dismissed": True} if confirmed_off else {"cause": "the run could not confirm it"})
+            self._tell({"armed": not confirmed_off, "released": True})
         with contextlib.suppress(OSError):
             self._process.stdin.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(15)
+        self._reported.wait(_REPORT_TIMEOUT_S)
+        if confirmed_off:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(_REPORT_TIMEOUT_S)
+
+    def _tell(self, message: Mapping[str, Any]) -> None:
+        """Any message is a sign of life."""
+        assert self._process.stdin is not None
+        outputs = {role: self._bench.instruments.get(role) for role in OUTPUTS}
+        strangers = {role: getattr(each, "stranger", None) for role, each in outputs.items()}
+        try:
+            with self._lock:
+                self._process.stdin.write(json.dumps({**message, "strangers": strangers}).encode() + b"\n")
+        except (OSError, ValueError):
+            cause = self._said.get("acting")
+            raise AbortError(f"{cause}; the guardian took over" if cause else _GONE) from None
+
+    def _listen(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as lines:
+            for line in lines:
+                word, _, rest = line.decode(errors="replace").strip().partition(" ")
+                self._said[word] = rest
+                if word == "ready":
+                    self._started.set()
+                elif word == "trying":
+                    self._reported.set()
+        self._process.wait()
+        self._started.set()
+        self._reported.set()
+
+
+def _orders(bench: Bench, folder: Path, time_s: float) -> dict[str, Any]:
+    emulated = not bench.needs_consent
+    return {
+        "specs": specs_of(bench.config.tables),
+        "identities": {role: bench.instruments[role].identity for role in OUTPUTS},
+        "locks": sorted(_locked(bench)),
+        "emulated": emulated,
+        "patience_s": bench.config.safety.guardian_s or (EMULATED_PATIENCE_S if emulated else PATIENCE_S),
+        "pid": os.getpid(),
+        "folder": str(folder.resolve()),
+        "origin_epoch_s": time.time() - time_s,
+    }
+
+
+def _locked(bench: Bench) -> set[str]:
+    return set(vars(bench).get("locked") or vars(bench).get("_locked", ()))

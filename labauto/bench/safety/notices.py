@@ -26,6 +26,8 @@ class _Word(NamedTuple):
     lines: list[str]
     dangers: dict[str, str]
     """By key."""
+    strangers: dict[str, str]
+    """What answered in an output's place, by key."""
     emulated: bool
     trying: bool
 
@@ -40,8 +42,10 @@ class Notice:
         self._marks, self._emulated = {key: _mark(key) for key in keys}, emulated
         self._name = f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.notice"
 
-    def post(self, lines: Sequence[str], dangers: Mapping[str, str], *, trying: bool) -> None:
-        word = _Word(self._marks, list(lines), dict(dangers), self._emulated, trying)
+    def post(
+        self, lines: Sequence[str], dangers: Mapping[str, str], strangers: Mapping[str, str], *, trying: bool
+    ) -> None:
+        word = _Word(self._marks, list(lines), dict(dangers), dict(strangers), self._emulated, trying)
         with contextlib.suppress(OSError, InputError):
             replace_text(private_folder() / self._name, json.dumps(word._asdict()))
 
@@ -72,6 +76,11 @@ def for_command(keys: Iterable[str] | None) -> list[str]:
 
 def any_posted() -> bool:
     return any(_posted())
+
+
+def strangers() -> dict[str, str]:
+    """What a guardian found in the place of an output that is still not confirmed off, by key."""
+    return {key: found for _, word in _posted() if word.unsettled() for key, found in word.strangers.items()}
 
 
 def settle(keys: Iterable[str]) -> None:
@@ -112,6 +121,7 @@ def _read(path: Path) -> _Word | None:
             dict(found["marks"]),
             [str(line) for line in found["lines"]],
             {key: str(line) for key, line in found["dangers"].items()},
+            dict(found["strangers"]),
             found["emulated"] is True,
             found["trying"] is True,
         )
@@ -119,7 +129,7 @@ def _read(path: Path) -> _Word | None:
         return None
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         line = f"{path}: a guardian's notice cannot be read. See that load and supply are off."
-        return _Word({}, [line], {}, emulated=False, trying=False)
+        return _Word({}, [line], {}, {}, emulated=False, trying=False)
 
 
 def _remove(path: Path) -> None:

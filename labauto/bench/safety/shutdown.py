@@ -1,19 +1,28 @@
-"""Switches outputs off. Light to import, since the guardian needs it ready."""
+"""Switches outputs off, for a run, ``labauto safe`` and the guardian alike. Light to import."""
 
 import contextlib
+import itertools
+import math
 import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from labauto.bench.setup.connections import OUTPUTS, close_all
-from labauto_drivers import Buffer, Connection, Instrument, PowerInstrument, driver_class
+from labauto.bench.safety import notices
+from labauto.bench.setup.connections import OUTPUTS, NewConnection, Spec, key_of
+from labauto_drivers import Buffer, Instrument, PowerInstrument
 
-_HEAD_START_S = 0.7
+Reach = Mapping[str, Callable[[], Instrument]]
+Watchdogs = Mapping[str, Mapping[str, str]]
+
+_HEAD_START_S = 0.2
 _DEADLINE_S = 8.0
+_AFRESH_DEADLINE_S = 3.6
+_AFRESH_TIMEOUT_S = 1.5
+"""Two of them fit in the deadline, which is what it takes to send "off" to a mute instrument."""
 _ATTEMPTS = 4
-_RETRY_PAUSE_S = 0.1
+_RETRY_PAUSE_S, _LONGEST_PAUSE_S = 0.1, 0.5
 
 
 class Shutdown(NamedTuple):
@@ -23,95 +32,110 @@ class Shutdown(NamedTuple):
     notes: list[str]
 
 
-def switch_off(
-    reach: Mapping[str, Callable[[], Instrument]],
-    watchdogs: Mapping[str, Mapping[str, str]] | None = None,
-    *,
-    within_s: float | None = None,
-) -> Shutdown:
-    """Switch the load and then the supply off, read back, and zero the buffer's trickle command.
+class SwitchingOff:
+    """Switches the load and then the supply off, reads back, and zeroes the buffer's trickle command.
 
-    Each step has a thread and a deadline, so one that hangs or fails delays the next briefly and stops nothing.
-    A watchdog is put back only where "off" is confirmed; elsewhere it is the last line of defence.
+    Each instrument has a thread that retries, so one that hangs or fails delays the next briefly and stops
+    nothing. A watchdog is put back only where "off" is confirmed; elsewhere it is the last line of defence.
     """
-    not_confirmed = {role: "no answer in time" for role in reach if role in OUTPUTS}
-    notes = {role: f"The {role}'s watchdog is still armed." for role in watchdogs or {}}
-    if "buffer" in reach:
-        notes["buffer"] = "The trickle command may not be zero. Clear it before the next power-up."
-    volts: list[float] = []
 
-    def step(role: str) -> None:
-        for _ in range(_ATTEMPTS):
-            try:
-                instrument = reach[role]()
-                if isinstance(instrument, Buffer):
-                    instrument.set_trickle(0.0)
-                elif isinstance(instrument, PowerInstrument):
-                    if role in not_confirmed:
-                        instrument.switch_off()
-                        del not_confirmed[role]
-                    if watchdogs and role in notes:
-                        instrument.restore_watchdog(watchdogs[role])
-                notes.pop(role, None)
-                if isinstance(instrument, PowerInstrument):
-                    volts.append(instrument.read().voltage_v)
-                return
-            except Exception as error:
-                if role in not_confirmed:
-                    not_confirmed[role] = str(error)
-                time.sleep(_RETRY_PAUSE_S)
+    def __init__(self, reach: Reach, watchdogs: Watchdogs | None, attempts: float = math.inf) -> None:
+        self._reach, self._watchdogs, self._attempts = reach, watchdogs or {}, attempts
+        self._not_confirmed = {role: "no answer in time" for role in OUTPUTS if role in reach}
+        self._notes = {role: f"The {role}'s watchdog is still armed." for role in self._watchdogs}
+        if "buffer" in reach:
+            self._notes["buffer"] = "The trickle command may not be zero. Clear it before the next power-up."
+        self._volts: list[float] = []
+        self._stopped = threading.Event()
+        self._ended = {role: threading.Event() for role in (*OUTPUTS, "buffer") if role in reach}
+        self.failures = dict.fromkeys(self._ended, 0)
+        """How many attempts have failed, by role."""
+        for role in self._ended:
+            threading.Thread(target=self._persist, args=(role,), name=f"off-{role}", daemon=True).start()
 
-    deadline, threads = time.monotonic() + (within_s or _DEADLINE_S), []
-    for role in (role for role in (*OUTPUTS, "buffer") if role in reach):
-        threads.append(threading.Thread(target=step, args=(role,), daemon=True))
-        threads[-1].start()
-        threads[-1].join(_HEAD_START_S)
-    for thread in threads:
-        thread.join(max(deadline - time.monotonic(), 0))
-    return Shutdown(dict(not_confirmed), max(volts, default=None), list(notes.values()))
+    def wait(self, seconds: float) -> bool:
+        """Whether nothing is left to try."""
+        deadline = time.monotonic() + seconds
+        return all(ended.wait(max(deadline - time.monotonic(), 0)) for ended in self._ended.values())
+
+    def so_far(self) -> Shutdown:
+        return Shutdown(dict(self._not_confirmed), max(self._volts, default=None), list(self._notes.values()))
+
+    def finish(self, within_s: float) -> Shutdown:
+        self.wait(within_s)
+        self._stopped.set()
+        return self.so_far()
+
+    def _persist(self, role: str) -> None:
+        spare = _ATTEMPTS
+        try:
+            for attempt in itertools.count(1):
+                try:
+                    return self._try(role, in_turn=attempt == 1)
+                except Exception as error:
+                    if role in self._not_confirmed:
+                        self._not_confirmed[role] = str(error) or repr(error)
+                self.failures[role] = attempt
+                if not self._not_confirmed:  # what is left may have lost its power with the bench
+                    spare -= 1
+                pause_s = _RETRY_PAUSE_S if attempt <= _ATTEMPTS else _LONGEST_PAUSE_S
+                if not spare or attempt >= self._attempts or self._stopped.wait(pause_s):
+                    break
+        finally:
+            # An output that may be on is not handed back to its panel, which could disarm its watchdog.
+            if isinstance(reach := self._reach[role], NewConnection) and role not in self._not_confirmed:
+                reach.close()
+            self._ended[role].set()
+
+    def _try(self, role: str, *, in_turn: bool) -> None:
+        instrument = self._reach[role]()
+        for earlier in itertools.takewhile(role.__ne__, self._ended if in_turn else ()):
+            self._ended[earlier].wait(_HEAD_START_S)
+        if isinstance(instrument, Buffer):
+            instrument.set_trickle(0.0)
+            self._notes.pop(role, None)
+        elif isinstance(instrument, PowerInstrument):
+            if role in self._not_confirmed:
+                instrument.switch_off()
+                del self._not_confirmed[role]
+            if role in self._notes:
+                instrument.restore_watchdog(self._watchdogs[role])
+                del self._notes[role]
+            self._volts.append(instrument.read().voltage_v)
+
+
+def switch_off(
+    reach: Reach, watchdogs: Watchdogs | None = None, *, within_s: float | None = None
+) -> Shutdown:
+    """Over a run's own connections. It tries only a few times, since the guardian comes after it."""
+    return SwitchingOff(reach, watchdogs, _ATTEMPTS).finish(_DEADLINE_S if within_s is None else within_s)
 
 
 def switch_off_afresh(
-    specs: Mapping[str, Mapping[str, Any]],
-    watchdogs: Mapping[str, Mapping[str, str]] | None = None,
-    *,
-    within_s: float | None = None,
+    specs: Mapping[str, Spec], watchdogs: Watchdogs | None = None, *, within_s: float | None = None
 ) -> Shutdown:
-    """The same over new connections. A spec has ``driver``, ``options`` and the fields of a ``Connection``."""
-    opened: dict[str, Instrument] = {}
-
-    def reach(role: str) -> Callable[[], Instrument]:
-        def connect() -> Instrument:
-            if role not in opened:
-                spec = specs[role]
-                connection = Connection(
-                    spec["address"], spec["timeout_s"], spec["visa_library"], on_notice=_ignore
-                )
-                driver: Callable[..., Instrument] = driver_class(spec["driver"])
-                instrument = driver(connection, **spec["options"])
-                instrument.open()
-                opened[role] = instrument
-            return opened[role]
-
-        return connect
-
-    shutdown = switch_off({role: reach(role) for role in specs}, watchdogs, within_s=within_s)
-    close_all([instrument for role, instrument in list(opened.items()) if role not in shutdown.not_confirmed])
-    return shutdown
+    """The same over new connections, until the time is up."""
+    strangers = notices.strangers()
+    reach = {
+        role: NewConnection(spec, _AFRESH_TIMEOUT_S, stranger=strangers.get(key_of(spec)))
+        for role, spec in specs.items()
+    }
+    return SwitchingOff(reach, watchdogs).finish(_AFRESH_DEADLINE_S if within_s is None else within_s)
 
 
-def _ignore(notice: str) -> None:
-    """Switching off matters more than what is unverified."""
+def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+    """A line for each output that may still be on, by role."""
+    return {
+        role: f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) MAY STILL BE ON. "
+        f"Switch it off by hand. Cause: {cause}"
+        for role, cause in shutdown.not_confirmed.items()
+    }
 
 
 def shout(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """Say on standard error which outputs may still be on. Returns the same lines."""
-    lines = [
-        f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) MAY STILL BE ON. "
-        f"Switch it off by hand. Cause: {cause}"
-        for role, cause in shutdown.not_confirmed.items()
-    ]
-    for line in lines:
+    lines = list(dangers(shutdown, specs).values())
+    for line in lines if sys.stderr else ():
         with contextlib.suppress(OSError, ValueError):  # the terminal may be gone
             print(line, file=sys.stderr, flush=True)
     return lines

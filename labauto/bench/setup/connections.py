@@ -1,13 +1,110 @@
 """Connections to instruments. Light to import, since the guardian needs it ready."""
 
+import contextlib
 import threading
 import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from labauto_drivers import Instrument
+from labauto.bench.setup.lock import address_key
+from labauto_drivers import (
+    Connection,
+    IdentityError,
+    Instrument,
+    InstrumentError,
+    PowerInstrument,
+    driver_class,
+)
+
+Spec = Mapping[str, Any]
+"""``driver``, ``options`` and the fields of a ``Connection``: all that another process needs."""
 
 OUTPUTS = ("load", "supply")
 """In the order in which they go off."""
 _CLOSING_S = 4.0
+
+
+def key_of(spec: Spec) -> str:
+    """The key under which an output is stopped, and its notices are kept."""
+    return address_key(spec["address"])
+
+
+class NewConnection:
+    """Reaches an instrument from outside its run, to switch it off. Calling it connects, or raises.
+
+    An output that does not answer is sent "off" blind, unless something else has answered in its place.
+    """
+
+    def __init__(
+        self,
+        spec: Spec,
+        longest_timeout_s: float,
+        *,
+        identity: Sequence[str] | None = None,
+        stranger: str | None = None,
+    ) -> None:
+        self._spec, self._identity, self.stranger = spec, identity, stranger
+        self._timeout_s = min(spec["timeout_s"], longest_timeout_s)
+        self._instrument: Instrument | None = None
+        self._is_open = False
+        self._library: object = None
+
+    def warm_up(self) -> None:
+        """Import and load now what connecting will need, so that it costs no time then."""
+        import pyvisa
+
+        with contextlib.suppress(Exception):
+            self._instrument = self._build()
+            self._library = pyvisa.ResourceManager(self._spec["visa_library"])
+
+    def __call__(self) -> Instrument:
+        instrument = self._instrument = self._instrument or self._build()
+        if self._is_open:
+            self.stranger = getattr(instrument, "stranger", None)
+            return instrument
+        try:
+            instrument.open()
+            self._check_identity(instrument)
+        except Exception as error:
+            self._fall_back(instrument, error)
+            raise
+        self._is_open, self.stranger = True, None
+        return instrument
+
+    def close(self) -> None:
+        if self._instrument and self._is_open:
+            self._is_open = False
+            with contextlib.suppress(Exception):
+                self._instrument.close()
+
+    def _build(self) -> Instrument:
+        spec = self._spec
+        connection = Connection(spec["address"], self._timeout_s, spec["visa_library"], on_notice=_ignore)
+        driver: Callable[..., Instrument] = driver_class(spec["driver"])
+        return driver(connection, **spec["options"])
+
+    def _check_identity(self, instrument: Instrument) -> None:
+        found = getattr(instrument, "identity", None)
+        if self._identity and found and tuple(found[:3]) != tuple(self._identity[:3]):
+            raise IdentityError(f"this was {' '.join(self._identity[:3])}, but now {found[:3]!r} answers")
+
+    def _fall_back(self, instrument: Instrument, error: Exception) -> None:
+        with contextlib.suppress(Exception):
+            instrument.close()
+        try:
+            if isinstance(error, IdentityError):
+                raise error
+            self._check_identity(instrument)  # it may have fallen silent just after naming itself
+        except IdentityError as mistaken:
+            self.stranger, self._instrument = str(mistaken), None  # a driver clings to the first that it met
+        if isinstance(instrument, PowerInstrument) and not self.stranger:
+            with contextlib.suppress(InstrumentError, OSError):
+                instrument.switch_off_blind()
+            self.stranger = instrument.stranger
+
+
+def _ignore(notice: str) -> None:
+    """Switching off matters more than what is unverified."""
 
 
 def close_all(instruments: list[Instrument]) -> None:

@@ -24,7 +24,7 @@ def opened(connection, **options):
 def served(request, monkeypatch):
     """A link to a loopback meter, by the raw socket and by pyvisa's public calls."""
     if request.param == "pyvisa":
-        monkeypatch.setattr(visa, "_exposed_socket", lambda resource: None)
+        monkeypatch.setattr(visa, "_interface", lambda resource: None)
 
     @contextmanager
     def start(answer, timeout_s=5.0):
