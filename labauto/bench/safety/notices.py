@@ -51,7 +51,7 @@ class Notice:
 
     def withdraw(self) -> None:
         with contextlib.suppress(OSError, InputError):
-            (private_folder() / self._name).unlink()
+            _remove(private_folder() / self._name)
 
     def is_settled(self, key: str) -> bool:
         return _mark(key) not in ("", self._marks[key])
@@ -102,7 +102,13 @@ def settle(keys: Iterable[str]) -> None:
 def _take(path: Path, word: _Word) -> list[str]:
     """A danger on a real bench stays until it is settled. All else is shown once."""
     dangers = word.unsettled()
-    if word.emulated or not dangers:
+    if word.trying and word.emulated:  # ``settle`` and ``strangers`` still need it
+        shown, text = path.with_suffix(".shown"), json.dumps(word)
+        with contextlib.suppress(OSError):
+            if shown.exists() and shown.read_bytes() == text.encode():
+                return []
+            shown.write_bytes(text.encode())
+    elif word.emulated or not dangers:
         _remove(path)
     return [] if word.dangers and not dangers else [*word.lines, *dangers]
 
@@ -133,8 +139,9 @@ def _read(path: Path) -> _Word | None:
 
 
 def _remove(path: Path) -> None:
-    with contextlib.suppress(OSError):
-        path.unlink()
+    for each in (path, path.with_suffix(".shown")):
+        with contextlib.suppress(OSError):
+            each.unlink()
 
 
 def _mark_file(key: str) -> Path:

@@ -114,13 +114,19 @@ def switch_off(
 def switch_off_afresh(
     specs: Mapping[str, Spec], watchdogs: Watchdogs | None = None, *, within_s: float | None = None
 ) -> Shutdown:
-    """The same over new connections, until the time is up."""
+    """The same over new connections, until the time is up. A slow output that is answering gets longer."""
     strangers = notices.strangers()
     reach = {
         role: NewConnection(spec, _AFRESH_TIMEOUT_S, stranger=strangers.get(key_of(spec)))
         for role, spec in specs.items()
     }
-    return SwitchingOff(reach, watchdogs).finish(_AFRESH_DEADLINE_S if within_s is None else within_s)
+    work, last_deadline = SwitchingOff(reach, watchdogs), time.monotonic() + _DEADLINE_S
+    work.wait(_AFRESH_DEADLINE_S if within_s is None else within_s)
+    while time.monotonic() < last_deadline and any(
+        reach[role].is_answering and not work.failures[role] for role in work.so_far().not_confirmed
+    ):
+        work.wait(_RETRY_PAUSE_S)
+    return work.finish(0)
 
 
 def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Connections to instruments. Light to import, since the guardian needs it ready."""
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -48,6 +49,11 @@ class NewConnection:
         self._instrument: Instrument | None = None
         self._is_open = False
         self._library: object = None
+        self._heard = -math.inf
+
+    @property
+    def is_answering(self) -> bool:
+        return time.monotonic() - self._heard < self._timeout_s
 
     def warm_up(self) -> None:
         """Import and load now what connecting will need, so that it costs no time then."""
@@ -79,9 +85,15 @@ class NewConnection:
 
     def _build(self) -> Instrument:
         spec = self._spec
-        connection = Connection(spec["address"], self._timeout_s, spec["visa_library"], on_notice=_ignore)
+        connection = Connection(
+            spec["address"], self._timeout_s, spec["visa_library"], on_bytes=self._hear, on_notice=_ignore
+        )
         driver: Callable[..., Instrument] = driver_class(spec["driver"])
         return driver(connection, **spec["options"])
+
+    def _hear(self, direction: str, data: bytes) -> None:
+        if direction == "<":
+            self._heard = time.monotonic()
 
     def _check_identity(self, instrument: Instrument) -> None:
         found = getattr(instrument, "identity", None)
