@@ -71,7 +71,7 @@ class SwitchingOff:
         try:
             for attempt in itertools.count(1):
                 try:
-                    return self._try(role, in_turn=attempt == 1)
+                    return self._try(role, in_turn=attempt == 1 or role in self._not_confirmed)
                 except Exception as error:
                     if role in self._not_confirmed:
                         self._not_confirmed[role] = str(error) or repr(error)
