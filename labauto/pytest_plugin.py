@@ -5,9 +5,8 @@ There is no entry point, so installing labauto changes nothing in other pytest r
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, Literal, NoReturn
 
 import pytest
 
@@ -16,10 +15,13 @@ from labauto.errors import InputError
 from labauto.plans.acceptance import Acceptance, TestRun
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
+from labauto.report.acceptance import NOT_RUN
 
 _EMULATED = ("load", "supply", "scope", "bms")
 _ACCEPTANCE = pytest.StashKey[Acceptance]()
 _TEST_RUN = pytest.StashKey[TestRun]()
+_NOT_RUN = pytest.StashKey[bool]()
+_BY_SIGNAL = "interrupted by SIG"
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -42,13 +44,15 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers", "needs(*roles): skip unless the bench has these roles, such as 'scope'"
     )
     options = {name: config.getoption(name) for name in ("bench", "seed", "realtime")}
+    here = config.invocation_params.dir  # a conftest.py or a test may change folder
+    options["bench"] = None if options["bench"] is None else here / options["bench"]
     options["emulate"] = {role: name for role in _EMULATED if (name := config.getoption(role))}
     if options["bench"] and config.getoption("numprocesses", None):
         raise pytest.UsageError("One bench runs one test at a time. Drop -n or --bench.")
     try:
         acceptance = Acceptance(
             {**options, "faults": config.getoption("fault")},
-            Path(config.getoption("out")).absolute(),
+            here / config.getoption("out"),
             config.getoption("serial"),
             config.getoption("operator"),
             wire_log=config.getoption("wire_log"),
@@ -70,7 +74,15 @@ def _ask_past_capture(config: pytest.Config, question: str) -> bool:
         capture.resume()
 
 
+def _leave_out(item: pytest.Item) -> NoReturn:
+    item.stash[_NOT_RUN] = True
+    pytest.skip(f"{NOT_RUN}: {item.config.stash[_ACCEPTANCE].stopped_by}")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item: pytest.Item) -> None:
+    if item.config.stash[_ACCEPTANCE].stopped_by:  # also a test without `run`, which may open its own
+        _leave_out(item)
     roles = [role for marker in item.iter_markers("needs") for role in marker.args]
     if missing := item.config.stash[_ACCEPTANCE].missing(roles):
         pytest.skip(f"the bench has no {' and no '.join(missing)}")
@@ -83,6 +95,8 @@ def run(request: pytest.FixtureRequest) -> Iterator[Run]:
         test_run = request.config.stash[_ACCEPTANCE].start(request.node.name)
     except InputError as error:
         pytest.exit(str(error), pytest.ExitCode.USAGE_ERROR)
+    if test_run is None:
+        _leave_out(request.node)
     request.node.stash[_TEST_RUN] = test_run
     yield test_run.run
     test_run.close(InputError("the test did not run"))  # does nothing unless another fixture failed
@@ -116,27 +130,67 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
 
 
 def _close(item: pytest.Item, test_run: TestRun, error: BaseException | None) -> None:
-    test_run.close(error)
-    item.user_properties += test_run.properties()
-    if reason := item.config.stash[_ACCEPTANCE].reason_to_stop(test_run):
-        item.session.shouldfail = reason
+    try:
+        test_run.close(error)
+    finally:
+        item.user_properties += test_run.properties()
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
-    report.on_bench = "run" in getattr(item, "fixturenames", ())  # type: ignore[attr-defined]
+    vars(report).update(  # with xdist, the report is all that reaches the controller
+        on_bench="run" in getattr(item, "fixturenames", ()),
+        not_run=item.stash.get(_NOT_RUN, False),
+        stopped_by=item.config.stash[_ACCEPTANCE].stopped_by,
+    )
     return report
+
+
+def _report(item: pytest.Item, when: Literal["setup", "call", "teardown"], act: Callable[[], None]) -> None:
+    report = item.ihook.pytest_runtest_makereport(item=item, call=pytest.CallInfo.from_call(act, when))
+    item.ihook.pytest_runtest_logreport(report=report)
 
 
 class _Reporter:
     def __init__(self, acceptance: Acceptance) -> None:
         self._acceptance, self._line = acceptance, ""
+        self._latest: dict[str, pytest.TestReport] = {}
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
+        try:
+            return (yield)
+        except KeyboardInterrupt as error:
+            if not isinstance(error, session.Interrupted):  # pytest's own, as after an error in collection
+                self._acceptance.stop(str(error) or f"{_BY_SIGNAL}INT")
+            raise
+        finally:
+            if cause := self._acceptance.stopped_by:
+                for item in session.items:
+                    self._account_for(item, cause)
+
+    def _account_for(self, item: pytest.Item, cause: str) -> None:
+        """After Ctrl-C or with -x, pytest would say nothing of the test that was cut, or of those left."""
+        latest = self._latest.get(item.nodeid)
+        if latest is None:
+            item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+            _report(item, "setup", lambda: _leave_out(item))
+        elif latest.when == "teardown":
+            return
+        elif latest.when == "setup" and latest.passed:
+            _report(item, "call", lambda: pytest.fail(f"aborted: {cause}", pytrace=False))
+        _report(item, "teardown", lambda: None)
+        item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        self._latest[report.nodeid] = report
+        if cause := getattr(report, "stopped_by", None):
+            self._acceptance.stop(cause)
         if getattr(report, "on_bench", False) and (report.when == "call" or not report.passed):
             why = str(report.longrepr[2]) if isinstance(report.longrepr, tuple) else report.longreprtext
-            outcome = "failed" if hasattr(report, "wasxfail") and report.skipped else report.outcome
+            outcome: str = "failed" if hasattr(report, "wasxfail") and report.skipped else report.outcome
+            outcome = NOT_RUN if getattr(report, "not_run", False) else outcome
             self._acceptance.add(report.nodeid, outcome, why, dict(report.user_properties).get("run_dir"))
 
     def pytest_deselected(self, items: list[pytest.Item]) -> None:
@@ -150,6 +204,10 @@ class _Reporter:
         cut_short = exitstatus not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED) or bool(
             session.shouldfail
         )
+        if (cause := self._acceptance.stopped_by) and exitstatus <= pytest.ExitCode.TESTS_FAILED:
+            # A signal that came while a run was ending has raised nothing.
+            by_signal = cause.startswith(_BY_SIGNAL)
+            session.exitstatus = pytest.ExitCode.INTERRUPTED if by_signal else pytest.ExitCode.TESTS_FAILED
         self._line = self._acceptance.conclude(cut_short=cut_short)
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:

@@ -44,6 +44,16 @@ class TestRun:
             except (AbortError, InstrumentError) as late:
                 self._error = late
 
+    @property
+    def stopped_by(self) -> str | None:
+        """What ended the run, if no other may follow it."""
+        if self._open:
+            return None
+        result = getattr(self.run, "result", None)
+        unsafe = result is not None and result.run.manifest.not_confirmed_off
+        danger = bus_state(*result.bench_after) if result is not None and unsafe else None
+        return getattr(self.run, "_stopped_by", None) or danger
+
     @staticmethod
     def explains(error: BaseException) -> bool:
         """Whether the error's message says it all, without a traceback."""
@@ -104,11 +114,11 @@ class Acceptance:
         wire_log: bool,
         consent: Callable[[str], bool],
     ) -> None:
-        self._choice, self._options, self._out = (
-            BenchChoice(**options),
-            {**options, "wire_log": wire_log},
-            out,
-        )
+        self._choice, self._out = BenchChoice(**options), out
+        self._options = {**options, "bench": self._choice.file, "wire_log": wire_log}
+        self._listener = self._choice.listen_for_stops()
+        self._latest: TestRun | None = None
+        self._stopped_by: str | None = None
         self._serial = serial or ("not given" if self._choice.is_real else "simulated")
         self._operator = operator or login()
         self._ask = consent
@@ -121,22 +131,44 @@ class Acceptance:
             raise InputError(f"needs({unknown!r}): there is no such role. {choices(unknown, ROLES)}")
         return [role for role in roles if self._choice.lacks(role)]
 
-    def start(self, title: str) -> TestRun:
+    @property
+    def stopped_by(self) -> str | None:
+        """The first cause for which no further test may run. A failed check is none."""
+        self._stopped_by = (
+            self._stopped_by
+            or (self._latest.stopped_by if self._latest else None)
+            or (self._listener.heard() if self._listener else None)
+            or ("energising the bench was not confirmed" if self._answer is False else None)
+        )
+        return self._stopped_by
+
+    def stop(self, cause: str) -> None:
+        self._stopped_by = self.stopped_by or cause
+
+    def start(self, title: str) -> TestRun | None:
+        """None after a stop. Raises ``InputError`` if the bench cannot be opened."""
+        if self.stopped_by:
+            return None
         unit = {"serial": self._serial, "operator": self._operator}
-        return TestRun(Run(title, out=self._out, yes=self._consent, parameters=unit, **self._options))
+        try:
+            test_run = TestRun(Run(title, out=self._out, yes=self._consent, parameters=unit, **self._options))
+        except InputError as error:
+            if self.stopped_by:  # whoever asked for it may be holding the instruments
+                return None
+            if self._latest:
+                self.stop(str(error))
+            raise
+        if self.stopped_by:  # asked for before the run began to listen
+            test_run.close(InputError("the test did not run"))
+            return None
+        self._latest = test_run
+        return test_run
 
     def _consent(self, question: str) -> bool:
         """One answer serves the whole suite."""
         if self._answer is None:
             self._answer = self._ask(question)
         return self._answer
-
-    def reason_to_stop(self, test_run: TestRun) -> str | None:
-        if self._answer is False:
-            return "energising the bench was not confirmed"
-        result = getattr(test_run.run, "result", None)
-        unsafe = result is not None and result.run.manifest.not_confirmed_off
-        return bus_state(*result.bench_after) if result is not None and unsafe else None
 
     def add(self, name: str, outcome: str, why: str, run_dir: object) -> None:
         self._outcomes[name] = Outcome(name, outcome, why, Path(str(run_dir)) if run_dir else None)
@@ -151,4 +183,5 @@ class Acceptance:
             "operator": self._operator,
             "started": self._started.isoformat(timespec="seconds"),
         }
-        return publish_acceptance(folder, unit, list(self._outcomes.values()), cut_short=cut_short)
+        outcomes = list(self._outcomes.values())
+        return publish_acceptance(folder, unit, outcomes, cut_short=cut_short, stopped_by=self._stopped_by)

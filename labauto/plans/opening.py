@@ -2,15 +2,29 @@
 
 import sys
 from collections.abc import Mapping, Sequence
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 
 from labauto.bench.clock import RealClock
+from labauto.bench.safety.stop_channel import StopListener
 from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
+
+
+class ReadBench:
+    """Stands for a bench file's path, and keeps what the file said, whatever becomes of it later."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self._path, self.config = fspath(path), read_bench_file(Path(path))
+
+    def __fspath__(self) -> str:
+        return self._path
+
+    __str__ = __fspath__
 
 
 class BenchChoice:
@@ -36,10 +50,17 @@ class BenchChoice:
                 "to serve a faulty unit, give them to `labauto sim`."
             )
         self._origin = str(bench)
-        self._config = None if bench is None else read_bench_file(Path(bench))
+        self.file = bench if bench is None or isinstance(bench, ReadBench) else ReadBench(bench)
+        self._config = self.file.config if self.file else None
 
     def lacks(self, role: str) -> bool:
         return self._config is not None and role not in self._config.tables
+
+    def listen_for_stops(self) -> StopListener | None:
+        """None for a simulated bench, which no other process can name."""
+        if not (self.is_real and self._config):
+            return None
+        return StopListener(address_key(table.address) for table in (self._config.load, self._config.supply))
 
     def open(self, *, wire_log: bool = False) -> Bench:
         if self.is_real and self._config:

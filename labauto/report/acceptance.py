@@ -14,28 +14,39 @@ from labauto.report.html import TEMPLATES, embed, write_page
 from labauto.report.publish import own_images
 from labauto.report.wording import headlines
 
+NOT_RUN = "not run"
+
 
 class Outcome(NamedTuple):
     name: str
     outcome: str
-    """pytest's: passed, failed or skipped."""
+    """pytest's: passed, failed or skipped. Or ``NOT_RUN``."""
     why: str
     run_dir: Path | None
 
 
 def publish_acceptance(
-    folder: Path, unit: dict[str, str], outcomes: list[Outcome], *, cut_short: bool
+    folder: Path, unit: dict[str, str], outcomes: list[Outcome], *, cut_short: bool, stopped_by: str | None
 ) -> str:
     """Write ``acceptance.html`` and ``acceptance.json``. Returns a line for the terminal."""
     tests = [_entry(outcome, folder) for outcome in outcomes]
     results: list[Result] = [test["result"] for test in tests if test["result"] is not None]
-    verdict = "aborted" if cut_short else overall(test["verdict"] for test in tests)
+    verdict = "aborted" if cut_short or stopped_by else overall(test["verdict"] for test in tests)
     simulated = any(result.simulated for result in results)
-    skipped = sum(test["verdict"] == "skipped" for test in tests)
-    notes = [f"{skipped} of {len(tests)} tests were skipped, so this covers only part of the suite."] * bool(
-        skipped
-    )
-    document = {"format": RESULT_FORMAT, "verdict": verdict, "simulated": simulated, **unit}
+    verdicts = [test["verdict"] for test in tests]
+    notes = [f"Stopped: {stopped_by.rstrip('.')}."] if stopped_by else []
+    notes += [
+        f"{count} of {len(tests)} tests were {left_out}, so this covers only part of the suite."
+        for left_out in (NOT_RUN, "skipped")
+        if (count := verdicts.count(left_out))
+    ]
+    document = {
+        "format": RESULT_FORMAT,
+        "verdict": verdict,
+        "stopped_by": stopped_by,
+        "simulated": simulated,
+        **unit,
+    }
     by_name = {
         test["name"]: {
             **({} if test["result"] is None else test["result"].to_json()),
@@ -59,6 +70,8 @@ def publish_acceptance(
 
 
 def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
+    if outcome.outcome == NOT_RUN:
+        return {"name": outcome.name, "verdict": NOT_RUN, "result": None, "why": []}
     entry = {"name": outcome.name, "verdict": "skipped" if outcome.outcome == "skipped" else "aborted"}
     lines = outcome.why.strip().splitlines()
     why = [line[1:].strip() for line in lines if line.startswith("E ")] or lines[-1:]
