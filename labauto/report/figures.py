@@ -12,6 +12,7 @@ from labauto.analysis.meters.survey import Survey, survey
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.signals import Signal
 from labauto.records.recording import Recording
+from labauto.report.abort_figure import abort_picture
 from labauto.report.style import (
     BATTERY,
     GRID,
@@ -31,6 +32,10 @@ _SPECTRUM_WINDOW_S, _SPECTRUM_SAMPLES = 60.0, 1 << 18
 
 def pictures(recording: Recording, ramp: Check | None) -> Iterator[Picture]:
     """``ramp`` is the recording's ramp check, which decides the window and the limit that are drawn."""
+    if cut := abort_picture(recording):
+        yield cut
+        if recording.info.trace is None:
+            return
     if recording.info.trace is None and recording.info.scope_stream:
         yield _capture(recording)
         return

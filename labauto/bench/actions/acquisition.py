@@ -1,10 +1,11 @@
 """One four-channel shot of the scope, in the bench's own volts and amperes."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from labauto.arrays import Floats
 from labauto.bench.lanes.sampling import power_accuracy
 from labauto.bench.setup.config import Probe, ScopeTable
 from labauto.bench.setup.instruments import Bench
@@ -35,19 +36,29 @@ def long_record_rate_hz(scope: Scope, duration_s: float, wanted_hz: float) -> fl
 
 class Acquisition:
     def __init__(self, bench: Bench, scope: Scope, table: ScopeTable) -> None:
-        self._clock, self._design, self._scope, self._probes = (
-            bench.clock,
-            bench.config.design,
-            scope,
-            table.probes,
+        self._clock, self._design, self._scope = bench.clock, bench.config.design, scope
+        self.table, self._probes = table, table.probes
+        self.state = scope.state
+        self.after_trigger_s = 0.0
+        """How long the record goes on after its trigger."""
+        self.given_up = False
+
+    def _span(self, column: str) -> Span:
+        volts, amperes = self._design.bus_v, self._design.rated_a
+        return (
+            Span(0.8 * volts, 1.2 * volts) if column.endswith("_v") else Span(-0.2 * amperes, 1.9 * amperes)
         )
+
+    def on_screen(self, column: str, values: Floats) -> bool:
+        """Whether these values keep clear of the edges of the least that the screen shows."""
+        low, high = self._span(column)
+        margin = 0.01 * (high - low)
+        return bool(np.all((values > low + margin) & (values < high - margin)))
 
     def arm(self, duration_s: float, rate_hz: float, trigger: Trigger | None = None) -> Timebase:
         """Returns once the scope would accept a trigger."""
-        volts, amperes = self._design.bus_v, self._design.rated_a
-        wanted = {"v": (0.8 * volts, 1.2 * volts), "a": (-0.2 * amperes, 1.9 * amperes)}
         spans = {
-            probe.channel: Span(*sorted(_at_scope(probe, end) for end in wanted[column[-1]]))
+            probe.channel: Span(*sorted(_at_scope(probe, end) for end in self._span(column)))
             for column, probe in self._probes.items()
         }
         edge = None
@@ -58,6 +69,7 @@ class Acquisition:
                 probe.channel, _at_scope(probe, trigger.level), rising, trigger.pretrigger_share
             )
         timebase = self._scope.configure(spans, duration_s, rate_hz, edge)
+        self.after_trigger_s = timebase.duration_s - (trigger.pretrigger_share * duration_s if trigger else 0)
         self._scope.arm()
         self.wait_for({"ready"}, 5 + timebase.duration_s * (trigger.pretrigger_share if trigger else 0.1))
         return timebase
@@ -73,14 +85,20 @@ class Acquisition:
         deadline = not_yet + timeout_s
         while (state := self._scope.state()) not in states:
             if (not_yet := self._clock.now()) > deadline:
+                self.given_up = True
                 self._scope.stop()
                 raise InstrumentError(f"the scope was still {state} after {timeout_s:.0f} s")
             self._clock.wait(_POLL_S)
         return not_yet
 
-    def fetch(self, trigger_s: float, until_s: float = np.inf) -> tuple[Columns, StreamInfo]:
-        """The record, with the trigger placed at ``trigger_s``."""
-        waveforms = self._scope.fetch([probe.channel for probe in self._probes.values()])
+    def fetch(
+        self, trigger_s: float, until_s: float = np.inf, *, before_each: Callable[[], None] = lambda: None
+    ) -> tuple[Columns, StreamInfo]:
+        """The record, with the trigger placed at ``trigger_s``. ``before_each`` channel may raise, to give up."""
+        waveforms = {}
+        for probe in self._probes.values():
+            before_each()
+            waveforms |= self._scope.fetch([probe.channel])
         shapes = {(len(each.values), each.step_s) for each in waveforms.values()}
         if len(shapes) > 1:
             raise InstrumentError("the scope's channels differ in length or rate")

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 
 from labauto.bench.actions.acquisition import Acquisition, Trigger
+from labauto.bench.actions.aftermath import fetched_after_abort, wait_out
 from labauto.bench.actions.replay import finished, store_scope_record
 from labauto.bench.session import Session
 from labauto.errors import InputError, choices
-from labauto.records.manifest import RecordingInfo
+from labauto.records.manifest import RecordingInfo, StreamInfo
 from labauto.records.recording import Recording
+from labauto.records.streams import Columns
 
 _TRIGGER_TIMEOUT_S = 10.0
 
@@ -38,17 +40,28 @@ def capture(
     session.enter_phase(f"capturing {name}")
     acquisition = Acquisition(bench, bench.scope, bench.config.scope)
     timebase = acquisition.arm(duration_s, rate_hz, trigger)
-    cause()
-    trigger_s = acquisition.wait_for({"triggered", "done"}, _TRIGGER_TIMEOUT_S) - session.to_clock(0)
-    acquisition.wait_for({"done"}, _TRIGGER_TIMEOUT_S + timebase.duration_s)
-    columns, stream_info = acquisition.fetch(trigger_s)
-    info = RecordingInfo(
-        name=name,
-        start_s=float(columns["time_s"][0]),
-        end_s=float(columns["time_s"][-1]),
-        zero_s=trigger_s,
-        scope_stream=store_scope_record(session, columns, stream_info),
-    )
-    session.writer.manifest.recordings.append(info)
+    trigger_s = session.time_s  # until it is known better
+
+    def keep(columns: Columns, stream_info: StreamInfo) -> RecordingInfo:
+        info = RecordingInfo(
+            name=name,
+            start_s=float(columns["time_s"][0]),
+            end_s=float(columns["time_s"][-1]),
+            zero_s=trigger_s,
+            scope_stream=store_scope_record(session, columns, stream_info),
+        )
+        session.writer.manifest.recordings.append(info)
+        return info
+
+    def keep_after_abort(aborted_s: float) -> None:
+        keep(*wait_out(session, acquisition, trigger_s, aborted_s, judged_s=trigger_s))
+
+    with fetched_after_abort(session, keep_after_abort):
+        cause()
+        trigger_s = session.time_s
+        trigger_s = acquisition.wait_for({"triggered", "done"}, _TRIGGER_TIMEOUT_S) - session.to_clock(0)
+        acquisition.wait_for({"done"}, _TRIGGER_TIMEOUT_S + timebase.duration_s)
+        record = acquisition.fetch(trigger_s)
+    info = keep(*record)
     session.clock.wait(0.2)  # so that the polled streams cover it
     return finished(session, info)

@@ -1,6 +1,7 @@
 """Plays a trace on a session's load, and records it."""
 
 from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz
+from labauto.bench.actions.aftermath import fetched_after_abort, last_sound_s, wait_out
 from labauto.bench.actions.playback import PAUSE_S, prepare_playback
 from labauto.bench.session import Session
 from labauto.bench.setup.trace_fitting import fit_to_bench, margin_s
@@ -21,9 +22,9 @@ def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: b
     playback = prepare_playback(session, fitted)
     session.settle_at(float(trace.power_w[0]))
     duration_s = trace.duration_s + 2 * margin_s(session.bench)
-    long_record = None
+    long_record = _LongRecord(session)
     if scope:
-        long_record = _LongRecord(session, playback.lead_in_s + duration_s + PAUSE_S, playback.scope_hz)
+        long_record.start(playback.lead_in_s + duration_s + PAUSE_S, playback.scope_hz)
     start_s = playback.start()
     info = RecordingInfo(
         name=name,
@@ -34,10 +35,10 @@ def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: b
         figures=figures,
     )
     writer.manifest.recordings.append(info)
-    writer.save_manifest()
-    session.enter_phase(f"playing {trace.name}", info.end_s - session.time_s)
-    playback.finish(info.end_s)
-    if long_record:
+    with fetched_after_abort(session, lambda aborted_s: long_record.save_after_abort(info, aborted_s)):
+        writer.save_manifest()
+        session.enter_phase(f"playing {trace.name}", info.end_s - session.time_s)
+        playback.finish(info.end_s)
         info.scope_stream = long_record.save(info)
     return finished(session, info, trace)
 
@@ -58,9 +59,12 @@ def store_scope_record(session: Session, columns: Columns, info: StreamInfo) -> 
 class _LongRecord:
     """The scope's record of a whole replay. Without it, the instruments' own readings are judged."""
 
-    def __init__(self, session: Session, duration_s: float, wanted_hz: float) -> None:
-        self._session, bench = session, session.bench
+    def __init__(self, session: Session) -> None:
+        self._session = session
         self._acquisition: Acquisition | None = None
+
+    def start(self, duration_s: float, wanted_hz: float) -> None:
+        session, bench = self._session, self._session.bench
         if not (bench.scope and bench.config.scope):
             return
         rate_hz = long_record_rate_hz(bench.scope, duration_s, wanted_hz)
@@ -89,6 +93,15 @@ class _LongRecord:
         except InstrumentError as error:
             self._do_without(str(error))
             return None
+
+    def save_after_abort(self, recording: RecordingInfo, aborted_s: float) -> None:
+        """The stream runs on past the recording, which ends before the power was cut."""
+        session = self._session
+        if self._acquisition is None or aborted_s <= recording.start_s:
+            return
+        judged_s = min(recording.end_s, max(last_sound_s(session, aborted_s), recording.start_s))
+        record = wait_out(session, self._acquisition, self._trigger_s, aborted_s, judged_s)
+        recording.scope_stream, recording.end_s = store_scope_record(session, *record), judged_s
 
     def _do_without(self, cause: str) -> None:
         if self._session.clock.failure:  # another lane's error, raised by a wait

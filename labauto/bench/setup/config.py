@@ -71,6 +71,8 @@ class ScopeTable(InstrumentTable):
     grid_current: Probe = Probe(channel=2)
     rack_voltage: Probe = Probe(channel=3)
     rack_current: Probe = Probe(channel=4)
+    abort_wait_s: Annotated[float, Field(ge=0, le=10_000)] = 20.0
+    """How long the record's end is waited for after an abort, with the bench off."""
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,45 @@
+"""What the scope saw of an abort. Its stream runs on past the end of the recording, where no check looks."""
+
+import numpy as np
+
+from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.signals import Signal
+from labauto.records.recording import Recording
+from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, time_unit
+
+_BEFORE_S, _AFTER_S = 2.0, 4.0
+"""A silent instrument is given up after 3 s, and the power is cut only then."""
+
+
+def abort_picture(recording: Recording) -> Picture | None:
+    """None unless the scope recorded beyond the point at which an abort cut the recording."""
+    info, manifest = recording.info, recording.manifest
+    if manifest.status != "aborted" or info.scope_stream is None:
+        return None
+    since_s = info.end_s - _BEFORE_S if info.trace else info.start_s
+    columns = recording.cursor(info.scope_stream).take(
+        since_s, info.end_s + (_AFTER_S if info.trace else np.inf)
+    )
+    time_s = columns["time_s"]
+    if np.count_nonzero(time_s > info.end_s) < 3:
+        return None
+    time_s = time_s - info.zero_s
+    per_s, label = time_unit(time_s[-1] - time_s[0])
+    figure, rows = new_figure(2, 4.8)
+    for axes, quantity, title in zip(
+        rows, ("voltage_v", "current_a"), ("Voltage (V)", "Current (A)"), strict=True
+    ):
+        for side, colour in (("rack", RACK), ("grid", GRID)):
+            envelope = Envelope(time_s[0], time_s[-1])
+            envelope.add(Signal(time_s, columns[f"{side}_{quantity}"].astype(float)))
+            at_s, values = envelope.outline()
+            axes.plot(at_s / per_s, values, color=colour, linewidth=0.9, label=side.capitalize())
+        if info.trace:
+            end = (info.end_s - info.zero_s) / per_s
+            axes.axvspan(end, time_s[-1] / per_s, color=MODEL, alpha=0.07, linewidth=0, label="Not judged")
+        axes.set_ylabel(title)
+        axes.ticklabel_format(useOffset=False)
+        legend(axes)
+    rows[-1].set_xlabel(label)
+    origin = "the trace's start" if info.trace else "the trigger"
+    return Picture("abort", f"The abort, from the scope's record. Time counts from {origin}.", figure)
