@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from labauto.analysis.numerics.envelope import Envelope
-from labauto.analysis.numerics.signals import Signal
+from labauto.arrays import Floats
 from labauto.records.recording import Recording
 from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, time_unit
 
+_COLUMNS = 2000
 _BEFORE_S, _AFTER_S = 2.0, 4.0
 """A silent instrument is given up after 3 s, and the power is cut only then."""
 
@@ -30,9 +30,7 @@ def abort_picture(recording: Recording) -> Picture | None:
         rows, ("voltage_v", "current_a"), ("Voltage (V)", "Current (A)"), strict=True
     ):
         for side, colour in (("rack", RACK), ("grid", GRID)):
-            envelope = Envelope(time_s[0], time_s[-1])
-            envelope.add(Signal(time_s, columns[f"{side}_{quantity}"].astype(float)))
-            at_s, values = envelope.outline()
+            at_s, values = _outline(time_s, columns[f"{side}_{quantity}"].astype(float))
             axes.plot(at_s / per_s, values, color=colour, linewidth=0.9, label=side.capitalize())
         if info.trace:
             end = (info.end_s - info.zero_s) / per_s
@@ -40,6 +38,14 @@ def abort_picture(recording: Recording) -> Picture | None:
         axes.set_ylabel(title)
         axes.ticklabel_format(useOffset=False)
         legend(axes)
-    rows[-1].set_xlabel(label)
+    rows[-1].set(xlabel=label, xlim=(time_s[0] / per_s, time_s[-1] / per_s))
     origin = "the trace's start" if info.trace else "the trigger"
-    return Picture("abort", f"The abort, from the scope's record. Time counts from {origin}.", figure)
+    caption = f"The abort, from the scope's record. Time counts from {origin}."
+    return Picture("abort", f"{caption} A line ends where it leaves the scope's range.", figure)
+
+
+def _outline(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Keeps every peak, and every gap."""
+    firsts = np.unique(np.linspace(0, len(values) - 1, _COLUMNS).astype(int))
+    extremes = np.column_stack([np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)])
+    return np.repeat(time_s[firsts], 2), extremes.ravel()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labauto.arrays import Floats
 from labauto.bench.lanes.sampling import power_accuracy
@@ -49,11 +50,11 @@ class Acquisition:
             Span(0.8 * volts, 1.2 * volts) if column.endswith("_v") else Span(-0.2 * amperes, 1.9 * amperes)
         )
 
-    def on_screen(self, column: str, values: Floats) -> bool:
-        """Whether these values keep clear of the edges of the least that the screen shows."""
+    def near_an_edge(self, column: str, values: Floats) -> NDArray[np.bool_]:
+        """Which values are at or beyond the edges of the least that the screen shows."""
         low, high = self._span(column)
         margin = 0.01 * (high - low)
-        return bool(np.all((values > low + margin) & (values < high - margin)))
+        return (values <= low + margin) | (values >= high - margin)
 
     def arm(self, duration_s: float, rate_hz: float, trigger: Trigger | None = None) -> Timebase:
         """Returns once the scope would accept a trigger."""

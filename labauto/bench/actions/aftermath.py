@@ -8,6 +8,8 @@ import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
+
 from labauto.bench.actions.acquisition import Acquisition
 from labauto.bench.session import Session
 from labauto.errors import AbortError
@@ -84,12 +86,13 @@ def wait_out(
             raise _NoRecordError("the scope did not finish it")
         session.clock.sleep(_POLL_S)
     columns, info = acquisition.fetch(trigger_s, aborted_s + _KEPT_AFTER_S, before_each=go_on)
-    judged = columns["time_s"] <= judged_s
+    judged = np.searchsorted(columns["time_s"], judged_s) + 1
     for column in list(info.clipped):
-        if acquisition.on_screen(column, columns[column][judged]):
+        values = columns[column]
+        off_screen = acquisition.near_an_edge(column, values)
+        if not off_screen[:judged].any():
             info.clipped.remove(column)
-            if not acquisition.on_screen(column, columns[column]):
-                session.warn(
-                    f"Around the abort, {column} went beyond the scope's range, and reads flat there."
-                )
+        # A dead bus falls off the screen, and must not be stored as if it had stayed at the edge.
+        pinned = off_screen & ((values == values.min()) | (values == values.max()))
+        values[judged:][pinned[judged:]] = np.nan
     return columns, info

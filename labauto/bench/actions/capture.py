@@ -54,7 +54,7 @@ def capture(
         return info
 
     def keep_after_abort(aborted_s: float) -> None:
-        keep(*wait_out(session, acquisition, trigger_s, aborted_s, judged_s=trigger_s))
+        keep(*wait_out(session, acquisition, trigger_s, aborted_s, judged_s=aborted_s))
 
     with fetched_after_abort(session, keep_after_abort):
         cause()

@@ -52,6 +52,8 @@ def test_the_record_shows_the_fault_when_it_happened_and_no_check_sees_it(tmp_pa
     record = stored.frame(recording.info.scope_stream)
     fell_s = record.time_s[record.rack_current_a > 5].max()
     assert fell_s == pytest.approx(off_s, abs=0.02)
+    assert np.isnan(record.grid_voltage_v.iloc[-1])  # far below the screen by then
+    assert record[record.time_s <= recording.info.end_s].notna().all(axis=None)
     assert record.time_s.max() > off_s + 2
     assert off_s - 0.3 < recording.info.end_s < fell_s
     assert {check.verdict for check in result.checks.values()} <= {"inconclusive", "not made"}
