@@ -1,20 +1,28 @@
 """Runs the command line, in this process or as a process of its own."""
 
 import json
+import os
+import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+import tomllib
+from contextlib import contextmanager, suppress
 
 from typer.testing import CliRunner
 
+from labauto.bench.setup.lock import address_key, holding
 from labauto.cli import app
+from labauto.errors import InputError
 
 LABAUTO = [sys.executable, "-m", "labauto"]
 
 # A buffer ten times as fast, so that real-time runs settle in seconds.
 QUICK_DESIGN = "[design]\nomega_l = 1.0\n"
 QUICK_START = "[safety]\nramp_up_s = 1\n"
+
+SWITCHES_ON = ("INP ON", "LOAD ON", "OUTP ON", "OUTP:START")
 
 
 def cli(*arguments):
@@ -40,13 +48,16 @@ def wait_for(condition, timeout_s=60):
 
 
 @contextmanager
-def process(*arguments, **options):
+def process(*arguments, program=LABAUTO, **options):
     started = subprocess.Popen(
-        [*LABAUTO, *map(str, arguments)], text=True, stdin=subprocess.DEVNULL, **options
+        [*program, *map(str, arguments)], text=True, stdin=subprocess.DEVNULL, **options
     )
     try:
         yield started
     finally:
+        if options.get("start_new_session"):
+            with suppress(ProcessLookupError):
+                os.killpg(started.pid, signal.SIGKILL)  # its workers too
         started.kill()
         started.communicate()
 
@@ -64,6 +75,41 @@ class Served:
         return next(
             (m["time"] for m in self.messages(role) if text in m["message"] and m["time"] >= since), None
         )
+
+    def switched_on(self, since):
+        return [
+            m for m in self.messages() if m["time"] >= since and any(on in m["message"] for on in SWITCHES_ON)
+        ]
+
+    def address(self, role):
+        return tomllib.loads(self.bench.read_text())[role]["address"]
+
+    def ask(self, role, message):
+        """Past labauto, as from the instrument's panel."""
+        port = int(self.address(role).split("::")[2])
+        with socket.create_connection(("127.0.0.1", port), timeout=5) as link:
+            link.sendall(message.encode() + b"\n")
+            return link.makefile().readline().strip()
+
+    def states(self):
+        """Of the default load and supply."""
+        return self.ask("load", "INP?"), self.ask("supply", "OUTP?")
+
+    def is_free(self):
+        """No run and no guardian holds the bench."""
+        with suppress(InputError), holding(address_key(self.address("load")), "the load"):
+            return True
+        return False
+
+    @contextmanager
+    def driven_by(self, *arguments, **options):
+        """A process on this bench, as from a terminal of its own. Its guardian has gone afterwards."""
+        options = {"stdout": subprocess.PIPE, "start_new_session": True, **options}
+        try:
+            with process(*arguments, "--bench", self.bench, **options) as started:
+                yield started
+        finally:
+            wait_for(self.is_free)
 
 
 @contextmanager

@@ -4,17 +4,15 @@ import json
 import os
 import signal
 import socket
-import subprocess
 import sys
 import time
-import tomllib
 from contextlib import contextmanager
 from datetime import datetime
 
 import pytest
 
 from labauto import judge, open_run
-from support.commands import cli, cli_json, process, served_bench, wait_for, write_trace
+from support.commands import cli, cli_json, served_bench, wait_for, write_trace
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -22,40 +20,18 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     with served_bench(
-        tmp_path_factory.mktemp("served"), extra="[safety]\nramp_up_s = 1\nsettle_s = 0\n"
+        tmp_path_factory.mktemp("served"), extra="[safety]\nramp_up_s = 1\nsettle_s = 0\nguardian_s = 5\n"
     ) as bench:
         yield bench
-
-
-def ask(served, role, message):
-    port = int(tomllib.loads(served.bench.read_text())[role]["address"].split("::")[2])
-    with socket.create_connection(("127.0.0.1", port), timeout=5) as link:
-        link.sendall(message.encode() + b"\n")
-        return link.makefile().readline().strip()
-
-
-def states(served):
-    return ask(served, "load", "INP?"), ask(served, "supply", "OUTP?")
 
 
 @contextmanager
 def live_run(served, folder):
     """A replay that has the load on."""
     trace, since = write_trace(folder / "t.csv", [(0, 4321), (600, 4320)]), time.time()
-    arguments = (
-        "replay",
-        trace,
-        "--scale",
-        "none",
-        "--bench",
-        served.bench,
-        "--out",
-        folder / "runs",
-        "--json",
-    )
-    with process(*arguments, stdout=subprocess.PIPE, start_new_session=True) as run:
+    with served.driven_by("replay", trace, "--scale", "none", "--out", folder / "runs", "--json") as run:
         wait_for(lambda: served.heard("scope", "FORC", since))
-        assert states(served) == ("ON", "ON")
+        assert served.states() == ("ON", "ON")
         yield run
 
 
@@ -85,8 +61,8 @@ def test_a_signal_to_the_whole_process_group_leaves_the_bench_off(served, tmp_pa
             run.send_signal(signal.SIGCONT)
         run.communicate(timeout=60)
     assert run.returncode == (-9 if name == "SIGKILL" else 4)
-    assert states(served) == ("OFF", "OFF")
-    assert ask(served, "supply", "SYST:COMM:MON:ACT?") == "OFF"
+    assert served.states() == ("OFF", "OFF")
+    assert served.ask("supply", "SYST:COMM:MON:ACT?") == "OFF"
     stored = open_run(folder)
     assert reason in stored.manifest.abort_reason
     assert judge(stored).verdict == "aborted"
@@ -99,20 +75,20 @@ def test_a_second_run_is_kept_off_and_safe_ends_the_first(served, tmp_path):
         code, second = cli_json("replay", tmp_path / "t.csv", "--bench", served.bench, "--out", tmp_path)
         assert code == 2
         assert f"in use by process {run.pid} " in second["error"]
-        assert states(served) == ("ON", "ON")
+        assert served.states() == ("ON", "ON")
         spoiled = tmp_path / "spoiled.toml"
         spoiled.write_text(
             served.bench.read_text().replace("[supply]", "[supply]\ntypo = 1") + "[limits]\nx = 1\n"
         )
         assert cli_json("safe", "--bench", spoiled)[0] == 0
-        assert states(served) == ("OFF", "OFF")
+        assert served.states() == ("OFF", "OFF")
         assert json.loads(run.communicate(timeout=60)[0])["verdict"] == "aborted"
 
 
 def test_check_sends_only_queries_and_reports_every_problem(served, tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # ours, and not listening
-        bms = tomllib.loads(served.bench.read_text())["bms"]["address"]
+        bms = served.address("bms")
         text = served.bench.read_text().replace(bms, f"modbus-tcp://127.0.0.1:{unused.getsockname()[1]}")
         text = text.replace("[load]", "[load]\ncalibration_due = 2020-01-01").replace(
             "[design]", "[design]\nrated_w = 20000"
