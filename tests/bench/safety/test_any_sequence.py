@@ -108,6 +108,7 @@ class CarelessPlan(RuleBasedStateMachine):
         (folder / "bench.toml").write_text(BENCH)
         self.stderr, self.healthy = enter(redirect_stderr(io.StringIO())), not faults
         enter(patch.object(simulated, "SimulatedBench", partial(self.tapped, simulated.SimulatedBench)))
+        enter(patch("labauto.report.publish.write_page", lambda path, *_, **__: path))  # a third of the time
         for name in self.models.values():
             enter(as_plug_in(driver_class(name)))
         self.run = Run(
