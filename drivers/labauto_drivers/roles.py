@@ -1,5 +1,6 @@
 """The roles on a bench. Code above the drivers knows nothing else about an instrument."""
 
+import math
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
@@ -49,9 +50,12 @@ class BatteryReading(NamedTuple):
     cell_min_v: float
     cell_max_v: float
     temperature_c: float
+    """Of the hottest cell."""
     heartbeat: float
     """Any counter that moves at least every few seconds while the data is fresh."""
     alarms: tuple[str, ...] = ()
+    coldest_c: float = math.nan
+    """Of the coldest cell."""
 
 
 class Span(NamedTuple):
