@@ -1,8 +1,8 @@
 """The roles on a bench. Code above the drivers knows nothing else about an instrument."""
 
-import math
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
