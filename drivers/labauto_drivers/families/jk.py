@@ -5,16 +5,19 @@ An address is a block's start plus an offset in bytes, while a request's quantit
 
 import math
 import struct
+from collections.abc import Mapping
 
 from ..bases.modbus_instrument import ModbusInstrument, text_of
 from ..bases.notices import Notices
 from ..connection import Connection
-from ..errors import IdentityError, InstrumentError, RangeError
+from ..errors import CommandError, IdentityError, InstrumentError, RangeError
 from ..links.modbus import ModbusLink
 from ..roles import BatteryReading, Bms, Identity
 
 _LIVE, _LIVE_WORDS = 0x1200, 105
 _IDENTITY, _IDENTITY_WORDS = 0x1400, 16  # passcodes follow, and must never reach a wire log
+_FAR_PROBES = 0x12F8  # temperatures 3 to 5, which one read cannot reach together with the cells
+_FAR_PROBES_INTERVAL_S = 5.0
 _TURNAROUND_S = 0.05  # a request that comes sooner after a reply may go unheard
 
 # Offsets in bytes from the start of the live data.
@@ -58,9 +61,9 @@ def _cells_v(live: bytes) -> list[float]:
     return [cell_mv / 1000 for slot, cell_mv in enumerate(slots_mv) if present >> slot & 1]
 
 
-def _hottest_c(live: bytes) -> float:
-    sensors = enumerate(struct.unpack_from(">2h", live, _TEMPERATURES), start=1)
-    return max((raw / 10 for bit, raw in sensors if live[_SENSORS_PRESENT] >> bit & 1), default=math.nan)
+def _temperatures_c(live: bytes, far_probes: Mapping[int, int]) -> list[float]:
+    probes = {**dict(enumerate(struct.unpack_from(">2h", live, _TEMPERATURES), start=1)), **far_probes}
+    return [raw / 10 for number, raw in probes.items() if live[_SENSORS_PRESENT] >> number & 1]
 
 
 def _alarms(live: bytes) -> tuple[str, ...]:
@@ -88,20 +91,33 @@ class JkBms(ModbusInstrument, Bms):
             raise RangeError(f"{self._link.name}: poll_interval_s must be at least {_TURNAROUND_S:g}")
         self._unit, self.poll_interval_s = unit, poll_interval_s
         self._notice = Notices(connection, self._link)
+        self._clock = connection.clock
+        self._far_probes: dict[int, int] = {}
+        self._far_probes_due_s = math.inf
 
     def read(self) -> BatteryReading:
+        if self._clock.now() >= self._far_probes_due_s:
+            self._read_far_probes()
         live = self._live()
-        cells_v = _cells_v(live)
+        cells_v, temperatures_c = _cells_v(live), _temperatures_c(live, self._far_probes)
         return BatteryReading(
             voltage_v=_u32(live, _VOLTAGE) / 1000,
             current_a=struct.unpack_from(">i", live, _CURRENT)[0] / 1000,
             soc_percent=self._soc_percent(live),
             cell_min_v=min(cells_v, default=math.nan),
             cell_max_v=max(cells_v, default=math.nan),
-            temperature_c=_hottest_c(live),
+            temperature_c=max(temperatures_c, default=math.nan),
             heartbeat=_u32(live, _RUN_TIME),
             alarms=_alarms(live),
+            coldest_c=min(temperatures_c, default=math.nan),
         )
+
+    def _read_far_probes(self) -> None:
+        """Temperature 3 repeats the MOSFET's. A board that lacks these probes may leave all three at zero."""
+        words = self._link.read(_FAR_PROBES, 3)
+        _, fourth, fifth = struct.unpack(">3h", struct.pack(">3H", *words))
+        self._far_probes = {4: fourth, 5: fifth} if any(words) else {}
+        self._far_probes_due_s = self._clock.now() + _FAR_PROBES_INTERVAL_S
 
     def _live(self) -> bytes:
         return struct.pack(f">{_LIVE_WORDS}H", *self._link.read(_LIVE, _LIVE_WORDS))
@@ -123,6 +139,11 @@ class JkBms(ModbusInstrument, Bms):
     def _survey(self, live: bytes) -> None:
         self._soc_percent(live)
         self.soc_step_percent = 100 / _u32(live, _CHARGES + 4)
+        if live[_SENSORS_PRESENT] & 0b11_0000:
+            try:
+                self._read_far_probes()
+            except CommandError:
+                self._notice("it refuses to give temperatures 4 and 5, so only probes 1 and 2 are watched.")
         if (cells := len(_cells_v(live))) > _CELLS_SEEN_IN_CAPTURES:
             self._notice(
                 f"it has {cells} cells, and JK's registers are known from "

@@ -83,16 +83,17 @@ class ModbusMap(ModbusInstrument, Bms):
 
     def read(self) -> BatteryReading:
         poll = self._poll()
-        cells_v = self._reported(poll, self._cells)
+        cells_v, temperatures_c = self._reported(poll, self._cells), self._reported(poll, self._temperatures)
         return BatteryReading(
             voltage_v=self._value(poll, self._voltage),
             current_a=self._value(poll, self._current),
             soc_percent=self._soc_percent(poll),
             cell_min_v=min(cells_v, default=math.nan),
             cell_max_v=max(cells_v, default=math.nan),
-            temperature_c=max(self._reported(poll, self._temperatures), default=math.nan),
+            temperature_c=max(temperatures_c, default=math.nan),
             heartbeat=self._value(poll, self._heartbeat),
             alarms=(*self._raised(poll), *self._raised_coils()),
+            coldest_c=min(temperatures_c, default=math.nan),
         )
 
     def _discover(self) -> None:

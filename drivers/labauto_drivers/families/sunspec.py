@@ -26,7 +26,7 @@ _BATTERY, _BATTERY_SIZE = 802, 64
 _SOC, _CHA_ST, _HB, _STATE, _EVT1, _V, _CELL_V_MAX, _CELL_V_MIN, _A = 11, 16, 18, 22, 26, 34, 37, 40, 44
 _SOC_SF, _V_SF, _CELL_V_SF, _A_SF = 56, 59, 60, 61
 _MODULE, _MODULE_SIZE = 805, 44
-_CELL_TMP_MAX, _TMP_SF = 16, 43
+_CELL_TMP_MAX, _CELL_TMP_MIN, _TMP_SF = 16, 18, 43
 
 _CHARGE_SIGNS = {3: -1, 4: 1}  # ChaSt: discharging, charging
 _STATE_ALARMS = {1: "battery disconnected", 5: "SoC protection", 99: "battery fault"}
@@ -106,12 +106,12 @@ class SunSpec802(ModbusInstrument, Bms):
         self._on_notice, self._sign_is_assumed = connection.on_notice, positive_current is None
         self._contradictions = 0
         self._contradicted_since_s = 0.0
-        self._temperature_c = math.nan
+        self._extremes_c = math.nan, math.nan
         self._temperature_due_s = -math.inf
 
     def read(self) -> BatteryReading:
         with self._link.lock:
-            temperature_c = self._temperature()
+            coldest_c, hottest_c = self._temperatures()
             # All at once, so that values and scale factors belong together.
             words = self._link.read(self._battery, _BATTERY_SIZE)
             current_a = self._sign * _scaled(_signed(words[_A]), words[_A_SF]) + 0.0
@@ -122,9 +122,10 @@ class SunSpec802(ModbusInstrument, Bms):
             soc_percent=_scaled(_unsigned(words[_SOC]), words[_SOC_SF]),
             cell_min_v=_scaled(_unsigned(words[_CELL_V_MIN]), words[_CELL_V_SF]),
             cell_max_v=_scaled(_unsigned(words[_CELL_V_MAX]), words[_CELL_V_SF]),
-            temperature_c=temperature_c,
+            temperature_c=hottest_c,
             heartbeat=_unsigned(words[_HB]),
             alarms=_alarms(words),
+            coldest_c=coldest_c,
         )
 
     def _discover(self) -> None:
@@ -170,15 +171,21 @@ class SunSpec802(ModbusInstrument, Bms):
             yield model, address, size
             address += size
 
-    def _temperature(self) -> float:
-        """The hottest cell of all modules."""
+    def _temperatures(self) -> tuple[float, float]:
+        """The coldest and the hottest cell of all modules."""
         if self._clock.now() >= self._temperature_due_s:
             count = _TMP_SF - _CELL_TMP_MAX + 1
             blocks = [self._link.read(module + _CELL_TMP_MAX, count) for module in self._modules]
-            hottest = (_scaled(_signed(words[0]), words[-1]) for words in blocks)
-            self._temperature_c = max(filter(math.isfinite, hottest), default=math.nan)
+
+            def reported(point: int) -> Iterator[float]:
+                values = (_scaled(_signed(words[point - _CELL_TMP_MAX]), words[-1]) for words in blocks)
+                return filter(math.isfinite, values)
+
+            # A module may lack CellTmpMin, and still be colder than the others.
+            coldest_c = min((*reported(_CELL_TMP_MIN), *reported(_CELL_TMP_MAX)), default=math.nan)
+            self._extremes_c = coldest_c, max(reported(_CELL_TMP_MAX), default=math.nan)
             self._temperature_due_s = self._clock.now() + _TEMPERATURE_INTERVAL_S
-        return self._temperature_c
+        return self._extremes_c
 
     def _check_sign(self, current_a: float, charge_state: int) -> None:
         if self._sign_is_assumed and charge_state == _NO_UINT16:

@@ -6,6 +6,8 @@ from labauto.sim.instruments.modbus import ModbusEmulator
 from labauto.sim.physics.plant import Plant, Sample
 
 _NOISE_V, _NOISE_A, _GAIN_ERROR = 0.005, 0.02, 0.002
+_COLDEST_BELOW_C = 2.0
+"""The pack's one temperature is its hottest cell's. The coldest is taken to be this much cooler."""
 
 
 class Battery(ModbusEmulator):
@@ -35,6 +37,11 @@ class Battery(ModbusEmulator):
         self.warned = {name for name, value, warn_at, _ in conditions if value >= warn_at}
         self.tripped = {name for name, value, _, alarm_at in conditions if value >= alarm_at}
         return True
+
+    def temperatures_c(self, count: int) -> list[float]:
+        """Spread evenly from the hottest cell to the coldest."""
+        step_c = _COLDEST_BELOW_C / max(count - 1, 1)
+        return [self.sample.temperature_c - i * step_c for i in range(count)]
 
     def cells_v(self, count: int) -> list[float]:
         """Spread evenly from the lowest cell to the highest."""

@@ -19,6 +19,7 @@ _SETTINGS, _LIVE, _IDENTITY = 0x1000, 0x1200, 0x1400
 _LIVE_BYTES, _BLOCK_BYTES, _MOST_WORDS, _SLOTS = 0x124, 0x100, 122, 32
 _DEAF_S = 0.02
 _BAD_CRC = 4
+_MOSFET_ABOVE_TENTHS = 50
 _ALARM_BITS = {
     "cell high": 4,
     "charge current": 6,
@@ -73,7 +74,8 @@ class JkBattery(Battery):
         sample, cells, on = self.sample, self._cells, self.plant.battery_connected
         cells_mv = [round(cell_v * 1000) for cell_v in self.cells_v(cells)]
         pack_mv, current_ma = round(sample.battery_v * 1000), round(sample.battery_a * 1000)
-        tenths_c = round(sample.temperature_c * 10)
+        probes = [round(each_c * 10) for each_c in self.temperatures_c(4)]
+        mosfet = probes[0] + _MOSFET_ABOVE_TENTHS
         alarms = sum(1 << bit for name, bit in _ALARM_BITS.items() if name in self.tripped)
         remaining_mah = round(sample.soc_percent / 100 * self._full_mah)
         balancing = 1 if sample.battery_a > 1 else 0  # shares its register with the SoC
@@ -85,11 +87,12 @@ class JkBattery(Battery):
 
         put(0x00, f"{cells}H", *cells_mv)
         put(0x40, "IHHBB", 2**cells - 1, sum(cells_mv) // cells, cells_mv[-1] - cells_mv[0], cells - 1, 0)
-        put(0x8A, "h", tenths_c)
-        put(0x90, "IIihhI", pack_mv, power_mw, current_ma, tenths_c, tenths_c, alarms)
+        put(0x8A, "h", mosfet)
+        put(0x90, "IIihhI", pack_mv, power_mw, current_ma, *probes[:2], alarms)
         put(0xA6, "BBiI", balancing, round(sample.soc_percent), remaining_mah, self._full_mah)
         put(0xB8, "B3xIBB", 100, int(self.uptime_s), on, on)
-        put(0xD0, "B", 0b111)
+        put(0xD0, "B", 0b11_1111)
         put(0xE4, "H", pack_mv // 10 & 0xFFFF)
         put(0xF0, "I", int(self.uptime_s * 10))
+        put(0xF8, "3h", mosfet, *probes[2:])
         return bytes(live)

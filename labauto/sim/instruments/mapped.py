@@ -3,8 +3,8 @@
 Input registers, with the low word first and a positive current that discharges:
 
     0x100  u32  pack, mV            0x108  u8, u8  health and SoC, %     0x10C  u16  seconds
-    0x102  i32  current, 10 mA      0x109  u16     reserved              0x10D  u16  alarms
-    0x104  u32  remaining, 10 mAh   0x10A  2 u16   temperatures, 0.1 K,  0x10E  u16  each of up to 96 cells, mV
+    0x102  i32  current, 10 mA      0x109  3 u16   temperatures, 0.1 K:  0x10D  u16  alarms
+    0x104  u32  remaining, 10 mAh                  coldest, hottest, and 0x10E  u16  each of up to 96 cells, mV
     0x106  u32  full, 10 mAh                       0xFFFF without a sensor
 
 Holding registers 0 to 7 are the serial number. Nothing else can be read, and nothing written.
@@ -43,8 +43,7 @@ class MappedBattery(Battery):
         words = [
             *(round(value) >> shift & 0xFFFF for value in longs for shift in (0, 16)),
             100 << 8 | round(sample.soc_percent),
-            0,
-            round(sample.temperature_c * 10 + 2731.5),
+            *(round(each_c * 10 + 2731.5) for each_c in reversed(self.temperatures_c(2))),
             0xFFFF,
             int(self.uptime_s) & 0xFFFF,
             sum(1 << bit for bit, name in enumerate(_ALARMS) if name in raised),
@@ -71,11 +70,11 @@ def _map(cells: int, whole_percents: bool) -> dict[str, Any]:
         "function": 4,
         "word_order": "low_first",
         "serial": {"address": 0, "count": 8, "function": 3},
-        "readable": [{"address": 0x104, "count": 6}],
+        "readable": [{"address": 0x104, "count": 5}],
         "voltage": {"address": 0x100, "type": "u32", "scale": 0.001},
         "current": {"address": 0x102, "type": "i32", "scale": -0.01},
         **({"soc": {"address": 0x108, "type": "u8_low"}} if whole_percents else charges),
-        "temperatures": [{"address": 0x10A, "count": 2, "scale": 0.1, "offset": -273.15, "missing": 0xFFFF}],
+        "temperatures": [{"address": 0x109, "count": 3, "scale": 0.1, "offset": -273.15, "missing": 0xFFFF}],
         "heartbeat": {"address": 0x10C},
         "alarms": [{"address": 0x10D, "bits": dict(enumerate(_ALARMS))}],
         "cells": [{"address": 0x10E, "count": cells, "scale": 0.001}],

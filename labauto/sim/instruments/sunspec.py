@@ -114,15 +114,20 @@ class SunSpecBattery(Battery):
         words[0:5] = 805, 42 + 4 * cells, 1, 1, cells
         words[10] = _word(self.sample.battery_v, self._volts_sf)
         words[11], words[13], words[15] = self._cell_words()
-        words[16] = words[18] = words[20] = _word(self.sample.temperature_c, _TEMPERATURE_SF)
+        words[16], words[20], words[18] = (
+            _word(each_c, _TEMPERATURE_SF) for each_c in self.temperatures_c(3)
+        )
         words[22:41] = [0] * 16 + [_ABSENT_SIGNED] * 3
         words[41:44] = map(_word, (self._volts_sf, _CELL_SF, _TEMPERATURE_SF))
         return words
 
     def _module_cells(self) -> list[int]:
-        temperature = _word(self.sample.temperature_c, _TEMPERATURE_SF)
-        cells_v = self.cells_v(self.plant.pack.cells)
-        return [word for cell_v in cells_v for word in (_word(cell_v, _CELL_SF), temperature, 0, 0)]
+        count = self.plant.pack.cells
+        return [
+            word
+            for cell_v, cell_c in zip(self.cells_v(count), self.temperatures_c(count), strict=True)
+            for word in (_word(cell_v, _CELL_SF), _word(cell_c, _TEMPERATURE_SF), 0, 0)
+        ]
 
     def _cell_words(self) -> tuple[int, int, int]:
         high_v, low_v = self.sample.cell_max_v, self.sample.cell_min_v

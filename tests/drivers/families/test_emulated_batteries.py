@@ -23,6 +23,7 @@ def test_a_frozen_pack_and_an_open_contactor_raise_alarms(name, sims):
     reading, true = bms.read(), plant.sample()
     assert reading[3:5] == pytest.approx((true.cell_min_v, true.cell_max_v), abs=0.001)
     assert reading.temperature_c == pytest.approx(true.temperature_c, abs=0.2)
+    assert reading.coldest_c == pytest.approx(true.temperature_c - 2, abs=0.2)
     assert {"under-temperature", "too cold to charge", "cold"} & set(reading.alarms)
     assert {"battery disconnected", "discharge switch off", "disconnected"} & set(reading.alarms)
 

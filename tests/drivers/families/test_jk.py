@@ -43,9 +43,9 @@ def reading(changes):
 def test_a_poll_is_one_read_after_the_turnaround():
     wire = board()
     with JkBms(wire.connection()) as bms:
-        *numbers, alarms = bms.read()
+        *numbers, alarms, coldest_c = bms.read()
     assert numbers == pytest.approx([50.923, 0, 100 * 184.041 / 314, 3.180, 3.187, 21.6, 12_232_624])
-    assert (alarms, wire.notices) == ((), [])
+    assert (alarms, coldest_c, wire.notices) == ((), 21.6, [])
     assert bms.identity == ("JK", "JK_PB2A16S20P", "JK_PB2A16S20P#1", "15.41 on hardware 15A")
     assert bms.soc_step_percent == pytest.approx(100 * 0.001 / 314)
     assert wire.sent == [ASK_IDENTITY, ASK_LIVE, ASK_LIVE]
@@ -57,6 +57,30 @@ def test_discharging_balancing_and_absent_sensors():
     assert reading({0xA6: "02"}).soc_percent == pytest.approx(58.612, abs=0.001)
     assert reading({0x9C: "FF9C 0000", 0xD0: "03"}).temperature_c == -10
     assert math.isnan(reading({0xD0: "01"}).temperature_c)
+
+
+ASK_FAR_PROBES = framed("01 03 12F8 0003")
+
+
+@pytest.mark.parametrize(
+    ("present", "reply", "extremes_c", "notices"),
+    [
+        ("07", None, (-1.5, 21.6), 0),
+        ("3F", "01 03 06 0320 FFC4 012C", (-6, 30), 0),  # the MOSFET's 80 °C is no cell's
+        ("1F", "01 03 06 0320 0064 F830", (-1.5, 21.6), 0),
+        ("3B", "01 03 06 0000 0000 0000", (21.6, 21.6), 0),
+        ("3F", "01 83 02", (-1.5, 21.6), 1),
+    ],
+    ids=["two probes", "four", "the fifth absent", "an older board", "refused"],
+)
+def test_the_coldest_and_hottest_of_the_probes_that_are_present(present, reply, extremes_c, notices):
+    wire = board({0x9C: "00D8 FFF1", 0xD0: present})
+    if reply:
+        wire.replies[ASK_FAR_PROBES] = framed(reply)
+    with JkBms(wire.connection()) as bms:
+        found = bms.read()
+    assert ((found.coldest_c, found.temperature_c), len(wire.notices)) == (extremes_c, notices)
+    assert wire.sent.count(ASK_FAR_PROBES) == bool(reply)
 
 
 def test_alarms_leave_out_gps_and_the_password_reminder():

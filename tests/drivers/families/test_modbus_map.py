@@ -78,7 +78,9 @@ def poll(bms, wire):
 
 def test_a_seplos_pack(build):
     bms, wire = build(SEPLOS_PACK, SEPLOS_FRAMES, bytes.fromhex)
-    assert poll(bms, wire)[:6] == pytest.approx((53.25, -1.37, 83.2, 3.327, 3.328, 22.5))
+    reading = poll(bms, wire)
+    assert reading[:6] == pytest.approx((53.25, -1.37, 83.2, 3.327, 3.328, 22.5))
+    assert reading.coldest_c == pytest.approx(21.1)  # and not the 0 °C of the unused slots
     assert wire.sent == list(wire.replies)[:2]
     assert wire.sent_at_s == pytest.approx([0, 0.2, 0.4, 0.6])
     assert (bms.soc_step_percent, bms.current_step_a, bms.poll_interval_s) == pytest.approx(
@@ -90,7 +92,7 @@ def test_a_seplos_system_with_its_low_words_first_and_its_coils(build):
     bms, wire = build(SEPLOS_SYSTEM, SEPLOS_FRAMES, bytes.fromhex)
     reading = poll(bms, wire)
     assert reading[:3] == pytest.approx((53.25, -1.3, 83.2))
-    assert all(map(math.isnan, reading[3:6]))
+    assert all(map(math.isnan, (*reading[3:6], reading.coldest_c)))
     assert reading.alarms == ("discharging", "switch")
     assert wire.sent == list(wire.replies)[2:]
 
@@ -104,6 +106,7 @@ def test_a_pace_is_read_around_the_registers_that_are_not_declared(build):
     bms, wire = build(PACE, frames)
     reading = poll(bms, wire)
     assert reading[:6] == pytest.approx((48, -12.5, 55, 3.19, 3.21, -4))
+    assert reading.coldest_c == pytest.approx(-6)
     assert reading.alarms == ("short circuit",)
     assert wire.sent == list(wire.replies)
 

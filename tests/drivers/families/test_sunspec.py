@@ -80,6 +80,22 @@ def test_the_hottest_module_is_read_now_and_then():
     assert bms.read().temperature_c == 30
 
 
+@pytest.mark.parametrize(
+    ("modules", "coldest_c"),
+    [
+        ([(251, -31, -1), (24, -2, 0)], -3.1),
+        ([(251, 200, -1), (-52, 0x8000, -1)], -5.2),
+        ([(251, -31, 0x8000)], math.nan),
+        ([], math.nan),
+    ],
+    ids=["each its own scale", "no minimum", "no scale", "no module"],
+)
+def test_the_coldest_cell_of_all_modules(modules, coldest_c):
+    models = [model(805, 46, dict(zip((16, 18, 43), points, strict=True))) for points in modules]
+    reading = Device(common(), battery(), *models).driver().read()
+    assert reading.coldest_c == pytest.approx(coldest_c, nan_ok=True)
+
+
 def poll(device, bms, charge_states):
     for state in charge_states:
         device.registers[40_070 + 16] = state

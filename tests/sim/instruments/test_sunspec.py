@@ -34,7 +34,7 @@ def test_readings_follow_the_pack(design, share, state, sign):
     assert words[47] * 10.0 ** words[63] == pytest.approx(sign * 0.4 * design.rated_w, rel=0.04)
     assert (words[11], words[56]) == (round(true.soc_percent * 10), -1)
     module = rig.registers(MODULE, 48)
-    assert module[20] * 10.0 ** module[43] == pytest.approx(true.temperature_c, abs=0.06)
+    assert module[16] * 10.0 ** module[43] == pytest.approx(true.temperature_c, abs=0.06)
     assert module[44] == words[40] == pytest.approx(true.cell_min_v * 1000, abs=2)
 
 
