@@ -20,12 +20,17 @@ from labauto import Run, checks, traces
 from labauto.analysis.judging.result import Result
 from labauto.errors import AbortError, InputError
 from labauto.sim.bench import emulated
-from labauto.sim.faults.timed import KINDS
+from labauto.sim.faults.timed import KINDS, kind_of
 from labauto_drivers import InstrumentError
 
 _ROLES = ("load", "supply", "scope", "bms")
 _BAD_UNITS = ("omega=0.25", "bypass", "bias=2", "current-limit=20", "load-stuck")
 _TRACE = traces.stairs([0, 7000, 7000, 2500, 5000], hold_s=1.5)
+_CHARGING_TRACE = traces.stairs([7000, 7000, 0, 0, 0, 0, 0, 0], hold_s=2.5)
+"""For a cold pack, which ends a run only if it is charged. This charges it until the slowest BMS has told."""
+_FAULTS_S = (0.03, 0.15, 0.5, 1.5, 2.5)
+_OUTAGES_S = (0.15, 1.5, 2.5, 5, 15)
+"""On both sides of the times after which a run gives a link up."""
 _LAST_FAULT_S = 11.0
 """The trace ends no earlier than 12 s into a run."""
 _HANG_S = 120
@@ -58,8 +63,7 @@ def draw(seed: int) -> Scenario:
     random = Random(seed)
     models = {role: random.choice(emulated(role)) for role in _ROLES}
     links = [name for name, kind in KINDS.items() if kind.nature != "event"]
-    # The trace never charges the pack, so a cold one need not stop it.
-    events = [name for name, kind in KINDS.items() if kind.nature == "event" and name != "cold"]
+    events = [name for name, kind in KINDS.items() if kind.nature == "event"]
     kinds = random.choices(links, k=random.choice([1, 1, 2, 3])) + random.sample(
         events, random.random() < 0.3
     )
@@ -70,7 +74,8 @@ def draw(seed: int) -> Scenario:
 def _spell(name: str, random: Random) -> str:
     kind = KINDS[name]
     role = random.choice([role for role in kind.roles if role in _ROLES])
-    value = f"={random.choice([0.03, 0.15, 0.5, 1.5, 2.5])}" if kind.value and kind.nature != "event" else ""
+    times_s = _OUTAGES_S if name == "outage" else _FAULTS_S
+    value = f"={random.choice(times_s)}" if kind.value and kind.nature != "event" else ""
     when = f"{random.uniform(0, _LAST_FAULT_S):.2f}"
     if kind.nature == "passing" and random.random() < 0.5:
         when = f"{random.choice([10, 50] if role == 'scope' else [0.3, 1, 5])}%"
@@ -85,10 +90,11 @@ def play(scenario: Scenario, folder: Path) -> Outcome:
     bench.write_text(_BENCH.format(**scenario.models, soc_drift=soc_drift), encoding="utf-8")
     seed, faults, models = scenario
     run = Run(bench=bench, dry_run=True, out=folder, seed=seed, faults=faults, emulate=models)
+    trace = _CHARGING_TRACE if "cold" in map(kind_of, faults) else _TRACE
     with watching() as sims, redirect_stderr(io.StringIO()) as stderr:
         try:
             with suppress(AbortError, InstrumentError, InputError), run:
-                run.check(checks.standard(run.replay(_TRACE, figures=False)))
+                run.check(checks.standard(run.replay(trace, figures=False)))
         except HangError as error:
             return Outcome(scenario, "hang", [str(error)])
         except Exception:

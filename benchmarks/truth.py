@@ -35,6 +35,9 @@ _COLUMNS = {
 _COLUMNS["scope-1"] = _COLUMNS["grid"] | _COLUMNS["rack"]
 _ROLES = {"grid": "supply", "rack": "load", "battery": "bms", "scope-1": "scope"}
 _OLDEST_READING_S, _SCOPE_SKEW_S = 0.15, 0.1
+_OLDER_S = {"temperature_c": 5.0}
+"""By column: how much longer a driver may keep a value that it reads only now and then."""
+_CHARGING_A, _COLD_UNNOTICED_S = 5.0, 8.0
 
 
 class HangError(BaseException):
@@ -123,11 +126,20 @@ def violations(sim: Watched, result: Result | None, stderr: str, bad_unit: bool)
     history = [*sorted(plant.history), (np.inf, plant.sample())]
     times_s = np.array([time_s for time_s, _ in history]) - sim.origin_s
     truth = np.array([sample for _, sample in history])
+    if result.run.manifest.status == "complete" and _cold_charging_s(times_s, truth) > _COLD_UNNOTICED_S:
+        found.append("a run that charged a cold pack went on to its end")
     for stream, role in _ROLES.items():
         # A frozen reading is well formed, so it is recorded. Its run must not pass.
         if stream in result.run.manifest.streams and (passed or ("frozen", role) not in struck):
             found += _wrong_readings(times_s, truth, result, stream)
     return found
+
+
+def _cold_charging_s(times_s: Floats, truth: Floats) -> float:
+    current_a, temperature_c = (
+        truth[:-2, Sample._fields.index(name)] for name in ("battery_a", "temperature_c")
+    )
+    return float(np.diff(times_s[:-1])[(current_a > _CHARGING_A) & (temperature_c < 0)].sum())
 
 
 def _wrong_readings(times_s: Floats, truth: Floats, result: Result, stream: str) -> Iterator[str]:
@@ -136,14 +148,13 @@ def _wrong_readings(times_s: Floats, truth: Floats, result: Result, stream: str)
         return
     stamps_s = frame["time_s"].to_numpy()
     reach_s = frame["latency_s"].to_numpy() / 2 + 1e-6 if "latency_s" in frame else _SCOPE_SKEW_S
-    first = np.searchsorted(times_s, stamps_s - reach_s - _OLDEST_READING_S)
     stop = np.searchsorted(times_s, stamps_s + reach_s, side="right")
-    # The true values are known only at some moments, so take in one more on each side.
-    edges = np.column_stack([np.maximum(first - 1, 0), np.minimum(stop + 1, len(times_s) - 1)]).ravel()
-    lowest, highest = np.minimum.reduceat(truth, edges)[::2], np.maximum.reduceat(truth, edges)[::2]
     for column, (quantity, tolerance) in _COLUMNS[stream].items():
-        values, index = frame[column].to_numpy(), Sample._fields.index(quantity)
-        low, high = lowest[:, index], highest[:, index]
+        first = np.searchsorted(times_s, stamps_s - reach_s - _OLDEST_READING_S - _OLDER_S.get(column, 0))
+        # The true values are known only at some moments, so take in one more on each side.
+        edges = np.column_stack([np.maximum(first - 1, 0), np.minimum(stop + 1, len(times_s) - 1)]).ravel()
+        values, known = frame[column].to_numpy(), truth[:, Sample._fields.index(quantity)]
+        low, high = np.minimum.reduceat(known, edges)[::2], np.maximum.reduceat(known, edges)[::2]
         for i in np.flatnonzero((values < low - tolerance) | (values > high + tolerance))[:1]:
             true = f"{low[i]:.5g} to {high[i]:.5g}"
             yield f"{stream}: {column} reads {values[i]:.5g} at {stamps_s[i]:.3f} s, not {true}"

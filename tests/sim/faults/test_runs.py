@@ -113,6 +113,11 @@ def test_the_campaign_notices_false_passes(outcome_of, monkeypatch):
     assert found == ["a bad unit passed", "a run with an interlock event passed"]
 
 
+def test_the_campaign_notices_a_cold_pack_that_is_charged(outcome_of, monkeypatch):
+    monkeypatch.setattr(Interlocks, "guard_battery", lambda *arguments: None)
+    assert outcome_of("cold@10.9").violations == ["a run that charged a cold pack went on to its end"]
+
+
 def test_the_campaign_notices_a_run_that_does_not_end(outcome_of, monkeypatch):
     monkeypatch.setattr(truth, "_LONGEST_RUN_S", 0.001)
     assert outcome_of().verdict == "hang"
