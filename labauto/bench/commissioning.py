@@ -1,15 +1,17 @@
 """Checks a bench without energising it."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-from labauto.bench.safety import plausibility
+from labauto.bench.safety import notices, plausibility
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.trace_fitting import rating_problems
 from labauto.errors import AbortError, InputError
-from labauto_drivers import Bms, Instrument, InstrumentError, PowerInstrument
+from labauto_drivers import BatteryReading, Bms, Instrument, InstrumentError, PowerInstrument
 
 _READINGS = 12
 _USUAL_TRACE_HZ = 10
@@ -25,7 +27,7 @@ class Finding(NamedTuple):
 
 def check_bench(bench: Bench) -> list[Finding]:
     """Sends only queries, and goes on after each problem."""
-    findings = []
+    findings = _guardians_notices(bench)
     for role in bench.config.tables:
         try:
             findings += list(_collect(role, _check_role(bench, role)))
@@ -50,6 +52,17 @@ def check_bench(bench: Bench) -> list[Finding]:
         Finding(role, "absent", "warning", why) for role, why in absent.items() if role not in config.tables
     ]
     return findings
+
+
+def _guardians_notices(bench: Bench) -> list[Finding]:
+    """An output that a guardian could not confirm off is a problem until ``labauto safe`` has."""
+    if bench.lives_in_this_process:
+        return []
+    lines = notices.for_bench(address_key(table.address) for table in bench.config.tables.values())
+    return [
+        Finding("bench", "guardian", "problem" if line.startswith("DANGER") else "warning", line)
+        for line in lines
+    ]
 
 
 def _collect(role: str, steps: Iterator[tuple[str, Level, str]]) -> Iterator[Finding]:
@@ -97,7 +110,8 @@ def _check_output(bench: Bench, role: str, instrument: PowerInstrument) -> Itera
         yield (
             "state",
             "problem",
-            f"It is ON, at {reading.voltage_v:.0f} V. Switch it off with `labauto safe`.",
+            f"It is ON, at {reading.voltage_v:.0f} V and {reading.current_a:.1f} A, and was left so. "
+            "Switch it off with `labauto safe`.",
         )
     else:
         yield "state", "ok", f"Off, with {reading.voltage_v:.0f} V at its terminals."
@@ -129,6 +143,18 @@ def _check_output(bench: Bench, role: str, instrument: PowerInstrument) -> Itera
         )
 
 
+def _check_cold(reading: BatteryReading, least_c: float) -> Iterator[tuple[str, Level, str]]:
+    """A pack at rest trips no interlock, however cold."""
+    coldest_c = reading.temperature_c if math.isnan(reading.coldest_c) else reading.coldest_c
+    if coldest_c < least_c:
+        yield (
+            "temperature",
+            "problem",
+            f"The pack is at {coldest_c:.1f} °C, below safety.min_charge_temperature_c = {least_c:g}. "
+            "The buffer charges it whenever the load falls, which ends a run. Let it warm up.",
+        )
+
+
 def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
     config, reading = bench.config, bms.read()
     try:
@@ -142,6 +168,7 @@ def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
             "problem",
             f"The design has a {config.design.battery_v:g} V pack. Correct battery_v, or the driver.",
         )
+    yield from _check_cold(reading, config.safety.min_charge_temperature_c)
     if unseen := blind_spots(reading):
         yield "interlocks", "warning", unseen
     usual_s, longest_s = _latency_s(bench, bms, bms.read)

@@ -134,3 +134,15 @@ def test_check_makes_a_problem_of_a_refusal_and_a_warning_of_a_doubt(read, tmp_p
     finally:
         bench.close()
     assert found == [("problem", "safety.max_bus_v"), ("warning", "safety.max_cell_v")]
+
+
+@pytest.mark.parametrize(
+    ("tables", "remedy"),
+    [
+        ("rated_w = 10", "If kW was meant"),
+        ("[limits]\ngrid_ramp = 1000", "If W/s was meant"),
+        ("[load.accuracy]\ncurrent_gain = 0.5", "The load has a gain accuracy of 50%"),
+    ],
+)
+def test_a_slip_of_the_unit_outside_the_safety_table_is_questioned(read, tables, remedy):
+    assert sum(remedy in doubt for doubt in doubts(read("", tables))) == 1
