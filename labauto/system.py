@@ -1,12 +1,14 @@
 """What differs between operating systems. Light to import, since the guardian needs it ready."""
 
+import _thread
 import contextlib
 import os
 import signal
 import stat
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,9 @@ from labauto.errors import InputError
 
 STATE_VARIABLE = "LABAUTO_STATE_DIR"
 _FIRST_PARENT = os.getppid()
+STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
+NUDGE = signal.SIGABRT if sys.platform == "win32" else signal.SIGURG
+"""Does nothing unless it has a handler."""
 
 
 def private_folder() -> Path:
@@ -37,6 +42,30 @@ def private_folder() -> Path:
     except OSError as error:
         raise InputError(f"{folder}: cannot be used ({error.strerror}). {remedy}") from None
     return folder
+
+
+def nudge_main_thread() -> None:
+    """Have it run the handler of ``NUDGE``. On Windows that waits for the end of a ``time.sleep``."""
+    if sys.platform == "win32":
+        _thread.interrupt_main(NUDGE)
+    else:
+        signal.pthread_kill(threading.main_thread().ident or 0, NUDGE)
+
+
+def signals_held_while_forking(*, in_child: Callable[[], None]) -> None:
+    """In a forked child, ``in_child`` is called before any signal arrives."""
+    if sys.platform == "win32":
+        return
+    masks = threading.local()
+
+    def hold() -> None:
+        masks.before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+
+    def let_through() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, masks.before)
+
+    os.register_at_fork(after_in_child=in_child)
+    os.register_at_fork(before=hold, after_in_parent=let_through, after_in_child=let_through)
 
 
 def start_apart(command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:

@@ -6,16 +6,21 @@ A lane is a generator that does one piece of work and yields the absolute time o
 import gc
 import heapq
 import itertools
+import re
 import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
+
+from labauto.errors import AbortError
 
 Lane = Iterator[float]
 
 _SLICE_S = 0.05
+_MOST_CAUSES = 1000
 _TURN_S = 1e-4
 """How long a lane that is due waits for a busy thread, such as the live view's. Python's default is 5 ms."""
 
@@ -28,12 +33,23 @@ else:
     _seconds = time.perf_counter
 
 
+class StoppedError(AbortError):
+    """A command was refused because the run has stopped. It follows from a cause, and is none itself."""
+
+
+class Cause(NamedTuple):
+    at: float
+    error: BaseException
+
+
 class Clock(ABC):
     virtual: bool
 
     def __init__(self) -> None:
         self.failure: BaseException | None = None
         """Why the run must end: the first error of any lane, or an interruption."""
+        self.failure_was_raised = False
+        self._causes: list[Cause] = []
         self.on_failure: Callable[[], object] = lambda: None
         self.waiting = False
         """The main thread is in ``wait_until``, and will see a failure by itself."""
@@ -63,7 +79,11 @@ class Clock(ABC):
             self._pass_time(deadline)
         finally:
             self._waited, self.waiting = self.now(), False
+        self.raise_failure()
+
+    def raise_failure(self) -> None:
         if self.failure:
+            self.failure_was_raised = True
             raise self.failure
 
     @property
@@ -74,10 +94,23 @@ class Clock(ABC):
     def wait(self, seconds: float) -> None:
         self.wait_until(self.now() + seconds)
 
+    @property
+    def causes(self) -> list[Cause]:
+        """In order. Of those that differ only in their figures, the first."""
+        kinds: dict[str, Cause] = {}
+        for cause in list(self._causes):
+            kinds.setdefault(re.sub(r"[\d.]+| \(.*", "", repr(cause.error)), cause)
+        return list(kinds.values())
+
+    def note(self, error: BaseException) -> None:
+        """End the run, and leave switching off to another. Takes no lock, so a signal's handler may call it."""
+        if not (isinstance(error, StoppedError) and self.failure) and len(self._causes) < _MOST_CAUSES:
+            self._causes.append(Cause(self.now(), error))
+            self.failure = self._causes[0].error
+
     def fail(self, error: BaseException) -> None:
-        if self.failure is None:
-            self.failure = error
-            self.on_failure()
+        self.note(error)
+        self.on_failure()
 
 
 class RealClock(Clock):
@@ -120,8 +153,11 @@ class RealClock(Clock):
                     time.sleep(min(left_s, _SLICE_S))
                 if self._stopped:
                     return
+        except StoppedError:
+            pass
         except Exception as error:
-            self.fail(error)
+            if not self._stopped:
+                self.fail(error)
 
     def _pass_time(self, deadline: float) -> None:
         while not self.failure and (left_s := deadline - self.now()) > 0:
@@ -160,11 +196,13 @@ class VirtualClock(Clock):
                 self._now = when
             try:
                 heapq.heapreplace(due, (next(lane), order, lane))
-            except StopIteration:
+            except (StopIteration, StoppedError):
                 heapq.heappop(due)
             except Exception as error:
-                self.fail(error)
-        if not self.failure:
+                self.note(error)
+        if self.failure:
+            self.on_failure()
+        else:
             self._now = max(self._now, deadline)
 
 

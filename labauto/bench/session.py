@@ -6,22 +6,25 @@ import contextlib
 from collections.abc import Callable
 from pathlib import Path
 
+from labauto.bench import run_record
 from labauto.bench.clock import every
 from labauto.bench.lanes.disk import DiskKeeper
 from labauto.bench.lanes.polling import Polling
 from labauto.bench.lanes.stalls import watch_for_stalls
 from labauto.bench.lanes.status import StatusFeed
-from labauto.bench.safety import power
+from labauto.bench.safety import plausibility, power
+from labauto.bench.safety.ending import Ending, ramp_down_s
+from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.safety.interrupts import Interrupts
 from labauto.bench.safety.outputs import Outputs
-from labauto.bench.safety.shutdown import Shutdown, shout
+from labauto.bench.safety.shutdown import shout
+from labauto.bench.safety.stop_channel import StopListener, run_key
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
-from labauto.errors import AbortError, InputError, describe
-from labauto.records.manifest import InstrumentInfo, Manifest
+from labauto.errors import AbortError, InputError
 from labauto.records.status import Status
-from labauto.records.writer import RunWriter, timestamp
+from labauto.records.writer import RunWriter
 from labauto_drivers import InstrumentError
 
 _SUPERVISE_S = 0.25
@@ -34,23 +37,47 @@ class Session:
         title: str,
         out: Path,
         consent: Callable[[str], bool],
+        stop_requests: StopListener,
         on_status: Callable[[Status], None] | None = None,
     ) -> None:
         self.bench, self.clock, self.sampling = bench, bench.clock, bench.config.sampling
         self._consent = consent
         self._origin = self.clock.now()
-        self.writer = RunWriter(out, _new_manifest(bench, title))
+        self._gate = Gate(bench.config, self.clock)
+        for role in bench.instruments.keys() & {*OUTPUTS, "buffer"}:
+            self._gate.guard(role, bench.instruments[role])
+        self._gate.before_switching_on = self._hear_stops
+        self._interlocks = Interlocks(bench.config, self.clock.now, self._gate.asked_w)
+        self._outputs = Outputs(bench, self._gate, self._interlocks)
+        self.interrupts = Interrupts(self.clock, self._outputs, stop_requests)
+        self.writer = RunWriter(out, run_record.new_manifest(bench, title))
+        with contextlib.suppress(InputError):  # a real bench has been refused for this already
+            stop_requests.listen_to([run_key(self.writer.folder)])
         self.disk = DiskKeeper(bench, self.writer, self._origin)
         self.status_feed = StatusFeed(self.writer.folder, self.writer.manifest, self.clock, on_status)
-        self.interrupts = Interrupts(self.clock)
-        self._interlocks = Interlocks(bench.config, self.clock.now)
-        self._outputs = Outputs(bench, self._interlocks)
-        self.energised = False
-        self.power_w = 0.0
-        """The load's last setpoint."""
         self.trickle_room_w = 0.0
         """What the SoC controller may add to the supply's load."""
         self.polling: Polling | None = None
+        self.after_abort: Callable[[], None] | None = None
+        """Called once the bench is off, while the instruments are still connected."""
+        self._refusal: str | None = None
+        self._failed_by_itself: BaseException | None = None
+
+    @property
+    def energised(self) -> bool:
+        return self._outputs.energised
+
+    @property
+    def stopped_s(self) -> float:
+        """When the run was stopped, or else now."""
+        causes = self.clock.causes
+        return causes[0].at - self._origin if causes else self.time_s
+
+    @property
+    def stopped_by(self) -> str | None:
+        """Why only a person may energise this bench again. An error of the plan's own is no such cause."""
+        stops = (cause.error for cause in self.clock.causes if cause.error is not self._failed_by_itself)
+        return next(map(run_record.reason, stops), self._refusal)
 
     @property
     def time_s(self) -> float:
@@ -71,13 +98,14 @@ class Session:
 
     def power_up(self) -> Polling:
         """Protections, then the supply's ramp, then the load at zero. Does nothing the second time."""
-        if self.polling and not self.clock.failure:
+        self.clock.raise_failure()
+        if self.polling:
             return self.polling
-        if self.clock.failure:
-            raise self.clock.failure
         self._refuse_if_unfit()
-        self.energised = True
-        self.clock.on_failure = self._outputs.switch_off
+        self.interrupts.hear_requests()
+        self.clock.raise_failure()
+        self.clock.on_failure = self._cut
+        self._outputs.energised = True
         try:
             return self._energise()
         except Exception as error:
@@ -87,8 +115,14 @@ class Session:
     def _refuse_if_unfit(self) -> None:
         bench, design = self.bench, self.bench.config.design
         if problems := power.readiness_problems(bench):
+            self._refusal = problems[0]
             raise InputError("\n".join(f"{bench.origin}: {problem}" for problem in problems))
-        question = f"Energise {bench.origin} at {design.bus_v:g} V and up to {design.rated_w:g} W?"
+        doubts = plausibility.doubts(bench.config)
+        for doubt in (*bench.config.overdue_calibrations(), *doubts):
+            self.warn(doubt)
+        question = "\n".join(
+            [*doubts, f"Energise {bench.origin} at {design.bus_v:g} V and up to {design.rated_w:g} W?"]
+        )
         if bench.needs_consent and not self._consent(question):
             raise InputError(
                 f"{bench.origin}: these instruments are not simulated, and energising them was not confirmed. "
@@ -103,7 +137,7 @@ class Session:
             clock.start("supervisor", every(clock, lambda: _SUPERVISE_S, self._supervise))
             clock.start("stalls", watch_for_stalls(clock, self._origin, self.writer))
         self.polling = polling = Polling(
-            bench, self.writer, self._origin, lambda: self.sampling, self._interlocks
+            bench, self.writer, self._origin, lambda: self.sampling, self._gate, self._interlocks
         )
         self.disk.start()
         self.status_feed.follow(polling)
@@ -112,8 +146,6 @@ class Session:
         self._switch_on("load")
         if polling.battery is None or polling.battery.latest:
             self._warn_if(blind_spots(polling.battery.latest if polling.battery else None))
-        for doubt in (*bench.config.overdue_calibrations(), *bench.config.likely_slips()):
-            self.warn(doubt)
         return polling
 
     def _warn_if(self, message: str | None) -> None:
@@ -128,12 +160,26 @@ class Session:
         """For a change of the load's mode. The block must leave the load on."""
         return self._outputs.switching("load")
 
+    def _hear_stops(self) -> None:
+        self.interrupts.hear_requests()
+        self._outputs.show_life()
+
+    def _cut(self) -> None:
+        """The cause is stored at once, since a plan that hangs may never get to its end."""
+        if self._outputs.shutdown is not None:
+            return
+        self._outputs.cut()
+        manifest = self.writer.manifest
+        if (shutdown := self._outputs.shutdown) and not self.interrupts.shutting_down:
+            self.status_feed.leave_bench("stopped")
+            run_record.enter_causes(manifest, self.clock.causes, self._origin)
+            run_record.enter_shutdown(manifest, shutdown)
+            with contextlib.suppress(OSError):
+                self.writer.save_manifest()
+
     def _supervise(self) -> None:
         """In real time a lane or the plan can hang without raising anything."""
-        if self.clock.failure and self._outputs.shutdown is None and not self.interrupts.shutting_down:
-            self._outputs.switch_off()  # the plan has swallowed an interruption
-        self._outputs.show_life()
-        if self.polling and not self.interrupts.shutting_down:
+        if self.polling and not (self.clock.failure or self._outputs.is_cut):
             self.polling.guard_staleness()
             if self.clock.unattended_s > (most_s := self.bench.config.safety.max_idle_s):
                 raise AbortError(f"the plan has not driven the bench for safety.max_idle_s = {most_s:g} s")
@@ -145,22 +191,31 @@ class Session:
             self.clock.wait(0.1)
 
     def set_power(self, power_w: float) -> None:
-        self.power_up().player.set_now(power_w)
-        self.power_w = power_w
+        player = self.power_up().player
+        try:
+            player.set_now(power_w)
+        except AbortError as error:  # an interlock, which holds even if the plan catches it
+            self.clock.fail(error)
+            raise
 
     def settle_at(self, power_w: float) -> None:
         """Step the load, and wait until the buffer has absorbed the step."""
         unsettled_w = self.power_up().unsettled_w
-        duration_s = power.settle_s(self.bench, abs(power_w - self.power_w) + unsettled_w)
+        duration_s = power.settle_s(self.bench, abs(power_w - self._gate.power_w) + unsettled_w)
         self.enter_phase("settling", duration_s)
         self.set_power(power_w)
         self.clock.wait(duration_s)
 
     def finish(self, error: BaseException | None) -> None:
-        """Switch off, disconnect, and close the record as complete or aborted."""
+        """End gently unless something went wrong, switch off, and close the record as complete or aborted."""
         self.interrupts.shutting_down = True
-        ended_s, error = self.time_s, self.clock.failure or error
-        self.clock.on_failure = lambda: None
+        if error is not None:
+            self._failed_by_itself = None if _is_a_stop(error, self.clock.failure) else error
+            self.clock.note(error)
+        try:
+            self._wind_down()
+        except BaseException as late:
+            self.clock.note(late)
         try:
             if self.polling:
                 self.polling.player.stop()
@@ -168,65 +223,42 @@ class Session:
             shutdown = self._outputs.switch_off() if self.energised else None
             dangers = shout(shutdown, self._outputs.specs) if shutdown else []
             self.clock.stop()
-            with contextlib.suppress(InstrumentError):
-                if error and self.energised and self.bench.scope:
-                    self.bench.scope.stop()
+            if self.clock.failure:
+                self._keep_what_was_recorded(bench_is_off=not dangers)
         finally:
-            self.bench.disconnect()
-            self._outputs.release_guardian()
-        self._close_record(error, ended_s, shutdown, dangers)
+            self._outputs.hand_over()
+        run_record.enter_causes(self.writer.manifest, self.clock.causes, self._origin)
+        run_record.close_record(self.writer, self.disk, self.time_s, shutdown, dangers)
 
-    def _close_record(
-        self, error: BaseException | None, ended_s: float, shutdown: Shutdown | None, dangers: list[str]
-    ) -> None:
-        writer, manifest = self.writer, self.writer.manifest
-        writer.free_reserve()
-        manifest.duration_s = self.time_s
-        manifest.abort_reason = _reason(error) if error else next(iter(dangers), None)
-        if error:
-            manifest.cut_recordings(ended_s)
-        if shutdown:
-            manifest.remaining_bus_v, manifest.not_confirmed_off = (
-                shutdown.remaining_v,
-                list(shutdown.not_confirmed),
-            )
-            manifest.warnings += [*dangers, *shutdown.notes]
+    def _wind_down(self) -> None:
+        polling, gate = self.polling, self._gate
+        if self.clock.failure or not polling or polling.player.playing:
+            return
+        if gate.on != set(OUTPUTS) or gate.waveform_since is not None:
+            return
+        ending = Ending(self.bench, gate, self._interlocks, self.set_power, polling.latest)
         try:
-            self.disk.write_out()
-            writer.close_streams()
-            for role in (role for role in OUTPUTS if shutdown and role not in shutdown.not_confirmed):
-                writer.event(self.time_s, "output", f"{role} off")
-        except OSError as failure:
-            manifest.abort_reason = manifest.abort_reason or _reason(failure)
-        manifest.status = "aborted" if manifest.abort_reason else "complete"
-        manifest.take_guardians_word(writer.folder)
-        with contextlib.suppress(OSError):  # without an ending, the run opens as aborted
-            writer.close()
-            writer.event(self.time_s, manifest.status, manifest.abort_reason or "the run is complete")
+            share = gate.power_w / self.bench.config.design.rated_w
+            self.enter_phase("ramping down", share * ramp_down_s(self.bench))
+            ending.ramp_down()
+            self.enter_phase("draining the filter")
+            ending.drain()
+        except InstrumentError as error:
+            if error is self.clock.failure:
+                raise
+            self.warn(f"The ending was cut short: {error}")
+
+    def _keep_what_was_recorded(self, *, bench_is_off: bool) -> None:
+        self.writer.manifest.cut_recordings(self.stopped_s)
+        # With an output that may be on, the guardian must not be kept waiting.
+        if self.after_abort and bench_is_off:
+            self.interrupts.impatient = False
+            with contextlib.suppress(OSError):  # the disk may be the cause
+                self.after_abort()
+        with contextlib.suppress(InstrumentError):
+            if self.energised and self.bench.scope:
+                self.bench.scope.stop()
 
 
-def _reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, InstrumentError) else describe(error)
-
-
-def _new_manifest(bench: Bench, title: str) -> Manifest:
-    config = bench.config
-    return Manifest(
-        title=title,
-        started=timestamp(),
-        simulated=bench.simulated,
-        seed=bench.seed,
-        faults=list(bench.faults),
-        design=config.design,
-        limits=config.limits,
-        settings={
-            "bench": config.model_dump(exclude={"design", "limits"}),
-            "virtual_time": bench.clock.virtual,
-        },
-        instruments={
-            role: InstrumentInfo(
-                driver=table.driver, address=table.address, **bench.instruments[role].identity._asdict()
-            )
-            for role, table in config.tables.items()
-        },
-    )
+def _is_a_stop(error: BaseException, failure: BaseException | None) -> bool:
+    return error is failure or isinstance(error, KeyboardInterrupt)

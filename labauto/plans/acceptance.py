@@ -52,7 +52,7 @@ class TestRun:
         result = getattr(self.run, "result", None)
         unsafe = result is not None and result.run.manifest.not_confirmed_off
         danger = bus_state(*result.bench_after) if result is not None and unsafe else None
-        return getattr(self.run, "_stopped_by", None) or danger
+        return self.run._stopped_by or danger
 
     @staticmethod
     def explains(error: BaseException) -> bool:
@@ -137,7 +137,7 @@ class Acceptance:
         self._stopped_by = (
             self._stopped_by
             or (self._latest.stopped_by if self._latest else None)
-            or (self._listener.heard() if self._listener else None)
+            or self._listener.heard()
             or ("energising the bench was not confirmed" if self._answer is False else None)
         )
         return self._stopped_by

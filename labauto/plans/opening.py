@@ -56,11 +56,10 @@ class BenchChoice:
     def lacks(self, role: str) -> bool:
         return self._config is not None and role not in self._config.tables
 
-    def listen_for_stops(self) -> StopListener | None:
-        """None for a simulated bench, which no other process can name."""
-        if not (self.is_real and self._config):
-            return None
-        return StopListener(address_key(table.address) for table in (self._config.load, self._config.supply))
+    def listen_for_stops(self) -> StopListener:
+        """A simulated bench has no address by which another process could name it."""
+        tables = (self._config.load, self._config.supply) if self.is_real and self._config else ()
+        return StopListener(address_key(table.address) for table in tables)
 
     def open(self, *, wire_log: bool = False) -> Bench:
         if self.is_real and self._config:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from os import PathLike
@@ -18,6 +19,7 @@ from labauto.analysis.numerics.estimate import Estimate
 from labauto.bench.actions.acquisition import Trigger
 from labauto.bench.actions.capture import capture
 from labauto.bench.actions.replay import replay
+from labauto.bench.safety.arrival import take_over
 from labauto.bench.session import Session
 from labauto.bench.setup.config import ROLES, Sampling
 from labauto.bench.setup.trace_fitting import fit_to_bench
@@ -66,16 +68,18 @@ class Run:
             bench, dry_run=dry_run, seed=seed, faults=faults, realtime=realtime, emulate=emulate
         )
         self._wire_log = wire_log
-        self._title, self._out, self._on_status = title, Path(out), on_status
+        self._title, self._out, self._on_status = title, Path(out).absolute(), on_status
         self._consent = yes if callable(yes) else lambda question: bool(yes)
         self._parameters = {name: str(value) for name, value in (parameters or {}).items()}
         self._open_session: Session | None = None
+        self._stopped_by: str | None = None
 
     def __enter__(self) -> Self:
+        stop_requests, self._pid = self._choice.listen_for_stops(), os.getpid()
         bench = self._choice.open(wire_log=self._wire_log)
         try:
-            bench.connect_all()
-            session = Session(bench, self._title, self._out, self._consent, self._on_status)
+            take_over(bench)
+            session = Session(bench, self._title, self._out, self._consent, stop_requests, self._on_status)
         except BaseException:
             bench.close()
             raise
@@ -88,7 +92,9 @@ class Run:
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         session = self._session
-        session.interrupts.shutting_down, failure = True, session.clock.failure
+        session.interrupts.shutting_down = True
+        if os.getpid() != self._pid:  # a forked child on its way out
+            return
         try:
             try:
                 session.finish(error)
@@ -104,8 +110,9 @@ class Run:
         finally:
             session.status_feed.close()
             session.interrupts.restore()
-        if error is None and failure:
-            raise failure
+            self._stopped_by = session.stopped_by
+        if error is None:  # also a stop that came during the report must end the script
+            session.clock.raise_failure()
 
     @property
     def _session(self) -> Session:

@@ -104,6 +104,10 @@ class Manifest(_Entry):
     """ISO 8601 with zone. Stream times count from here on a monotonic clock."""
     status: Literal["running", "complete", "aborted"] = "running"
     abort_reason: str | None = None
+    """The first cause."""
+    stopped_s: float | None = None
+    """When that came."""
+    later_causes: list[str] = []
     duration_s: float | None = None
     simulated: bool
     seed: int | None = None
@@ -125,12 +129,22 @@ class Manifest(_Entry):
     remaining_bus_v: float | None = None
     not_confirmed_off: list[str] = []
 
+    def add_cause(self, cause: str) -> None:
+        if self.abort_reason is None:
+            self.abort_reason = cause
+        elif cause not in (self.abort_reason, *self.later_causes):
+            self.later_causes.append(cause)
+
     def take_guardians_word(self, folder: Path) -> None:
-        """If the guardian has acted, it knows best what became of the run and of the bench."""
-        with contextlib.suppress(OSError, ValueError, KeyError):
+        """If the guardian has acted, it knows best what became of the bench."""
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             word = json.loads((folder / GUARDIAN_FILE).read_text(encoding="utf-8"))
-            own = self.abort_reason if self.not_confirmed_off else None
-            self.status, self.abort_reason = "aborted", "; ".join(filter(None, [own, word["message"]]))
+            message, own = word["message"], [self.abort_reason or "", *self.later_causes]
+            came_first = self.stopped_s is not None and self.stopped_s >= word.get("time_s", 0)
+            # What the run heard from the guardian, the guardian says better.
+            own = [cause for cause in own if not message.startswith(cause.partition(";")[0])]
+            self.status = "aborted"
+            self.abort_reason, *self.later_causes = [message, *own] if came_first else [*own, message]
             if self.remaining_bus_v is None or self.not_confirmed_off:
                 self.remaining_bus_v, self.not_confirmed_off = (
                     word["remaining_bus_v"],

@@ -102,10 +102,12 @@ def _recover(folder: Path, manifest: Manifest) -> None:
         if len(batch["time_s"])
     ]
     manifest.status = "aborted"
-    manifest.abort_reason = "the run has no ending: its process was killed, or is still going"
     manifest.duration_s = max(ends_s, default=0.0)
-    manifest.cut_recordings(manifest.duration_s)
+    manifest.cut_recordings(min(manifest.duration_s, manifest.stopped_s or manifest.duration_s))
+    causes = (manifest.abort_reason, *manifest.later_causes)
     manifest.take_guardians_word(folder)
+    if causes == (manifest.abort_reason, *manifest.later_causes):
+        manifest.add_cause("the run has no ending: its process was killed, or is still going")
 
 
 def seems_running(folder: Path, manifest: Manifest) -> bool:

@@ -49,7 +49,11 @@ class Result:
     def reasons(self) -> list[str]:
         """Why the run is aborted or inconclusive, each said once."""
         if self.verdict == "aborted":
-            return [f"Aborted: {self.run.manifest.abort_reason}"]
+            manifest = self.run.manifest
+            return [
+                f"Aborted: {manifest.abort_reason}",
+                *(f"Later: {each}" for each in manifest.later_causes),
+            ]
         made = [check for check in self.checks.values() if not check.not_made]
         reasons = list(self.problems) if made else ["No check was made, so nothing passed."]
         for check in made:
@@ -90,6 +94,7 @@ class Result:
             "not_made": {name: check.not_made for name, check in self.checks.items() if check.not_made},
             "measurements": {name: value.model_dump() for name, value in manifest.measurements.items()},
             "reasons": self.reasons,
+            "later_causes": manifest.later_causes,
             "warnings": self.warnings,
             "remaining_bus_v": manifest.remaining_bus_v,
             "not_confirmed_off": manifest.not_confirmed_off,

@@ -96,7 +96,7 @@ class Acquisition:
         self, trigger_s: float, until_s: float = np.inf, *, before_each: Callable[[], None] = lambda: None
     ) -> tuple[Columns, StreamInfo]:
         """The record, with the trigger placed at ``trigger_s``. ``before_each`` channel may raise, to give up."""
-        waveforms = {}
+        waveforms: dict[int, Waveform] = {}
         for probe in self._probes.values():
             before_each()
             waveforms |= self._scope.fetch([probe.channel])

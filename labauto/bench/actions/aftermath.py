@@ -36,7 +36,7 @@ def fetched_after_abort(session: Session, fetch: Callable[[float], None]) -> Ite
         yield
     except BaseException as error:
         if session.clock.failure or isinstance(error, AbortError | InstrumentError | KeyboardInterrupt):
-            session.after_abort = partial(_fetch_or_warn, session, fetch, session.time_s)
+            session.after_abort = partial(_fetch_or_warn, session, fetch, session.stopped_s)
         raise
 
 

@@ -53,7 +53,6 @@ class _Streamed:
         session.wait_until(end_s + PAUSE_S)
         while session.power_up().player.playing:
             session.clock.wait(PAUSE_S)
-        session.power_w = float(self._trace.power_w[-1])
 
 
 class _FromMemory:
@@ -72,7 +71,7 @@ class _FromMemory:
         session.enter_phase("storing the trace in the load")
         with session.load_may_be_off():
             load.store_waveform((power_w / session.bench.config.design.bus_v).tolist(), step_s)
-            self._switch_on()
+            self._load.switch_on()
 
     def start(self) -> float:
         session = self._session
@@ -88,13 +87,7 @@ class _FromMemory:
         with session.load_may_be_off():
             self._load.leave_waveform()
             session.set_power(float(self._trace.power_w[-1]))
-            self._switch_on()
-
-    def _switch_on(self) -> None:
-        # A shut-down does not wait for a slow upload, and must not be undone after it.
-        if failure := self._session.clock.failure:
-            raise failure
-        self._load.switch_on()
+            self._load.switch_on()
 
     def _log_commands(self) -> None:
         """Each point only once it is due, so that an aborted run claims no more than was played."""

@@ -1,22 +1,25 @@
 """Runs the SoC controller in a lane of its own."""
 
 import math
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from labauto.bench.clock import Lane
+from labauto.bench.safety.power import despite_link_errors
 from labauto.bench.session import Session
 from labauto.control.controller import SocController
 from labauto.control.estimator import SocEstimator
-from labauto.errors import InputError
+from labauto.errors import AbortError, InputError
 from labauto.records.manifest import StreamInfo
 from labauto.records.streams import StreamWriter
-from labauto_drivers import BatteryReading, Buffer, LinkError, PowerReading
+from labauto_drivers import BatteryReading, Buffer, InstrumentError, LinkError, PowerReading
 
 
 @contextmanager
 def holding_soc(session: Session, setpoint_percent: float | None, shift_points: float) -> Iterator[None]:
-    """Energises nothing by itself. On a normal exit the command slews to zero; on an abort the session zeroes it."""
+    """Energises nothing by itself. On a normal exit the command slews to zero; on any other it drops to zero."""
     bench, config = session.bench, session.bench.config
     if not (bench.buffer and bench.bms):
         raise InputError(
@@ -38,16 +41,18 @@ def holding_soc(session: Session, setpoint_percent: float | None, shift_points: 
     session.trickle_room_w = config.max_trickle_w
     lane = _TrickleLane(session, bench.buffer, estimator, controller)
     session.clock.start("buffer", lane.work())
-    yield
-    controller.releasing = True
-    if session.energised:
-        duration_s = abs(controller.command_w) / controller.largest_step_w * controller.period_s
-        session.enter_phase("releasing the trickle command", duration_s)
-        deadline_s = session.time_s + 2 * duration_s + 10
-        while not lane.done and session.time_s < deadline_s:
-            session.clock.wait(controller.period_s)
-    if lane.done or not session.energised:
-        session.trickle_room_w = 0.0
+    try:
+        yield
+        controller.releasing = True
+        if session.energised:
+            duration_s = abs(controller.command_w) / controller.largest_step_w * controller.period_s
+            session.enter_phase("releasing the trickle command", duration_s)
+            deadline_s = session.time_s + 2 * duration_s + 10
+            while not lane.done and session.time_s < deadline_s:
+                session.clock.wait(controller.period_s)
+    finally:
+        controller.releasing, session.trickle_room_w = True, 0.0
+        lane.drop()
 
 
 class _TrickleLane:
@@ -60,7 +65,24 @@ class _TrickleLane:
             estimator,
             controller,
         )
+        self._sending = threading.Lock()
+        self._stream: StreamWriter | None = None
         self.done = False
+
+    def drop(self) -> None:
+        """Zero the command now. If that is not confirmed, the run must end, and with it the power."""
+        session = self._session
+        with self._sending:
+            was_done, self.done = self.done, True
+            if was_done or not session.energised or session.clock.failure:  # the cut zeroes it
+                return
+            try:
+                despite_link_errors(partial(self._buffer.set_trickle, 0.0))
+            except InstrumentError as error:
+                session.clock.fail(AbortError(f"the trickle command could not be zeroed: {error}"))
+            else:
+                if self._stream and not session.interrupts.shutting_down:
+                    self._stream.append((session.time_s, 0.0))
 
     def work(self) -> Lane:
         session, controller, clock = self._session, self._controller, self._session.clock
@@ -71,16 +93,17 @@ class _TrickleLane:
         battery, rack = session.polling.battery, session.polling.rack
         battery.listeners.append(self._hear_battery)
         rack.listeners.append(self._hear_rack)
-        stream = session.writer.open_stream("trickle", ["time_s", "trickle_w"], StreamInfo())
+        stream = self._stream = session.writer.open_stream("trickle", ["time_s", "trickle_w"], StreamInfo())
         sent_w = math.nan
         while not (controller.releasing and sent_w == 0):
-            if clock.failure or session.interrupts.shutting_down:
-                return  # the shut-down zeroes the command
-            sent_w = self._send(stream, sent_w)
+            with self._sending:
+                if self.done or clock.failure or session.interrupts.shutting_down:
+                    break
+                sent_w = self._send(stream, sent_w)
             yield clock.now() + controller.period_s
         battery.listeners.remove(self._hear_battery)
         rack.listeners.remove(self._hear_rack)
-        self.done = True
+        self.done |= sent_w == 0
 
     def _send(self, stream: StreamWriter, sent_w: float) -> float:
         """Returns what the unit holds, or NaN if that is not known."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from labauto.bench.clock import Clock, Lane, next_deadline
 from labauto.bench.lanes.sampling import Sampler
-from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.safety.gate import Gate
 from labauto.records.streams import StreamWriter
 from labauto.traces import Trace
 from labauto_drivers import LinkError, Load, PowerReading
@@ -28,12 +28,12 @@ class Player:
         sampler: Sampler[PowerReading],
         commands: StreamWriter,
         poll_period_s: Callable[[], float],
-        interlocks: Interlocks,
+        gate: Gate,
     ) -> None:
         self._clock, self._origin, self._load, self._sampler = clock, origin, load, sampler
         self._commands, self._poll_period_s = commands, poll_period_s
         self._queued: list[Iterator[Setpoint]] = []
-        self._interlocks = interlocks
+        self._gate = gate
         self._in_doubt_since: float | None = None
         """The deadline of the oldest setpoint that a failed link may have lost."""
         self._unconfirmed_since: float | None = None
@@ -88,11 +88,10 @@ class Player:
             if self._in_doubt_since is None:
                 self._note_outcome(self._sampler.take(self._load.read))
             else:
-                self._send(self._interlocks.asked_w, moment, self._in_doubt_since, polling=True)
+                self._send(self._gate.power_w, moment, self._in_doubt_since, polling=True)
 
     def _send(self, power_w: float, moment: float, deadline: float, *, polling: bool) -> None:
         """A setpoint is safe to repeat: it switches nothing on."""
-        self._interlocks.asked_w = power_w
         if self._in_doubt_since is not None:
             deadline, polling = min(deadline, self._in_doubt_since), True
         if self._unconfirmed_since is None:

@@ -7,6 +7,7 @@ from typing import Any
 from labauto.bench.clock import every
 from labauto.bench.lanes.player import Player
 from labauto.bench.lanes.sampling import Sampler, open_battery_stream, open_power_stream
+from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.setup.config import Sampling
 from labauto.bench.setup.instruments import Bench
@@ -24,6 +25,7 @@ class Polling:
         writer: RunWriter,
         origin: float,
         rates: Callable[[], Sampling],
+        gate: Gate,
         interlocks: Interlocks,
     ) -> None:
         config, clock, bus_v = bench.config, bench.clock, bench.config.design.bus_v
@@ -40,7 +42,7 @@ class Polling:
         )
         self.battery: Sampler[BatteryReading] | None = None
         self.player = Player(
-            clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz, interlocks
+            clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz, gate
         )
         clock.start("load", self.player.lane())
         clock.start(
@@ -57,6 +59,11 @@ class Polling:
     @property
     def samplers(self) -> list[Sampler[Any]]:
         return [self.rack, self.grid, self.battery] if self.battery else [self.rack, self.grid]
+
+    def latest(self, role: str) -> PowerReading | None:
+        """None if it is too old to act on."""
+        sampler = self.rack if role == "load" else self.grid
+        return None if sampler.overdue else sampler.latest
 
     def guard_staleness(self) -> None:
         for sampler in self.samplers:

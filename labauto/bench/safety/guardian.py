@@ -114,14 +114,10 @@ def _orders(bench: Bench, folder: Path, time_s: float) -> dict[str, Any]:
     return {
         "specs": specs_of(bench.config.tables),
         "identities": {role: bench.instruments[role].identity for role in OUTPUTS},
-        "locks": sorted(_locked(bench)),
+        "locks": sorted(bench.locked),
         "emulated": emulated,
         "patience_s": bench.config.safety.guardian_s or (EMULATED_PATIENCE_S if emulated else PATIENCE_S),
         "pid": os.getpid(),
         "folder": str(folder.resolve()),
         "origin_epoch_s": time.time() - time_s,
     }
-
-
-def _locked(bench: Bench) -> set[str]:
-    return set(vars(bench).get("locked") or vars(bench).get("_locked", ()))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+from labauto.bench.safety import plausibility
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.trace_fitting import rating_problems
@@ -21,10 +22,12 @@ _T = TypeVar("_T")
 
 def readiness_problems(bench: Bench) -> list[str]:
     """Why this bench must not be energised now."""
-    problems = rating_problems(bench, 0.0)
+    problems = [*plausibility.refusals(bench.config), *rating_problems(bench, 0.0)]
     if bench.bms:
         try:
-            Interlocks(bench.config, bench.clock.now).guard_battery(_despite_link_errors(bench.bms.read))
+            reading = despite_link_errors(bench.bms.read)
+            # Any fall in the rack's power charges the pack.
+            Interlocks(bench.config, bench.clock.now).guard_battery(reading, will_charge=True)
         except (AbortError, InstrumentError) as error:
             problems.append(f"{error}. Clear the cause before a run.")
     return problems
@@ -55,21 +58,21 @@ def ramp_supply(bench: Bench) -> None:
     """The filter's capacitor would draw hundreds of amperes from a step."""
     bus_v, steps, start = bench.config.design.bus_v, round(ramp_up_s(bench) / _RAMP_STEP_S), bench.clock.now()
     for step in range(1, steps + 1):
-        _despite_link_errors(partial(bench.supply.set_voltage, bus_v * step / steps))
+        despite_link_errors(partial(bench.supply.set_voltage, bus_v * step / steps))
         # After a stall, go on from here: catching up would be a step.
         start = max(start + _RAMP_STEP_S, bench.clock.now() + _RAMP_STEP_S / 2)
         bench.clock.wait_until(start)
     bench.clock.wait(0.5)
-    _despite_link_errors(partial(bench.supply.set_voltage, bus_v))  # a write can be lost without an error
+    despite_link_errors(partial(bench.supply.set_voltage, bus_v))  # a write can be lost without an error
     bench.clock.wait(0.5)
     for role, instrument in (("supply", bench.supply), ("load", bench.load)):
-        if abs((measured_v := _despite_link_errors(instrument.read).voltage_v) - bus_v) > 0.1 * bus_v:
+        if abs((measured_v := despite_link_errors(instrument.read).voltage_v) - bus_v) > 0.1 * bus_v:
             raise AbortError(
                 f"the {role} sees {measured_v:.0f} V after the ramp to {bus_v:.0f} V. Check the wiring and the unit."
             )
 
 
-def _despite_link_errors(exchange: Callable[[], _T]) -> _T:
+def despite_link_errors(exchange: Callable[[], _T]) -> _T:
     """Only for what is safe to repeat."""
     for _ in range(_ATTEMPTS - 1):
         with contextlib.suppress(LinkError):

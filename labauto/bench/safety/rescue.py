@@ -1,13 +1,21 @@
 """Switches a bench off from outside any run."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
+from labauto.bench.safety import notices
 from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
+from labauto.bench.safety.stop_channel import StopRequest
 from labauto.bench.setup.bench_file import read_toml
 from labauto.bench.setup.config import BufferTable, InstrumentTable, MeterTable
-from labauto.bench.setup.connections import OUTPUTS
+from labauto.bench.setup.connections import OUTPUTS, key_of
 from labauto.bench.setup.instruments import specs_of
+from labauto.bench.setup.lock import login
+from labauto.errors import InputError
+
+_RUNS_TURN_S = 1.0
+_SECOND_LOOK_S = 1.0
 
 
 def rescue(path: Path) -> Shutdown:
@@ -16,7 +24,7 @@ def rescue(path: Path) -> Shutdown:
     for role in (*OUTPUTS, "buffer"):
         if isinstance(table := document.get(role), dict):
             specs[role] = _spec(role, table)
-    shutdown = switch_off_afresh(specs)
+    shutdown = _switch_off(specs)
     for role in OUTPUTS:
         if role not in specs:
             specs[role] = {"driver": "no driver", "address": "no address"}
@@ -24,6 +32,20 @@ def rescue(path: Path) -> Shutdown:
         elif ".example" in specs[role]["address"] and role in shutdown.not_confirmed:
             shutdown.notes.append(f"{path}: the {role}'s address is only a sample. Put in the real one.")
     shout(shutdown, specs)
+    return shutdown
+
+
+def _switch_off(specs: dict[str, dict[str, Any]]) -> Shutdown:
+    """A run that holds the bench is asked first: it may have an instrument's only connection."""
+    keys = {role: key_of(specs[role]) for role in OUTPUTS if role in specs}
+    request = None
+    with contextlib.suppress(OSError, InputError):
+        request = StopRequest(keys.values(), f"stopped by `labauto safe` ({login()})")
+    by_run = request.outcome(_RUNS_TURN_S) if request else None
+    confirmed = by_run is not None and not by_run.not_confirmed
+    shutdown = switch_off_afresh(specs, within_s=_SECOND_LOOK_S if confirmed else None)
+    shutdown = shutdown.after(request.outcome() if request else None)
+    notices.settle(key for role, key in keys.items() if role not in shutdown.not_confirmed)
     return shutdown
 
 

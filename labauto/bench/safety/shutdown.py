@@ -31,6 +31,16 @@ class Shutdown(NamedTuple):
     remaining_v: float | None
     notes: list[str]
 
+    def after(self, earlier: "Shutdown | None") -> "Shutdown":
+        """Both attempts as one: what either has confirmed is off."""
+        if earlier is None:
+            return self
+        return Shutdown(
+            {role: why for role, why in self.not_confirmed.items() if role in earlier.not_confirmed},
+            earlier.remaining_v if self.remaining_v is None else self.remaining_v,
+            [note for note in self.notes if note in earlier.notes],
+        )
+
 
 class SwitchingOff:
     """Switches the load and then the supply off, reads back, and zeroes the buffer's trickle command.
@@ -141,7 +151,13 @@ def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[
 def shout(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """Say on standard error which outputs may still be on. Returns the same lines."""
     lines = list(dangers(shutdown, specs).values())
-    for line in lines if sys.stderr else ():
-        with contextlib.suppress(OSError, ValueError):  # the terminal may be gone
-            print(line, file=sys.stderr, flush=True)
+    for line in lines:
+        say(line)
     return lines
+
+
+def say(line: str) -> None:
+    """On standard error. The line may quote an instrument, whose text must not steer the terminal."""
+    with contextlib.suppress(OSError, ValueError):  # the terminal may be gone
+        if sys.stderr:
+            print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)

@@ -21,10 +21,20 @@ _HEARD_WITHIN_S = 0.4
 _POLL_S = 0.02
 
 
+def run_key(folder: Path) -> str:
+    """Reaches the run that writes this folder, also one on a simulated bench."""
+    return f"run {folder.resolve()}"
+
+
 class StopListener:
     def __init__(self, keys: Iterable[str]) -> None:
-        self._before = {path: _read(path) for path in _request_files(keys)}
+        self._before: dict[Path, dict[str, Any]] = {}
         self._heard: tuple[Path, dict[str, Any]] | None = None
+        if keys := list(keys):
+            self.listen_to(keys)
+
+    def listen_to(self, keys: Iterable[str]) -> None:
+        self._before = self._before | {path: _read(path) for path in _request_files(keys)}
 
     def heard(self) -> str | None:
         """The cause, once a stop has been asked for."""

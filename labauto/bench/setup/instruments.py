@@ -44,7 +44,7 @@ class Bench:
     notices: list[str] = field(default_factory=list)
     """What the drivers have said about unverified commands, until someone takes it."""
     wire_log: WireLog | None = None
-    _locked: set[str] = field(default_factory=set)
+    locked: set[str] = field(default_factory=set)
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     @property
@@ -78,16 +78,23 @@ class Bench:
         return instrument
 
     def _lock(self, key: str, role: str) -> None:
-        if not (self.lives_in_this_process or key in self._locked):
+        if not (self.lives_in_this_process or key in self.locked):
             what = f"{self.origin}: the {role} at {self.config.tables[role].address}"
             self.cleanup.enter_context(holding(key, what))
-            self._locked.add(key)
+            self.locked.add(key)
 
-    def connect_all(self) -> None:
+    @property
+    def output_keys(self) -> list[str]:
+        """Under which other processes know this bench."""
+        return [address_key(self.config.tables[role].address) for role in OUTPUTS]
+
+    def connect_all(self, on_connected: Callable[[str, Instrument], None] | None = None) -> None:
         problems = []
         for role in self.config.tables:
             try:
-                self.connect(role)
+                instrument = self.connect(role)
+                if on_connected:
+                    on_connected(role, instrument)
             except InstrumentError as error:
                 problems.append(f"{self.origin}: [{role}] {error}")
         if problems:

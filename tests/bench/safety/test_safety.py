@@ -62,10 +62,11 @@ def test_each_output_interlock_acts(change, named):
 
 
 def test_steady_readings_are_frozen_only_once_they_ignore_a_step():
-    interlocks = Interlocks(CONFIG, iter(range(1000)).__next__)
+    asked_w = [0]
+    interlocks = Interlocks(CONFIG, iter(range(1000)).__next__, lambda over_s: asked_w[-1])
     for _ in range(100):
         interlocks.guard_output("load", OUTPUT)
-    interlocks.asked_w = 5000
+    asked_w.append(5000)
     with pytest.raises(AbortError, match="frozen"):
         list(map(interlocks.guard_output, ["load"] * 6, [OUTPUT] * 6))
 

@@ -1,0 +1,85 @@
+"""The normal end of a run. A fault skips it, and cuts at once."""
+
+import math
+from collections.abc import Callable
+
+from labauto.bench.safety.gate import Gate
+from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.setup.instruments import Bench
+from labauto.design import Design
+from labauto_drivers import PowerReading
+
+_STEP_S = 0.1
+_DRAIN_SHARE = 0.05
+_QUIET_GRID_SHARE = 0.25
+_LONGEST_WAIT_S = _LONGEST_DRAIN_S = 30.0
+_MOST_DRAINED = 1.2
+"""Times what the filter holds. More could only come from the pack."""
+_LOWEST_RACK_SHARE, _EMPTY_SHARE = 0.75, 0.12
+_STALLED_SHARE, _STALLED_S = 0.005, 2.0
+
+
+def ramp_down_s(bench: Bench) -> float:
+    """From the rated power."""
+    return bench.config.safety.ramp_down_s or min(max(0.5 / bench.config.design.omega_l, 1.0), 10.0)
+
+
+def filter_energy_j(design: Design) -> float:
+    return design.filter_c_f * design.bus_v**2 / 2
+
+
+class Ending:
+    """The lanes go on polling meanwhile, so ``latest`` gives fresh readings by role."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        gate: Gate,
+        interlocks: Interlocks,
+        set_power: Callable[[float], None],
+        latest: Callable[[str], PowerReading | None],
+    ) -> None:
+        self._bench, self._clock, self._design = bench, bench.clock, bench.config.design
+        self._gate, self._interlocks, self._set_power, self._latest = gate, interlocks, set_power, latest
+        self._drain_w = _DRAIN_SHARE * self._design.rated_w
+
+    def ramp_down(self) -> None:
+        """To the power that will drain the filter. Then the supply's current has time to follow."""
+        if self._bench.buffer and self._gate.trickle_w:
+            self._bench.buffer.set_trickle(0.0)
+        step_w = self._design.rated_w * _STEP_S / ramp_down_s(self._bench)
+        while (power_w := self._gate.power_w) != self._drain_w:
+            self._set_power(min(max(self._drain_w, power_w - step_w), power_w + step_w))
+            if power_w > self._drain_w:
+                self._gate.narrow()
+            self._clock.wait(_STEP_S)
+        self._gate.narrow()
+        settle_s = self._bench.config.safety.settle_s
+        deadline = self._clock.now() + min(_LONGEST_WAIT_S, math.inf if settle_s is None else settle_s)
+        while self._clock.now() < deadline and (grid := self._latest("supply")):
+            if grid.power_w < _QUIET_GRID_SHARE * self._design.rated_w:
+                break
+            self._clock.wait(_STEP_S)
+
+    def drain(self) -> None:
+        """Switch the supply off, and let the load empty the filter for as long as the regulator passes it on.
+
+        Once the rack's voltage sags, the converter's diode would feed the load from the pack.
+        """
+        clock, design = self._clock, self._design
+        self._interlocks.expect_a_dying_bus()
+        self._bench.supply.switch_off()
+        self._set_power(self._drain_w)
+        lowest_rack_v = max(self._bench.config.min_bus_v, _LOWEST_RACK_SHARE * design.bus_v)
+        most_s = min(_MOST_DRAINED * filter_energy_j(design) / self._drain_w, _LONGEST_DRAIN_S)
+        began = fell = clock.now()
+        fell_to_v = math.inf
+        while clock.now() - began < most_s and clock.now() - fell < _STALLED_S:
+            clock.wait(_STEP_S / 2)
+            rack, grid = self._latest("load"), self._latest("supply")
+            if not (rack and grid and rack.on) or rack.voltage_v < lowest_rack_v:
+                return
+            if grid.voltage_v < _EMPTY_SHARE * design.bus_v:
+                return
+            if grid.voltage_v < (1 - _STALLED_SHARE) * fell_to_v:
+                fell, fell_to_v = clock.now(), grid.voltage_v
