@@ -54,8 +54,24 @@ class BatteryReading(NamedTuple):
     heartbeat: float
     """Any counter that moves at least every few seconds while the data is fresh."""
     alarms: tuple[str, ...] = ()
+
+    @property
+    def coldest_c(self) -> float:
+        """Of the coldest cell, where ``with_coldest`` has given it. Else the only temperature that is known."""
+        return self.temperature_c
+
+    def with_coldest(self, coldest_c: float) -> BatteryReading:
+        if math.isnan(coldest_c):
+            return self
+        reading = _WithColdest(*self)
+        reading.coldest_c = coldest_c
+        return reading
+
+
+class _WithColdest(BatteryReading):
+    """No ninth field, since programs unpack the eight."""
+
     coldest_c: float = math.nan
-    """Of the coldest cell."""
 
 
 class Span(NamedTuple):

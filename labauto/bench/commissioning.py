@@ -1,6 +1,5 @@
 """Checks a bench without energising it."""
 
-import math
 import statistics
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
@@ -145,7 +144,7 @@ def _check_output(bench: Bench, role: str, instrument: PowerInstrument) -> Itera
 
 def _check_cold(reading: BatteryReading, least_c: float) -> Iterator[tuple[str, Level, str]]:
     """A pack at rest trips no interlock, however cold."""
-    coldest_c = reading.temperature_c if math.isnan(reading.coldest_c) else reading.coldest_c
+    coldest_c = reading.coldest_c
     if coldest_c < least_c:
         yield (
             "temperature",

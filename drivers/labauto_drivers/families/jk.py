@@ -109,8 +109,7 @@ class JkBms(ModbusInstrument, Bms):
             temperature_c=max(temperatures_c, default=math.nan),
             heartbeat=_u32(live, _RUN_TIME),
             alarms=_alarms(live),
-            coldest_c=min(temperatures_c, default=math.nan),
-        )
+        ).with_coldest(min(temperatures_c, default=math.nan))
 
     def _read_far_probes(self) -> None:
         """Temperature 3 repeats the MOSFET's. A board that lacks these probes may leave all three at zero."""

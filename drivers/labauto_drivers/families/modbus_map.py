@@ -93,8 +93,7 @@ class ModbusMap(ModbusInstrument, Bms):
             temperature_c=max(temperatures_c, default=math.nan),
             heartbeat=self._value(poll, self._heartbeat),
             alarms=(*self._raised(poll), *self._raised_coils()),
-            coldest_c=min(temperatures_c, default=math.nan),
-        )
+        ).with_coldest(min(temperatures_c, default=math.nan))
 
     def _discover(self) -> None:
         self.identity = Identity("Modbus", self._model, self._serial_number(), "")

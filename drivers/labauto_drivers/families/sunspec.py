@@ -125,8 +125,7 @@ class SunSpec802(ModbusInstrument, Bms):
             temperature_c=hottest_c,
             heartbeat=_unsigned(words[_HB]),
             alarms=_alarms(words),
-            coldest_c=coldest_c,
-        )
+        ).with_coldest(coldest_c)
 
     def _discover(self) -> None:
         models = list(self._models(self._base() + len(_MARKER)))

@@ -12,7 +12,7 @@ from labauto.bench.setup.config import Probe, ScopeTable
 from labauto.bench.setup.instruments import Bench
 from labauto.records.manifest import Accuracy, StreamInfo
 from labauto.records.streams import Columns
-from labauto_drivers import EdgeTrigger, InstrumentError, Scope, Span, Timebase
+from labauto_drivers import EdgeTrigger, InstrumentError, Scope, Span, Timebase, Waveform
 
 _POLL_S = 0.1
 _COMFORTABLE_POINTS = 2_000_000

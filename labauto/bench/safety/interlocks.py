@@ -81,7 +81,7 @@ class Interlocks:
             raise _beyond(
                 "the battery", reading.temperature_c, "°C", "max_temperature_c", safety.max_temperature_c
             )
-        coldest_c = reading.temperature_c if math.isnan(reading.coldest_c) else reading.coldest_c
+        coldest_c = reading.coldest_c
         if coldest_c < (least_c := safety.min_charge_temperature_c) and (
             will_charge or reading.current_a > _CHARGING_SHARE * self._config.max_battery_a
         ):

@@ -188,26 +188,6 @@ class BenchFile(Settings):
     def max_battery_a(self) -> float:
         return self.safety.max_battery_a or 1.25 * self.design.battery_rated_w / self.design.battery_v
 
-    def likely_slips(self) -> list[str]:
-        """Values that are allowed, but look as if they were meant in another unit."""
-        slips = []
-        if self.limits.grid_ramp > 5:
-            slips.append(
-                f"limits.grid_ramp is {self.limits.grid_ramp:g} times the rating a second. "
-                "If W/s was meant, divide it by rated_w."
-            )
-        if self.design.rated_w < 200:
-            slips.append(f"design.rated_w is only {self.design.rated_w:g} W. If kW was meant, write watts.")
-        meters = {role: table.accuracy for role, table in self if isinstance(table, MeterTable)}
-        gains = {role: max(stated.voltage_gain, stated.current_gain) for role, stated in meters.items()}
-        gains["scope"] = max(probe.gain_accuracy for probe in self.scope.probes.values()) if self.scope else 0
-        slips += [
-            f"The {role} has a gain accuracy of {gain:.0%}. It is a share: for 0.5 %, write 0.005."
-            for role, gain in gains.items()
-            if gain >= 0.1
-        ]
-        return slips
-
     def overdue_calibrations(self) -> list[str]:
         overdue = {role: table for role, table in self.tables.items() if table.calibration_overdue}
         return [

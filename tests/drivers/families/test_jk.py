@@ -43,9 +43,9 @@ def reading(changes):
 def test_a_poll_is_one_read_after_the_turnaround():
     wire = board()
     with JkBms(wire.connection()) as bms:
-        *numbers, alarms, coldest_c = bms.read()
+        *numbers, alarms = reading = bms.read()
     assert numbers == pytest.approx([50.923, 0, 100 * 184.041 / 314, 3.180, 3.187, 21.6, 12_232_624])
-    assert (alarms, coldest_c, wire.notices) == ((), 21.6, [])
+    assert (alarms, reading.coldest_c, wire.notices) == ((), 21.6, [])
     assert bms.identity == ("JK", "JK_PB2A16S20P", "JK_PB2A16S20P#1", "15.41 on hardware 15A")
     assert bms.soc_step_percent == pytest.approx(100 * 0.001 / 314)
     assert wire.sent == [ASK_IDENTITY, ASK_LIVE, ASK_LIVE]
