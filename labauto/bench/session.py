@@ -249,12 +249,12 @@ class Session:
             self.warn(f"The ending was cut short: {error}")
 
     def _keep_what_was_recorded(self, *, bench_is_off: bool) -> None:
-        self.writer.manifest.cut_recordings(self.stopped_s)
         # With an output that may be on, the guardian must not be kept waiting.
         if self.after_abort and bench_is_off:
             self.interrupts.impatient = False
             with contextlib.suppress(OSError):  # the disk may be the cause
                 self.after_abort()
+        self.writer.manifest.cut_recordings(self.stopped_s)
         with contextlib.suppress(InstrumentError):
             if self.energised and self.bench.scope:
                 self.bench.scope.stop()

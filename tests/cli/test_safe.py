@@ -15,7 +15,7 @@ def test_what_an_instrument_said_stays_text(monkeypatch):
 
 def test_a_sample_address_is_pointed_out(tmp_path, monkeypatch):
     unreached = Shutdown(dict.fromkeys(("load", "supply"), "cannot reach it"), None, [])
-    monkeypatch.setattr("labauto.bench.safety.rescue.switch_off_afresh", lambda specs: unreached)
+    monkeypatch.setattr("labauto.bench.safety.rescue.switch_off_afresh", lambda specs, within_s: unreached)
     (tmp_path / "bench.toml").write_text(LOAD_AND_SUPPLY)
     done = cli("safe", "--bench", tmp_path / "bench.toml")
     assert done.exit_code == 4

@@ -77,7 +77,9 @@ def test_a_dry_run_takes_the_bench_files_design_and_roles(plan, tmp_path):
     assert (result["verdict"], result["simulated"]) == ("pass", True)
     assert {"soc_drift", "settling_time"} <= set(result["not_made"])
     assert result["dry_run"]["peak_w"] == pytest.approx(5000, rel=0.01)
-    assert result["dry_run"]["duration_s"] == pytest.approx(9 + 74 + 244, abs=10)
+    assert result["dry_run"]["duration_s"] == pytest.approx(
+        9 + 74 + 244 + 13, abs=10
+    )  # the last is the ending
     assert result["dry_run"]["energy_wh"] == pytest.approx((1000 * (54 + 124) + 5000 * 120) / 3600, rel=0.05)
     assert (
         "[bms]"

@@ -140,11 +140,11 @@ def test_a_stop_while_a_run_connects_is_not_missed(tmp_path, served, monkeypatch
     assert acceptance.stopped_by is None
     connect_all = Bench.connect_all
 
-    def stop_and_connect(bench):
+    def stop_and_connect(*arguments):
         StopRequest(keys, "this stop")
         if holds_the_instruments:
             raise InputError("the load cannot be reached")
-        connect_all(bench)
+        connect_all(*arguments)
 
     monkeypatch.setattr(Bench, "connect_all", stop_and_connect)
     assert acceptance.start("late") is None

@@ -1,5 +1,7 @@
 """The scope's record of an abort."""
 
+import signal
+
 import numpy as np
 import pytest
 
@@ -84,7 +86,14 @@ def test_a_record_with_long_to_go_is_given_up_and_says_so(tmp_path):
 
 def test_a_further_ctrl_c_gives_the_record_up(tmp_path):
     def impatient(session):
-        session.interrupts.impatient = True
+        enter_phase = session.enter_phase
+
+        def press_ctrl_c_when_asked(name, *more):
+            enter_phase(name, *more)
+            if "Ctrl-C gives it up" in name:
+                signal.raise_signal(signal.SIGINT)
+
+        session.enter_phase = press_ctrl_c_when_asked
 
     result, off_s = aborted_replay(tmp_path, after_s=1, prepare=impatient, seed=1)
     assert any("a further Ctrl-C" in warning for warning in result.warnings)

@@ -95,7 +95,7 @@ def test_a_failure_during_the_upload_is_not_followed_by_switching_on(quick, monk
 
     def store_and_fail(load, *arguments):
         store(load, *arguments)
-        monkeypatch.setattr(load, "switch_on", lambda: switched_on.append(True))
+        monkeypatch.setattr(Chroma63200A, "switch_on", lambda _: switched_on.append(True))
         run._session.clock.fail(AbortError("the supply tripped"))
 
     monkeypatch.setattr(Chroma63200A, "store_waveform", store_and_fail)

@@ -43,7 +43,7 @@ def test_every_phase_is_told_and_the_status_leaves_with_the_run(tmp_path, no_fig
     assert status.peak_ramp == pytest.approx(0.1 * 6000 / 10_000, rel=0.15)  # ω_L times the step
     assert [link.role for link in status.links] == ["load", "supply", "bms"]
     phases = [phase.split()[0] for phase in dict.fromkeys(each.phase for each in told)]
-    assert phases == ["powering", "settling", "playing", "switching", "writing"]
+    assert phases == ["powering", "settling", "playing", "ramping", "draining", "switching", "writing"]
     assert not (folder / "status.json").exists()
 
 
