@@ -31,6 +31,7 @@ class RunWriter:
         self.folder = new_folder(parent, f"{started:%Y%m%d-%H%M%S}-{slug(manifest.title)}")
         self.manifest = manifest
         self._streams: dict[str, StreamWriter] = {}
+        self._traces = 0
         self._lock = threading.RLock()
         (self.folder / "streams").mkdir()
         self.save_manifest()
@@ -67,7 +68,9 @@ class RunWriter:
         return self.folder / "streams" / f"{name}.arrows"
 
     def write_trace(self, trace: Trace) -> TraceInfo:
-        file = f"traces/{len(self.manifest.recordings) + 1}-{slug(trace.name)}.csv"
+        # A replay that was refused may have left its trace behind.
+        self._traces = max(self._traces, len(self.manifest.recordings)) + 1
+        file = f"traces/{self._traces}-{slug(trace.name)}.csv"
         (self.folder / "traces").mkdir(exist_ok=True)
         with (self.folder / file).open("x", encoding="utf-8") as output:
             output.write("time_s,power_w\n")

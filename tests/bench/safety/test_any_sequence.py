@@ -259,9 +259,13 @@ class CarelessPlan(RuleBasedStateMachine):
         assert self.most_w <= RATED_W * 1.001, "a waveform passes a limit"
 
 
-def try_sequences(load, supply, count, **options):
+def try_sequences(load, supply, count):
     chosen = settings(
-        max_examples=count, stateful_step_count=14, suppress_health_check=list(HealthCheck), **options
+        max_examples=count,
+        stateful_step_count=14,
+        suppress_health_check=list(HealthCheck),
+        phases=[Phase.generate],  # shrinking takes minutes, and the sequences are short
+        report_multiple_bugs=False,
     )
     run_state_machine_as_test(lambda: CarelessPlan(load, supply), settings=chosen)
 
@@ -283,4 +287,4 @@ def test_without_the_gate_each_property_fails(monkeypatch, lifted, complaint):
         globals(), lifted, () if lifted == "SWITCHES_ON" else {role: {} for role in SETPOINTS}
     )
     with pytest.raises(AssertionError, match=complaint):
-        try_sequences("ea-elr", "ea-psi", 60, phases=[Phase.generate], report_multiple_bugs=False)
+        try_sequences("ea-elr", "ea-psi", 60)
