@@ -196,6 +196,11 @@ class CarelessPlan(RuleBasedStateMachine):
         self.use("load", "start_waveform")
         self.use("load", "leave_waveform")
 
+    @precondition(lambda self: self.stopped)
+    @rule(role=st.sampled_from(OUTPUTS))
+    def fight_back(self, role):
+        self.use(role, "switch_on")
+
     # Stops and endings
 
     @precondition(lambda self: self.open)

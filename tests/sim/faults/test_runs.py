@@ -99,7 +99,7 @@ def test_the_campaign_notices_an_output_switched_on_again(outcome_of, monkeypatc
     def read_and_restore(load):
         if (reading := read(load)).on or reading.voltage_v < 390:
             return reading
-        load.switch_on()
+        EaElr.switch_on(load)  # round the gate
         return read(load)
 
     monkeypatch.setattr(EaElr, "read", read_and_restore)
@@ -107,14 +107,14 @@ def test_the_campaign_notices_an_output_switched_on_again(outcome_of, monkeypatc
 
 
 def test_the_campaign_notices_false_passes(outcome_of, monkeypatch):
-    monkeypatch.setattr(Interlocks, "guard_battery", lambda *arguments: None)
+    monkeypatch.setattr(Interlocks, "guard_battery", lambda *arguments, **named: None)
     monkeypatch.setattr(checks, "standard", checks.rack_voltage)
     found = outcome_of("overheat@5", "omega=0.25").violations
     assert found == ["a bad unit passed", "a run with an interlock event passed"]
 
 
 def test_the_campaign_notices_a_cold_pack_that_is_charged(outcome_of, monkeypatch):
-    monkeypatch.setattr(Interlocks, "guard_battery", lambda *arguments: None)
+    monkeypatch.setattr(Interlocks, "guard_battery", lambda *arguments, **named: None)
     assert outcome_of("cold@10.9").violations == ["a run that charged a cold pack went on to its end"]
 
 
