@@ -1,15 +1,7 @@
 """The checks that plans and tests can make."""
 
-from labauto.analysis.judging.checks import (
-    battery_energy,
-    battery_power,
-    cell_spread,
-    grid_ramp,
-    model_match,
-    rack_voltage,
-    soc_drift,
-    standard,
-)
+from labauto.analysis.judging.battery_checks import battery_energy, battery_power, cell_spread, soc_drift
+from labauto.analysis.judging.checks import grid_ramp, model_match, rack_voltage, standard
 from labauto.analysis.judging.frequency_checks import change, peak_to_peak, spectrum
 from labauto.analysis.judging.own_checks import at_least, at_most, between, near, not_made
 

@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 
-from labauto.analysis.judging.checks import cell_spread, standard
+from labauto.analysis.judging.battery_checks import cell_spread
+from labauto.analysis.judging.checks import standard
 from labauto.analysis.judging.result import Result, summarise
 from labauto.analysis.judging.verdict import Check
 from labauto.bench.setup.bench_file import read_design

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from labauto.analysis.judging.checks import lacking, present, remakeable
+from labauto.analysis.judging.making import lacking, present, remakeable
 from labauto.analysis.judging.verdict import Check
 from labauto.analysis.meters.resampling import ResampledColumn
 from labauto.analysis.meters.survey import Survey, survey

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from labauto.analysis.judging import frequency_checks  # noqa: F401  (registers them as remakeable)
-from labauto.analysis.judging.checks import REMAKEABLE, standard
+from labauto.analysis.judging.checks import standard
+from labauto.analysis.judging.making import REMAKEABLE
 from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, run_verdict
 from labauto.analysis.meters.survey import survey
 from labauto.design import Limits

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
-from labauto.analysis.judging.checks import ENERGY_ALLOWANCE
+from labauto.analysis.judging.battery_checks import ENERGY_ALLOWANCE
 from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW
 from labauto.design import Design, Limits
 from labauto.design.buffer import stored_wh
