@@ -17,7 +17,7 @@ from labauto_drivers import Buffer, Instrument, PowerInstrument, RangeError
 
 _SWITCH_ON = {"switch_on", "start_waveform"}
 _SWITCH_OFF = {"switch_off", "switch_off_blind", "leave_waveform", "prepare"}
-_HARMLESS = {"open", "close", "read", "arm_watchdog", "restore_watchdog"}
+_HARMLESS = {"read", "arm_watchdog", "restore_watchdog"}
 _ROUNDING = 1 + 1e-9
 _COMMAND_UNDER_WAY_S = 0.3
 """How long "off" waits for a command that has passed the gate. One that takes longer is undone afterwards."""
@@ -60,6 +60,7 @@ class Gate:
         self._opened = self._ended = self._winding_down = False
         self._limits: dict[str, _Limit] = {}
         self._nesting = _Nesting()
+        self._closed_early: set[str] = set()
         self._waveform: _Waveform | None = None
         self.before_switching_on: Callable[[], object] = lambda: None
         """The last chance to hear of a stop."""
@@ -97,7 +98,7 @@ class Gate:
         self._limits |= _limits_of(self._config, role, instrument)
         lock = threading.RLock()
         for name in dir(type(instrument)):
-            if not name.startswith("_") and inspect.isfunction(inspect.getattr_static(instrument, name)):
+            if not name.startswith("_") and _is_method(type(instrument), name):
                 setattr(instrument, name, self._gated(role, instrument, name, lock))
 
     def _gated(self, role: str, instrument: Any, name: str, lock: threading.RLock) -> Callable[..., Any]:
@@ -111,12 +112,21 @@ class Gate:
             finally:
                 self._nesting.in_harmless_call = nested
 
+        def connection(*values: Any, **named: Any) -> Any:
+            """``with run.load:`` closes the connection that "off" will need."""
+            self._closed_early.discard(role)
+            if name == "close" and not self._ended:
+                self._closed_early.add(role)
+            return harmless(*values, **named)
+
         def off(*values: Any, **named: Any) -> Any:
             if name == "prepare":
                 self._check_trips(*values, *named.values())
             locked = not self._nesting.in_harmless_call and lock.acquire(timeout=_COMMAND_UNDER_WAY_S)
             try:
                 self._note_off(role)
+                if name == "switch_off" and role in self._closed_early:
+                    instrument.open()
                 return harmless(*values, **named)
             finally:
                 if locked:
@@ -175,6 +185,7 @@ class Gate:
         kinds: dict[str, Callable[..., Any]] = {
             **dict.fromkeys(_limits_of(self._config, role, instrument), setpoint),
             **dict.fromkeys(_HARMLESS, harmless),
+            **dict.fromkeys(("open", "close"), connection),
             **dict.fromkeys(_SWITCH_OFF, off),
             **dict.fromkeys(_SWITCH_ON, on),
             "store_waveform": waveform,
@@ -203,6 +214,13 @@ class Gate:
         config = self._config
         _Limit("the overvoltage trip", "V", config.max_bus_v, "safety.max_bus_v").check(protection[0])
         _Limit("the overcurrent trip", "A", config.max_current_a, "safety.max_current_a").check(protection[1])
+
+
+def _is_method(driver: type, name: str) -> bool:
+    """Also one that a decorator or ``partialmethod`` has made."""
+    found = inspect.getattr_static(driver, name)
+    binds = hasattr(type(found), "__get__") and not isinstance(found, staticmethod | classmethod)
+    return binds and callable(getattr(driver, name))
 
 
 def _limits_of(config: BenchFile, role: str, instrument: Instrument) -> dict[str, _Limit]:
