@@ -1,6 +1,7 @@
 """The normal end of a run. A fault skips it, and cuts at once."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 from labauto.bench.safety.gate import Gate
@@ -16,7 +17,8 @@ _LONGEST_WAIT_S = _LONGEST_DRAIN_S = 30.0
 _MOST_DRAINED = 1.2
 """Times what the filter holds. More could only come from the pack."""
 _LOWEST_RACK_SHARE, _EMPTY_SHARE = 0.75, 0.12
-_STALLED_SHARE, _STALLED_S = 0.005, 2.0
+_STALLED_SHARE, _STALLED_S = 0.05, 2.0
+"""The filter must give this share of what the load took in this time. Its bleeder alone gives far less."""
 
 
 def ramp_down_s(bench: Bench) -> float:
@@ -48,9 +50,11 @@ class Ending:
         if self._bench.buffer and self._gate.trickle_w:
             self._bench.buffer.set_trickle(0.0)
         step_w = self._design.rated_w * _STEP_S / ramp_down_s(self._bench)
-        while (power_w := self._gate.power_w) != self._drain_w:
-            self._set_power(min(max(self._drain_w, power_w - step_w), power_w + step_w))
-            if power_w > self._drain_w:
+        power_w = self._gate.power_w  # read once: a thread that the plan left behind may go on changing it
+        while power_w != self._drain_w:
+            power_w = min(max(self._drain_w, power_w - step_w), power_w + step_w)
+            self._set_power(power_w)
+            if power_w >= self._drain_w:
                 self._gate.narrow()
             self._clock.wait(_STEP_S)
         self._gate.narrow()
@@ -72,14 +76,17 @@ class Ending:
         self._set_power(self._drain_w)
         lowest_rack_v = max(self._bench.config.min_bus_v, _LOWEST_RACK_SHARE * design.bus_v)
         most_s = min(_MOST_DRAINED * filter_energy_j(design) / self._drain_w, _LONGEST_DRAIN_S)
-        began = fell = clock.now()
-        fell_to_v = math.inf
-        while clock.now() - began < most_s and clock.now() - fell < _STALLED_S:
+        began = clock.now()
+        held: deque[tuple[float, float]] = deque()  # times, and the filter's energy then
+        while clock.now() - began < most_s:
             clock.wait(_STEP_S / 2)
             rack, grid = self._latest("load"), self._latest("supply")
             if not (rack and grid and rack.on) or rack.voltage_v < lowest_rack_v:
                 return
             if grid.voltage_v < _EMPTY_SHARE * design.bus_v:
                 return
-            if grid.voltage_v < (1 - _STALLED_SHARE) * fell_to_v:
-                fell, fell_to_v = clock.now(), grid.voltage_v
+            now, held_j = clock.now(), design.filter_c_f * grid.voltage_v**2 / 2
+            held.append((now, held_j))
+            while now - held[0][0] >= _STALLED_S:
+                if held.popleft()[1] - held_j < _STALLED_SHARE * self._drain_w * _STALLED_S:
+                    return
