@@ -232,9 +232,12 @@ class Session:
 
     def _wind_down(self) -> None:
         polling, gate = self.polling, self._gate
-        if self.clock.failure or not polling or polling.player.playing:
+        if self.clock.failure or not polling:
             return
-        if gate.on != set(OUTPUTS) or gate.waveform_since is not None:
+        if gate.on != set(OUTPUTS) or gate.waveform_since is not None or polling.player.playing:
+            self.warn(
+                "The filter was not drained: the plan ended with an output off, or a trace still playing."
+            )
             return
         ending = Ending(self.bench, gate, self._interlocks, self.set_power, polling.latest)
         try:

@@ -15,7 +15,7 @@ _DRAIN_SHARE = 0.05
 _QUIET_GRID_SHARE = 0.25
 _LONGEST_WAIT_S = _LONGEST_DRAIN_S = 30.0
 _MOST_DRAINED = 1.2
-"""Times what the filter holds. More could only come from the pack."""
+"""Times what the filter holds."""
 _LOWEST_RACK_SHARE, _EMPTY_SHARE = 0.75, 0.12
 _STALLED_SHARE, _STALLED_S = 0.05, 2.0
 """The filter must give this share of what the load took in this time. Its bleeder alone gives far less."""
@@ -71,11 +71,14 @@ class Ending:
         Once the rack's voltage sags, the converter's diode would feed the load from the pack.
         """
         clock, design = self._clock, self._design
+        # After an idle load the drain is a step up, of which the pack carries this much by design.
+        fed = self._latest("supply")
+        lent_j = max(self._drain_w - fed.power_w, 0) / design.omega_l if fed else 0.0
         self._interlocks.expect_a_dying_bus()
         self._bench.supply.switch_off()
         self._set_power(self._drain_w)
         lowest_rack_v = max(self._bench.config.min_bus_v, _LOWEST_RACK_SHARE * design.bus_v)
-        most_s = min(_MOST_DRAINED * filter_energy_j(design) / self._drain_w, _LONGEST_DRAIN_S)
+        most_s = min((_MOST_DRAINED * filter_energy_j(design) + lent_j) / self._drain_w, _LONGEST_DRAIN_S)
         began = clock.now()
         held: deque[tuple[float, float]] = deque()  # times, and the filter's energy then
         while clock.now() - began < most_s:

@@ -133,6 +133,8 @@ class Gate:
                     lock.release()
 
         def on(*values: Any, **named: Any) -> Any:
+            if self._nesting.in_harmless_call:
+                self._clock.note(AbortError(f"the {role}'s driver tried to switch it on unasked"))
             self.before_switching_on()
             self._require_open(role, name, switching_on=True)
             if role in self.on and not instrument.read().on:  # a person at the panel, or a trip

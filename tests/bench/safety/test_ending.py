@@ -11,6 +11,7 @@ import pytest
 
 from labauto import AbortError, Run
 from labauto.bench.clock import every
+from labauto.bench.safety import ending
 from support.quick_runs import outputs, quick_run
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -77,13 +78,28 @@ def test_a_regulator_that_stops_early_does_not_run_the_pack_down(tmp_path, sims,
     assert run.result.run.manifest.remaining_bus_v == pytest.approx(pack_v or 380, abs=5)
 
 
-def test_a_filter_that_empties_too_slowly_is_left_after_its_nominal_energy(tmp_path, sims):
+def test_the_filter_is_drained_after_an_idle_load_too(tmp_path, sims):
     with quick_run(tmp_path) as run:
         run.set_power(0)  # so that the buffer feeds most of the drain from its pack
         rows = watch(run, sims[0])
     drain = table(rows).query("not supply_on")
-    assert drain.load_j.sum() == pytest.approx(1.2 * 2400, rel=0.03)
-    assert run.result.run.manifest.remaining_bus_v > 300
+    assert drain.pack_j.sum() < 500 / 0.1
+    assert run.result.run.manifest.remaining_bus_v == pytest.approx(200, abs=10)
+
+
+def test_a_filter_that_holds_more_than_its_design_says_is_left_after_that_energy(tmp_path, sims, monkeypatch):
+    monkeypatch.setattr(ending, "filter_energy_j", lambda design: 1000)
+    with quick_run(tmp_path) as run:
+        run.set_power(500)
+        run.wait(60)
+        rows = watch(run, sims[0])
+    assert table(rows).query("not supply_on").load_j.sum() == pytest.approx(1200, rel=0.05)
+
+
+def test_a_plan_that_switches_off_itself_is_told_that_nothing_was_drained(tmp_path):
+    with quick_run(tmp_path) as run:
+        run.load.switch_off()
+    assert any("not drained" in warning for warning in run.result.warnings)
 
 
 def test_a_thread_that_the_plan_left_behind_cannot_keep_the_bench_on(tmp_path, sims):
