@@ -89,6 +89,7 @@ class Result:
             "format": RESULT_FORMAT,
             "verdict": self.verdict,
             "simulated": self.simulated,
+            "bench_time_s": manifest.duration_s,
             "run_dir": str(self.run.path),
             "report": str(self.report) if self.report else None,
             "checks": {name: check.to_json() for name, check in self.checks.items() if not check.not_made},
