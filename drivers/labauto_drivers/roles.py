@@ -251,6 +251,10 @@ class Bms(Instrument):
     current_step_a: float
     poll_interval_s: float
     """How often it is sensible to read."""
+    dead_band_a: float = 0.0
+    """A smaller current reads as zero."""
+    refresh_s: float = 0.0
+    """How often it measures anew. Zero where that is not known."""
 
     @abstractmethod
     def read(self) -> BatteryReading: ...

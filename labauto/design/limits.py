@@ -22,3 +22,7 @@ class Limits(Settings):
     """% of the bus voltage."""
     model_match: PositiveFloat = 2.0
     """% of the rating, RMS."""
+    soc_drift_rate: PositiveFloat | None = None
+    """Percentage points per hour. By default what the largest trickle command can cancel."""
+    grid_oscillation: PositiveFloat = 0.5
+    """% of the rating, zero to peak."""

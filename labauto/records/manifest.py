@@ -25,9 +25,13 @@ class Accuracy(Settings):
     """Share of the reading."""
     offset: NonNegativeFloat = 0.0
     resolution: NonNegativeFloat = 0.0
+    """The sensor's step, which may be far coarser than the unit that it reports in."""
+    dead_band: NonNegativeFloat = 0.0
+    """Anything smaller reads as zero."""
 
     def of(self, reading: float) -> float:
-        return self.gain * abs(reading) + self.offset + self.resolution / 2
+        hidden = self.dead_band if reading == 0 else 0.0
+        return self.gain * abs(reading) + self.offset + max(self.resolution / 2, hidden)
 
 
 class _Entry(BaseModel):
@@ -39,6 +43,8 @@ class StreamInfo(_Entry):
     """By column."""
     timing_s: float = 0.0
     """How old a reading may be when it is stamped."""
+    refresh_s: float = 0.0
+    """How often the instrument measures anew. Zero if it does for every reading, or if nobody has said."""
     clipped: list[str] = []
 
 
@@ -114,6 +120,8 @@ class Manifest(_Entry):
     faults: list[str] = []
     design: Design = Design()
     limits: Limits = Limits()
+    max_trickle_w: float | None = None
+    """Where the bench file states it."""
     settings: dict[str, Any] = {}
     instruments: dict[str, InstrumentInfo] = {}
     streams: dict[str, StreamInfo] = {}

@@ -29,6 +29,7 @@ class Source:
     stream: str
     accuracy: Accuracy
     timing_s: float
+    refresh_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +103,7 @@ class Recording:
         for stream, names in self._columns_by_stream.items():
             if column in names and (scope or stream != self.info.scope_stream):
                 info = self.manifest.streams[stream]
-                return Source(stream, info.accuracy.get(column, Accuracy()), info.timing_s)
+                return Source(stream, info.accuracy.get(column, Accuracy()), info.timing_s, info.refresh_s)
         return None
 
     def cursor(self, stream: str) -> Cursor:

@@ -92,38 +92,59 @@ class Sampler(Generic[Reading]):
 def open_power_stream(
     writer: RunWriter, side: str, instrument: PowerInstrument, stated: StatedAccuracy, bus_v: float
 ) -> StreamWriter:
-    step = instrument.resolution
-    return _open(
-        writer, side, stated, _electrical(side, stated, bus_v, step.voltage_v, step.current_a, step.power_w)
-    )
+    info = power_stream_info(side, instrument, stated, bus_v)
+    return writer.open_stream(side, ["time_s", *info.accuracy, "latency_s"], info)
 
 
 def open_battery_stream(
     writer: RunWriter, bms: Bms, stated: StatedAccuracy, battery_v: float
 ) -> StreamWriter:
-    step_a = bms.current_step_a
-    electrical = _electrical("battery", stated, battery_v, 0, step_a, step_a * battery_v)
-    power = electrical.pop("battery_power_w")  # follows from voltage and current
-    stored = {
-        **electrical,
+    info = battery_stream_info(bms, stated, battery_v)
+    stored = [column for column in info.accuracy if column != "battery_power_w"]  # follows from the others
+    return writer.open_stream("battery", ["time_s", *stored, "latency_s"], info)
+
+
+def power_stream_info(
+    side: str, instrument: PowerInstrument, stated: StatedAccuracy, bus_v: float
+) -> StreamInfo:
+    """A load or supply as it is: by the bench file where that speaks, else by the driver."""
+    step = instrument.resolution
+    step_a = _or(stated.current_step_a, step.current_a)
+    accuracy = _electrical(
+        side, stated, bus_v, step.voltage_v, step_a, step.power_w, _or(stated.dead_band_a, 0.0)
+    )
+    return StreamInfo(accuracy=accuracy, timing_s=stated.reading_age_s, refresh_s=_or(stated.refresh_s, 0.0))
+
+
+def battery_stream_info(bms: Bms, stated: StatedAccuracy, battery_v: float) -> StreamInfo:
+    """A BMS as it is: by the bench file where that speaks, else by the driver."""
+    step_a = _or(stated.current_step_a, bms.current_step_a)
+    accuracy = {
+        **_electrical("battery", stated, battery_v, 0, step_a, 0, _or(stated.dead_band_a, bms.dead_band_a)),
         "soc_percent": Accuracy(gain=_BMS_SOC_GAIN, resolution=bms.soc_step_percent),
         **dict.fromkeys(("cell_min_v", "cell_max_v", "temperature_c"), Accuracy()),
     }
-    return _open(writer, "battery", stated, stored, battery_power_w=power)
+    refresh_s = _or(stated.refresh_s, bms.refresh_s)
+    return StreamInfo(accuracy=accuracy, timing_s=stated.reading_age_s, refresh_s=refresh_s)
 
 
-def _open(
-    writer: RunWriter, name: str, stated: StatedAccuracy, stored: dict[str, Accuracy], **derived: Accuracy
-) -> StreamWriter:
-    info = StreamInfo(accuracy={**stored, **derived}, timing_s=stated.reading_age_s)
-    return writer.open_stream(name, ["time_s", *stored, "latency_s"], info)
+def _or(stated: float | None, drivers: float) -> float:
+    return drivers if stated is None else stated
 
 
 def _electrical(
-    side: str, stated: StatedAccuracy, nominal_v: float, step_v: float, step_a: float, step_w: float
+    side: str,
+    stated: StatedAccuracy,
+    nominal_v: float,
+    step_v: float,
+    step_a: float,
+    step_w: float,
+    dead_band_a: float,
 ) -> dict[str, Accuracy]:
     volts = Accuracy(gain=stated.voltage_gain, offset=stated.voltage_offset_v, resolution=step_v)
-    amperes = Accuracy(gain=stated.current_gain, offset=stated.current_offset_a, resolution=step_a)
+    amperes = Accuracy(
+        gain=stated.current_gain, offset=stated.current_offset_a, resolution=step_a, dead_band=dead_band_a
+    )
     watts = power_accuracy(volts, amperes, nominal_v)
     return {
         f"{side}_voltage_v": volts,
@@ -137,4 +158,5 @@ def power_accuracy(volts: Accuracy, amperes: Accuracy, nominal_v: float) -> Accu
         gain=math.hypot(volts.gain + volts.offset / nominal_v, amperes.gain),
         offset=amperes.offset * nominal_v,
         resolution=amperes.resolution * nominal_v,
+        dead_band=amperes.dead_band * nominal_v,
     )

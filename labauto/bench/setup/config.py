@@ -22,6 +22,12 @@ class StatedAccuracy(Settings):
     current_gain: Share = 0.005
     current_offset_a: NonNegativeFloat = 0.1
     reading_age_s: NonNegativeFloat = 0.01
+    current_step_a: NonNegativeFloat | None = None
+    """The sensor's real step. This and the next two are by default the driver's figures."""
+    dead_band_a: NonNegativeFloat | None = None
+    """A smaller current reads as zero."""
+    refresh_s: Annotated[float, Field(ge=0, le=60)] | None = None
+    """How often the instrument measures anew, however often it is asked."""
 
 
 class InstrumentTable(Settings):
