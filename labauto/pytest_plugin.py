@@ -15,6 +15,7 @@ from labauto.errors import InputError
 from labauto.plans.acceptance import Acceptance, TestRun
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
+from labauto.plans.suite import is_on_bench, list_suite, sees_whole_suite
 from labauto.report.acceptance import NOT_RUN
 
 _EMULATED = ("load", "supply", "scope", "bms")
@@ -27,6 +28,7 @@ _BY_SIGNAL = "interrupted by SIG"
 def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("labauto").addoption
     add("--bench", metavar="FILE", help="the bench file; without it, the simulated bench")
+    add("--dry-run", action="store_true", help="rehearse on a simulated copy of the bench file's bench")
     add("--fault", metavar="NAME[=VALUE]", action="append", default=[], help="simulate a fault; repeatable")
     add("--seed", metavar="N", type=int, help="seed of the simulated noise")
     add("--realtime", action="store_true", help="simulate in real time, over loopback sockets")
@@ -43,11 +45,11 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "needs(*roles): skip unless the bench has these roles, such as 'scope'"
     )
-    options = {name: config.getoption(name) for name in ("bench", "seed", "realtime")}
+    options = {name: config.getoption(name) for name in ("bench", "dry_run", "seed", "realtime")}
     here = config.invocation_params.dir  # a conftest.py or a test may change folder
     options["bench"] = None if options["bench"] is None else here / options["bench"]
     options["emulate"] = {role: name for role in _EMULATED if (name := config.getoption(role))}
-    if options["bench"] and config.getoption("numprocesses", None):
+    if options["bench"] and not options["dry_run"] and config.getoption("numprocesses", None):
         raise pytest.UsageError("One bench runs one test at a time. Drop -n or --bench.")
     try:
         acceptance = Acceptance(
@@ -140,7 +142,7 @@ def _close(item: pytest.Item, test_run: TestRun, error: BaseException | None) ->
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
     vars(report).update(  # with xdist, the report is all that reaches the controller
-        on_bench="run" in getattr(item, "fixturenames", ()),
+        on_bench=is_on_bench(item),
         not_run=item.stash.get(_NOT_RUN, False),
         stopped_by=item.config.stash[_ACCEPTANCE].stopped_by,
     )
@@ -160,6 +162,7 @@ class _Reporter:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
         try:
+            self._expect_whole_suite(session)
             return (yield)
         except KeyboardInterrupt as error:
             if not isinstance(error, session.Interrupted):  # pytest's own, as after an error in collection
@@ -169,6 +172,20 @@ class _Reporter:
             if cause := self._acceptance.stopped_by:
                 for item in session.items:
                     self._account_for(item, cause)
+
+    def _expect_whole_suite(self, session: pytest.Session) -> None:
+        config, selected = session.config, [item.nodeid for item in session.items if is_on_bench(item)]
+        self._acceptance.expect(selected, NOT_RUN, "pytest ended before it.")
+        will_run = (selected or config.getoption("numprocesses", None)) and not config.getoption(
+            "collectonly"
+        )
+        if not will_run or sees_whole_suite(config):
+            return
+        if (names := list_suite(config)) is None:
+            why = "It could not be listed. Give pytest the suite's folder, and nothing that selects tests."
+            self._acceptance.expect(["the rest of the suite"], "skipped", why)
+        else:
+            self._acceptance.expect(names, "skipped", "Not selected.")
 
     def _account_for(self, item: pytest.Item, cause: str) -> None:
         """After Ctrl-C or with -x, pytest would say nothing of the test that was cut, or of those left."""
@@ -194,9 +211,13 @@ class _Reporter:
             self._acceptance.add(report.nodeid, outcome, why, dict(report.user_properties).get("run_dir"))
 
     def pytest_deselected(self, items: list[pytest.Item]) -> None:
-        for item in items:
-            if "run" in getattr(item, "fixturenames", ()):
-                self._acceptance.add(item.nodeid, "skipped", "Deselected.", None)
+        self._acceptance.expect(
+            [item.nodeid for item in items if is_on_bench(item)], "skipped", "Deselected."
+        )
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if not report.passed:
+            self._acceptance.expect([report.nodeid], "skipped", "Its tests could not be collected.")
 
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         if exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED or session.config.getoption("collectonly"):

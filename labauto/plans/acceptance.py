@@ -125,6 +125,7 @@ class Acceptance:
         self._answer: bool | None = None
         self._started = datetime.now().astimezone()
         self._outcomes: dict[str, Outcome] = {}
+        self._expected: dict[str, Outcome] = {}
 
     def missing(self, roles: Iterable[str]) -> list[str]:
         if unknown := next((role for role in roles if role not in ROLES), None):
@@ -173,6 +174,11 @@ class Acceptance:
     def add(self, name: str, outcome: str, why: str, run_dir: object) -> None:
         self._outcomes[name] = Outcome(name, outcome, why, Path(str(run_dir)) if run_dir else None)
 
+    def expect(self, names: Iterable[str], outcome: str, why: str) -> None:
+        """These tests belong to the suite. The first outcome given stands for one that is never added."""
+        for name in names:
+            self._expected.setdefault(name, Outcome(name, outcome, why, None))
+
     def conclude(self, *, cut_short: bool) -> str:
         """Write the report, if any test was for the bench. Returns a line about it."""
         if not self._outcomes:
@@ -183,5 +189,8 @@ class Acceptance:
             "operator": self._operator,
             "started": self._started.isoformat(timespec="seconds"),
         }
-        outcomes = list(self._outcomes.values())
+        outcomes = [
+            *self._outcomes.values(),
+            *(each for name, each in self._expected.items() if name not in self._outcomes),
+        ]
         return publish_acceptance(folder, unit, outcomes, cut_short=cut_short, stopped_by=self._stopped_by)

@@ -15,6 +15,8 @@ from labauto.report.publish import own_images
 from labauto.report.wording import headlines
 
 NOT_RUN = "not run"
+_LEFT_OUT = (NOT_RUN, "skipped")
+_MOST_NAMED = 12
 
 
 class Outcome(NamedTuple):
@@ -31,19 +33,27 @@ def publish_acceptance(
     """Write ``acceptance.html`` and ``acceptance.json``. Returns a line for the terminal."""
     tests = [_entry(outcome, folder) for outcome in outcomes]
     results: list[Result] = [test["result"] for test in tests if test["result"] is not None]
-    verdict = "aborted" if cut_short or stopped_by else overall(test["verdict"] for test in tests)
+    missing = {
+        test["name"]: " ".join(test["why"]) or NOT_RUN for test in tests if test["verdict"] in _LEFT_OUT
+    }
+    counted = ("inconclusive" if test["name"] in missing else test["verdict"] for test in tests)
+    verdict = "aborted" if cut_short or stopped_by else overall(counted)
     simulated = any(result.simulated for result in results)
     verdicts = [test["verdict"] for test in tests]
     notes = [f"Stopped: {stopped_by.rstrip('.')}."] if stopped_by else []
     notes += [
         f"{count} of {len(tests)} tests were {left_out}, so this covers only part of the suite."
-        for left_out in (NOT_RUN, "skipped")
+        for left_out in _LEFT_OUT
         if (count := verdicts.count(left_out))
     ]
+    notes += [_missing_note(missing)] if missing else []
     document = {
         "format": RESULT_FORMAT,
         "verdict": verdict,
+        "partial": bool(missing),
+        "missing": missing,
         "stopped_by": stopped_by,
+        "bench_time_s": sum(result.run.manifest.duration_s or 0.0 for result in results),
         "simulated": simulated,
         **unit,
     }
@@ -69,12 +79,22 @@ def publish_acceptance(
     )
 
 
+def _missing_note(missing: dict[str, str]) -> str:
+    by_cause: dict[str, list[str]] = {}
+    for name, why in list(missing.items())[:_MOST_NAMED]:
+        by_cause.setdefault(why.rstrip("."), []).append(name.rpartition("::")[2])
+    groups = [f"{', '.join(names)} ({why})" for why, names in by_cause.items()]
+    groups += [f"{len(missing) - _MOST_NAMED} more"] if len(missing) > _MOST_NAMED else []
+    return f"Only the whole suite can pass. Missing: {'; '.join(groups)}."
+
+
 def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
     if outcome.outcome == NOT_RUN:
         return {"name": outcome.name, "verdict": NOT_RUN, "result": None, "why": []}
     entry = {"name": outcome.name, "verdict": "skipped" if outcome.outcome == "skipped" else "aborted"}
     lines = outcome.why.strip().splitlines()
     why = [line[1:].strip() for line in lines if line.startswith("E ")] or lines[-1:]
+    why = [line.removeprefix("Skipped: ") for line in why]
     if outcome.run_dir is None:
         return {**entry, "result": None, "why": why}
     result = as_stored(open_run(outcome.run_dir))
