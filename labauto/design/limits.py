@@ -4,6 +4,9 @@ from pydantic import PositiveFloat
 
 from labauto.settings import Settings
 
+TRICKLE_SHARE = 0.04
+"""Of the rating: the largest trickle command, unless the bench file states it."""
+
 
 class Limits(Settings):
     """One limit per check, in the check's own unit."""

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
 
 from labauto.design import Design, Limits
+from labauto.design.limits import TRICKLE_SHARE
 from labauto.errors import InputError
 from labauto.records.files import GUARDIAN_FILE
 from labauto.rounding import plus_minus
@@ -120,8 +121,6 @@ class Manifest(_Entry):
     faults: list[str] = []
     design: Design = Design()
     limits: Limits = Limits()
-    max_trickle_w: float | None = None
-    """Where the bench file states it."""
     settings: dict[str, Any] = {}
     instruments: dict[str, InstrumentInfo] = {}
     streams: dict[str, StreamInfo] = {}
@@ -136,6 +135,12 @@ class Manifest(_Entry):
     warnings: list[str] = []
     remaining_bus_v: float | None = None
     not_confirmed_off: list[str] = []
+
+    @property
+    def max_trickle_w(self) -> float:
+        """The largest trickle command of the run's bench."""
+        buffer = self.settings.get("bench", {}).get("buffer") or {}
+        return buffer.get("max_trickle_w") or TRICKLE_SHARE * self.design.rated_w
 
     def add_cause(self, cause: str) -> None:
         if self.abort_reason is None:

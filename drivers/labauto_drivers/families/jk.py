@@ -80,7 +80,10 @@ class JkBms(ModbusInstrument, Bms):
     unverified = (
         "That a board of more than 16 cells has the same registers. How often a board refreshes its readings."
     )
-    current_step_a = 0.001
+    # The register counts milliamperes. These are the worst that owners' captures show, and the rate over Bluetooth.
+    current_step_a = 0.39
+    dead_band_a = 0.7
+    refresh_s = 0.5
 
     def __init__(self, connection: Connection, *, unit: int = 1, poll_interval_s: float = 1.0) -> None:
         self.min_interval_s = _TURNAROUND_S

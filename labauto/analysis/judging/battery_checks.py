@@ -1,16 +1,19 @@
 """The checks of the battery. Limits default to those of the run."""
 
 import math
+from dataclasses import replace
 
 from labauto.analysis.judging.making import lacking, or_default, present, remakeable
 from labauto.analysis.judging.verdict import Check
-from labauto.analysis.meters.drift import BMS_GAP_S, measure_drift
-from labauto.analysis.meters.survey import survey
+from labauto.analysis.meters.drift import BMS_GAP_S, DESIGN_TOLERANCE, commanded_points, measure_drift
+from labauto.analysis.meters.survey import Survey, survey
 from labauto.design.buffer import stored_wh
 from labauto.records.recording import Recording
 
 ENERGY_ALLOWANCE = 1.15
 _CELL_ERROR_MV = 5.0
+_RESOLVING_SHARE = 0.25
+"""Of the limit: with less uncertainty than this, a record is neither too short nor too coarse."""
 
 
 @remakeable
@@ -21,7 +24,7 @@ def soc_drift(recording: Recording, limit: float | None = None) -> Check:
     limit = or_default(limit, recording.limits.soc_drift)
     if (drift := measure_drift(survey(recording))) is None:
         return Check("soc_drift", math.nan, "points", limit)
-    return Check(
+    check = Check(
         "soc_drift",
         abs(drift.points.value),
         "points",
@@ -36,6 +39,64 @@ def soc_drift(recording: Recording, limit: float | None = None) -> Check:
             "moved_by_design": drift.moved_by_design,
         },
     )
+    return _unless_offset(check, drift.unconfirmed)
+
+
+@remakeable
+def soc_drift_rate(recording: Recording, limit: float | None = None) -> Check:
+    """The drift per hour that was not commanded, in percentage points. The limit is what a trickle can cancel."""
+    name, unit, hours = "soc_drift_rate", "points/h", recording.duration_s / 3600
+    found = survey(recording)
+    if hours <= 0 or (drift := measure_drift(found)) is None:
+        return lacking(recording, name, unit, "soc_percent")
+    cancelled = 100 * recording.manifest.max_trickle_w / recording.design.battery_wh
+    limit = or_default(limit, recording.limits.soc_drift_rate or cancelled)
+    commanded = commanded_points(found)
+    # A unit may move as much as battery_energy allows, which in a short record must not look like drift.
+    allowed = (ENERGY_ALLOWANCE - 1 - DESIGN_TOLERANCE) * abs(drift.moved_by_design)
+    error = (drift.points.uncertainty + allowed + DESIGN_TOLERANCE * abs(commanded)) / hours
+    rate = (drift.points.value - commanded) / hours
+    check = Check(
+        name,
+        abs(rate),
+        unit,
+        limit,
+        error,
+        doubts=present(drift.gap),
+        void=drift.contradiction,
+        remedy="Record for longer, or use a BMS with finer steps.",
+        details={"signed_rate": rate, "commanded_per_hour": commanded / hours},
+    )
+    undecided = abs(check.margin) < error
+    suspect = abs(rate) > max(limit, error)
+    if undecided and not suspect and error > _RESOLVING_SHARE * limit:
+        needed_s = recording.duration_s * error / (_RESOLVING_SHARE * limit)
+        why = (
+            f"The record is too short or too coarse: it gives {check.measured} {unit} against {limit:.3g}. "
+            f"Record for {math.ceil(needed_s / 60)} min or more, or use a BMS with finer steps."
+        )
+        return Check(name, math.nan, unit, math.nan, not_made=why)
+    return _unless_offset(check, drift.unconfirmed / hours)
+
+
+def _unless_offset(check: Check, unconfirmed: float) -> Check:
+    """No failure rests on a count that a common sensor's offset explains."""
+    if check.verdict != "fail" or check.margin + unconfirmed < -check.uncertainty:
+        return check
+    return replace(
+        check,
+        uncertainty=check.uncertainty + unconfirmed,
+        remedy=(
+            "Only the counted current shows this drift, and a sensor's offset could explain it: no SoC from the "
+            "BMS confirms it. Read the current at rest and state current_offset_a, or record for longer."
+        ),
+    )
+
+
+def _bus_is_sound(found: Survey) -> bool:
+    longest_s = 0.05 / found.recording.design.omega_l
+    gaps = (found.gap(column, longest_s) for column in ("grid_power_w", "rack_power_w"))
+    return not (any(gaps) or found.freeze.problem())
 
 
 @remakeable
@@ -55,15 +116,17 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
             return Check("battery_energy", math.nan, "Wh", math.nan, not_made=why)
         limit = ENERGY_ALLOWANCE * stored_wh(span_w, recording.design.omega_l)
-    swing = found.battery.energy_swing_wh()
+    swing = found.battery.energy_swing(bus_is_sound=_bus_is_sound(found))
     return Check(
         "battery_energy",
-        swing.value,
+        swing.wh.value,
         "Wh",
         limit,
-        swing.uncertainty,
-        doubts=present(found.gap("battery_power_w", BMS_GAP_S)),
-        remedy="The BMS is read too slowly or too coarsely for this trace: use a faster one.",
+        swing.wh.uncertainty,
+        doubts=() if swing.from_bus else present(found.gap("battery_power_w", BMS_GAP_S)),
+        void=swing.contradiction,
+        remedy="Use a faster or finer BMS, or sample grid and rack power faster.",
+        details={"from_bus": float(swing.from_bus), "bms_refresh_s": found.battery.aliasing.refresh_s},
     )
 
 
@@ -73,14 +136,14 @@ def battery_power(recording: Recording, limit: float | None = None) -> Check:
     if not recording.source("battery_power_w"):
         return lacking(recording, "battery_power", "W", "battery_power_w")
     found = survey(recording)
-    peak = found.battery.peak_power_w()
+    peak, at_s = found.battery.peak_power_w(bus_is_sound=_bus_is_sound(found))
     return Check(
         "battery_power",
         peak.value,
         "W",
         or_default(limit, recording.limits.battery_power or recording.design.battery_rated_w),
         peak.uncertainty,
-        at_s=round(found.battery.peak_at_s, 3),
+        at_s=round(at_s, 3),
         doubts=present(found.gap("battery_power_w", BMS_GAP_S)),
         remedy="The BMS is read too slowly or too coarsely for this trace: use a faster one.",
     )

@@ -1,55 +1,82 @@
-"""Charge, energy and power of the battery."""
+"""Charge, energy and power of the battery, by each meter that the record has."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from labauto.analysis.meters.aliasing import AliasMeter
+from labauto.analysis.meters.current_sensor import CurrentSensor
+from labauto.analysis.meters.stored_energy import BINS, BusBalance, Trend
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.analysis.numerics.signals import Signal
 from labauto.records.manifest import Accuracy
 
-_BINS = 30_000
-_TREND_TIME_CONSTANTS = 60
-"""Changes slower than this many times 1/ω_L count as drift."""
-_DESIGN_TOLERANCE = 0.05
-"""On the energy that the buffer moves by design, for parts and losses."""
+_UNSETTLED_SHARE = 0.005
+"""Of the rating: what may be left of the switch-on step."""
+_LOSSES = 0.05
+"""Of the rating: how far the bus's peak may be from the pack's."""
+_WITNESS_SHARE = 0.1
+"""A BMS whose timing alone can cost this share of the swing cannot contradict the bus's meters."""
+
+
+class Swing(NamedTuple):
+    wh: Estimate
+    from_bus: bool = False
+    contradiction: str | None = None
 
 
 class BatteryMeter:
     def __init__(self, blocks: Blocks) -> None:
         self._blocks, self._design = blocks, blocks.recording.design
-        self._energy_j = Envelope(blocks.start_s, blocks.end_s, _BINS)
-        self._smoothed_w = Envelope(blocks.start_s, blocks.end_s, _BINS)
+        self._energy_j = Envelope(blocks.start_s, blocks.end_s, BINS)
+        self._smoothed_w = Envelope(blocks.start_s, blocks.end_s, BINS)
         self.charge_c = Envelope(blocks.start_s, blocks.end_s)
         self.points_per_c = 100 / (self._design.battery_ah * 3600)
-        self._total_j = self._total_c = self.throughput_c = 0.0
-        self._step_variance_j2 = self._aliased_j = self._worst_aliased_j = self._volt_seconds = 0.0
-        self._counted_s = self._bus_peak_w = 0.0
+        self.sensor = CurrentSensor(self._design, self._accuracy("battery_current_a"))
+        source = blocks.recording.source("battery_current_a") or blocks.recording.source("battery_power_w")
+        self.aliasing = AliasMeter(source.refresh_s, source.timing_s) if source else AliasMeter(0, 0)
+        self._bus = BusBalance(blocks)
+        self._total_j = self._total_c = self.throughput_c = self._volt_seconds = self._counted_s = 0.0
         self._soc_ends: list[float] = []
-        self._seen_soc_step = math.inf
+        self._smoothed_ends_w: list[float] = []
+        self._end_currents_a: list[float] = []
+        self._seen_soc_step, self._soc_interval_s = math.inf, 0.0
         self.peak_w, self.peak_at_s = math.nan, 0.0
 
     def _accuracy(self, column: str) -> Accuracy:
-        source = self._blocks.recording.source(column)
+        source = self._blocks.recording.source(column, scope=self._blocks.scope)
         return source.accuracy if source else Accuracy()
 
     def feed(self, block: Block, model: Signal | None) -> None:
-        grid_w, rack_w = block.cell_means("grid_power_w"), block.cell_means("rack_power_w")
+        if len(soc := block.own_samples("soc_percent")):
+            _keep_ends(self._soc_ends, soc.values[0], soc.values[-1])
+            self._seen_soc_step = min(self._seen_soc_step, _step_of(soc))
+            self._soc_interval_s = soc.step_s if len(soc) > 1 else self._soc_interval_s
+        current, power = block.signal("battery_current_a"), block.signal("battery_power_w")
+        if len(current) > 1:
+            self._count_charge(block)
+            if len(power) < 2:
+                power = Signal(current.time_s, current.values * self._design.battery_v)
+            else:
+                self._count_energy(block)
+        elif len(power) > 1:
+            self.sensor.feed(_scaled(block.own_samples("battery_power_w"), 1 / self._design.battery_v))
+            self._count_energy(block)
+        self._follow_smoothed(block, model)
+        if len(power) > 1:
+            # The voltage may be fresh or noisy where the current is held.
+            read = _scaled(current, self._design.battery_v) if len(current) > 1 else power
+            self.aliasing.feed(read, block.start_s, block.end_s, self._bus.feed(block, model))
+
+    def _follow_smoothed(self, block: Block, model: Signal | None) -> None:
+        if model is None and (grid_w := block.cell_means("grid_power_w")) is not None:
+            model = Signal(block.cell_times_s, grid_w)
         if model is not None:
             self._smoothed_w.add(model)
-        elif grid_w is not None:
-            self._smoothed_w.add(Signal(block.cell_times_s, grid_w))
-        if len(soc := block.own_samples("soc_percent")):
-            self._soc_ends = [*(self._soc_ends[:1] or [float(soc.values[0])]), float(soc.values[-1])]
-            self._seen_soc_step = min(self._seen_soc_step, _step_of(soc))
-        if len(block.signal("battery_current_a")) > 1:
-            self._count_charge(block)
-        if len(block.signal("battery_power_w")) > 1:
-            self._count_energy(block)
-            if grid_w is not None and rack_w is not None:
-                self._compare_with_bus(block, Signal(block.cell_times_s, grid_w - rack_w))
+            _keep_ends(self._smoothed_ends_w, model.values[:20].mean(), model.values[-20:].mean())
 
     @staticmethod
     def _running(block: Block, column: str, before: float) -> Signal:
@@ -62,91 +89,134 @@ class BatteryMeter:
         self.charge_c.add(charge)
         self._total_c = float(charge.values[-1])
         current = block.own_samples("battery_current_a")
+        self.sensor.feed(current)
+        if len(current):
+            _keep_ends(
+                self._end_currents_a,
+                *(np.abs(end).max() for end in (current.values[:2], current.values[-2:])),
+            )
         self.throughput_c += float(np.trapezoid(np.abs(current.values), current.time_s))
         volts = block.own_samples("battery_voltage_v").values
-        self._volt_seconds += (
-            volts.mean() if len(volts) else self._design.battery_v
-        ) * charge.intervals_s.sum()
-        self._counted_s += float(charge.intervals_s.sum())
+        seconds = block.end_s - block.start_s
+        self._volt_seconds += float(volts.mean() if len(volts) else self._design.battery_v) * seconds
+        self._counted_s += seconds
 
     def _count_energy(self, block: Block) -> None:
         energy = self._running(block, "battery_power_w", self._total_j)
         self._energy_j.add(energy)
         self._total_j = float(energy.values[-1])
-        power = block.own_samples("battery_power_w")
-        if len(power):
-            # A jump may have come at any moment between two readings.
-            self._step_variance_j2 += float(np.sum((np.diff(power.values) * power.intervals_s) ** 2)) / 12
+        if len(power := block.own_samples("battery_power_w")):
             index = np.abs(power.values).argmax()
             if not abs(power.values[index]) <= self.peak_w:
                 self.peak_w, self.peak_at_s = float(abs(power.values[index])), float(power.time_s[index])
 
-    def _compare_with_bus(self, block: Block, bus: Signal) -> None:
-        """Grid less rack power is sampled faster than the BMS, so it shows what the BMS's rate misses."""
-        self._bus_peak_w = max(self._bus_peak_w, float(np.abs(bus.values).max()))
-        instants_s = block.signal("battery_power_w").time_s
-        as_sampled_w = np.interp(bus.time_s, instants_s, np.interp(instants_s, bus.time_s, bus.values))
-        aliased_j = self._aliased_j + np.cumsum(as_sampled_w - bus.values) * self._blocks.cell_s
-        self._aliased_j = float(aliased_j[-1])
-        self._worst_aliased_j = max(self._worst_aliased_j, float(np.abs(aliased_j).max()))
+    @property
+    def _volts(self) -> float:
+        return self._volt_seconds / self._counted_s if self._volt_seconds > 0 else self._design.battery_v
 
     @property
-    def _sampling_error_j(self) -> float:
-        return max(2 * math.sqrt(self._step_variance_j2), self._worst_aliased_j)
+    def points_per_j(self) -> float:
+        return self.points_per_c / self._volts
 
     @property
-    def _points_per_j(self) -> float:
-        volts = self._volt_seconds / self._counted_s if self._volt_seconds > 0 else self._design.battery_v
-        return self.points_per_c / volts
+    def _ends_points(self) -> float:
+        """The first and the last reading are older than the record's ends."""
+        return math.hypot(*self._end_currents_a) * self.aliasing.age_s * self.points_per_c
 
     def soc_change_reported(self) -> Estimate | None:
         if not self._soc_ends:
             return None
         change, accuracy = self._soc_ends[1] - self._soc_ends[0], self._accuracy("soc_percent")
-        return Estimate(change, (accuracy.resolution or self._seen_soc_step) + accuracy.gain * abs(change))
+        error = (accuracy.resolution or self._seen_soc_step) + accuracy.gain * abs(change)
+        if not self._counted_s:
+            return Estimate(
+                change, error + self._design.rated_w * self._soc_interval_s / 2 * self.points_per_j
+            )
+        error += self._ends_points
+        # A SoC that only repeats the count may come from the same sensor, and be blind to the same current.
+        if abs(change - self._total_c * self.points_per_c) <= error + self._sampling_points:
+            error += self.sensor.unseen_c(self.sensor.seen) * self.points_per_c
+        return Estimate(change, error)
+
+    @property
+    def _sampling_points(self) -> float:
+        return self.aliasing.error_j / self._design.battery_v * self.points_per_c
 
     def soc_change_counted(self) -> Estimate | None:
         if not self._counted_s:
             return None
-        error_c = self._accuracy("battery_current_a").of(self._total_c / self._counted_s) * self._counted_s
-        uncertainty = error_c * self.points_per_c + self._sampling_error_j * self._points_per_j
-        return Estimate(self._total_c * self.points_per_c, uncertainty)
+        sensor = self.sensor
+        error_c = sensor.gain * abs(self._total_c) + sensor.offset_a * self._counted_s
+        error_c += sensor.unseen_c(sensor.coarseness)
+        timing = math.hypot(self._sampling_points, self._ends_points)
+        return Estimate(self._total_c * self.points_per_c, error_c * self.points_per_c + timing)
 
-    def soc_moved_by_design(self) -> Estimate:
-        """(P1 − P2)/ω_L, with the powers as the buffer has smoothed them so far."""
-        if not self._smoothed_w:
-            return Estimate(0.0, self._design.rated_w / self._design.omega_l * self._points_per_j)
-        ends_w = self._smoothed_w.mean[[0, -1]]
-        moved = float(ends_w[0] - ends_w[1]) / self._design.omega_l * self._points_per_j
-        return Estimate(moved, _DESIGN_TOLERANCE * abs(moved))
+    @property
+    def smoothed_fall_w(self) -> float | None:
+        """P1 − P2, with the powers as the buffer has smoothed them so far."""
+        return self._smoothed_ends_w[0] - self._smoothed_ends_w[1] if self._smoothed_ends_w else None
 
-    def energy_swing_wh(self) -> Estimate:
-        energy = self._energy_j
-        if not energy or len(energy.time_s) < 3:
-            return Estimate(math.nan, math.nan)
-        time_s, unexplained_j = energy.time_s, energy.mean
-        if self._smoothed_w:
-            # Set the designed movement aside first, or ending at another power would look like drift.
-            smoothed_w = np.interp(time_s, self._smoothed_w.time_s, self._smoothed_w.mean)
-            designed_j = -smoothed_w / self._design.omega_l
-            terms = np.column_stack([np.diff(designed_j), np.diff(time_s)])
-            share = np.linalg.lstsq(terms, np.diff(energy.mean))[0][0]
-            unexplained_j = energy.mean - np.clip(share, 0, 10) * designed_j
-        stretches = max(int(np.ptp(time_s) * self._design.omega_l / _TREND_TIME_CONSTANTS), 1)
-        knots_s = np.linspace(time_s[0], time_s[-1], stretches + 1)
-        drift_j = np.interp(time_s, knots_s, np.interp(knots_s, time_s, unexplained_j))
-        swing_j = float((energy.high - drift_j).max() - (energy.low - drift_j).min())
-        sampling_j = 2 * math.sqrt(self._step_variance_j2 / stretches) + self._worst_aliased_j / stretches
-        unsettled_j = 0.005 * self._design.rated_w / self._design.omega_l
-        error_j = math.hypot(self._accuracy("battery_power_w").gain * swing_j, sampling_j) + unsettled_j
-        return Estimate(swing_j / 3600, error_j / 3600)
+    def energy_swing(self, *, bus_is_sound: bool) -> Swing:
+        """By the BMS or by the bus's meters, whichever is less uncertain."""
+        if not self._energy_j or len(self._energy_j.time_s) < 3:
+            return Swing(Estimate(math.nan, math.nan))
+        bms, timing_j = self._bms_swing_j()
+        gain = math.hypot(self._accuracy("grid_power_w").gain, self._accuracy("rack_power_w").gain)
+        bus = self._bus.swing_j(self._smoothed_w, gain) if bus_is_sound else None
+        if bus is None:
+            return Swing(self._in_wh(bms))
+        by_bms, by_bus = self._in_wh(bms), self._in_wh(bus)
+        contradiction = None
+        apart = (
+            abs(by_bms.value - by_bus.value) > by_bms.uncertainty + by_bus.uncertainty + 0.1 * by_bus.value
+        )
+        if apart and timing_j < _WITNESS_SHARE * bus.value:
+            contradiction = (
+                f"The meters disagree: the BMS shows a swing of {by_bms.value:.3g} Wh, and grid less rack power "
+                f"{by_bus.value:.3g} Wh. Check the scale of the BMS's current, and the two power meters."
+            )
+        from_bus = bus.uncertainty < bms.uncertainty
+        return Swing(by_bus if from_bus else by_bms, from_bus, contradiction)
 
-    def peak_power_w(self) -> Estimate:
-        missed_w = max(self._bus_peak_w - self.peak_w, 0)
-        return Estimate(self.peak_w, self._accuracy("battery_power_w").of(self.peak_w) + missed_w)
+    def _bms_swing_j(self) -> tuple[Estimate, float]:
+        """With the part of its uncertainty that comes from the BMS's timing."""
+        omega_l, sensor = self._design.omega_l, self.sensor
+        trend = Trend(self._energy_j.time_s, omega_l)
+        swing_j = trend.swing_j(self._energy_j, self._smoothed_w)
+        timing_j = math.hypot(self.aliasing.random_j / math.sqrt(trend.stretches), self.aliasing.beat_j)
+        # A steady error leaves with the drift. One that comes and goes with the dead band does not.
+        step_a, dead_band_a = sensor.coarseness
+        blind_s = min(sensor.zero_s, self._blocks.recording.duration_s - sensor.zero_s) / trend.stretches
+        coarse_j = self._volts * (step_a / 2 / omega_l + dead_band_a * min(blind_s, 4 / omega_l) / 2)
+        error_j = math.hypot(self._accuracy("battery_power_w").gain * swing_j, timing_j, coarse_j)
+        return Estimate(swing_j, error_j), timing_j
+
+    def _in_wh(self, swing_j: Estimate) -> Estimate:
+        unsettled_j = _UNSETTLED_SHARE * self._design.rated_w / self._design.omega_l
+        return Estimate(swing_j.value / 3600, (swing_j.uncertainty + unsettled_j) / 3600)
+
+    def peak_power_w(self, *, bus_is_sound: bool) -> tuple[Estimate, float]:
+        """And its time. By the bus's meters where the BMS has missed more than the losses can explain."""
+        bus_w, rated_w = self._bus.peak_w, self._design.rated_w
+        error_w = self._accuracy("battery_power_w").of(self.peak_w)
+        missed_w = max(bus_w - self.peak_w, 0)
+        meters_w = math.hypot(*(self._accuracy(f"{side}_power_w").of(rated_w) for side in ("grid", "rack")))
+        bus_error_w = meters_w + _LOSSES * rated_w
+        if bus_is_sound and bus_error_w < missed_w:
+            return Estimate(bus_w, bus_error_w), self._bus.peak_at_s
+        return Estimate(self.peak_w, error_w + missed_w), self.peak_at_s
+
+
+def _keep_ends(ends: list[float], first: float, last: float) -> None:
+    ends[:] = ends[0] if ends else float(first), float(last)
+
+
+def _scaled(signal: Signal, factor: float) -> Signal:
+    return Signal(signal.time_s, signal.values * factor)
 
 
 def _step_of(soc: Signal) -> float:
     """The coarsest decimal step that fits every reading."""
     steps = (1, 0.5, 0.1, 0.01, 0.001)
-    return next((s for s in steps if np.allclose(soc.values / s, np.round(soc.values / s), 0, 1e-3)), 0.0)
+    levels = np.unique(soc.values)
+    return next((s for s in steps if np.allclose(levels / s, np.round(levels / s), 0, 1e-3)), 0.0)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from labauto.design import Design, Limits
+from labauto.design.limits import TRICKLE_SHARE
 from labauto.settings import Settings
 
 FORMAT = 1
@@ -180,7 +181,7 @@ class BenchFile(Settings):
 
     @property
     def max_trickle_w(self) -> float:
-        return (self.buffer and self.buffer.max_trickle_w) or 0.04 * self.design.rated_w
+        return (self.buffer and self.buffer.max_trickle_w) or TRICKLE_SHARE * self.design.rated_w
 
     @property
     def max_bus_v(self) -> float:
