@@ -29,7 +29,7 @@ def random_job(random: Generator, refresh_s: float) -> Job:
     long = random.random() < LONG_SHARE
     duration_s = round(random.uniform(3600, 10_800) if long else 30 * 10 ** random.random())
     step_s = 0.02 if long else 0.005
-    time_s = np.arange(round(duration_s / step_s) + 1) * step_s
+    time_s: Floats = np.arange(round(duration_s / step_s) + 1, dtype=np.float64) * step_s
     low_w, high_w = random.uniform(1000, 3500), random.uniform(6000, 10_000)
     kind = str(random.choice(["square", "beating", "training", "holds"]))
     period_s = 0.5 * 100 ** random.random()
