@@ -61,13 +61,7 @@ def assemble(
     warnings += [warning for export in exports for warning in export.warnings]
     channels = [channel for export in exports for channel in export.channels]
     wiring = mapping.wire(channels, given, first.source)
-    used = [probe.channel for probe in wiring.probes.values()]
-    if unused := [
-        each.name
-        for each in channels
-        if each.name != "simulated" and all(each is not other for other in used)
-    ]:
-        warnings.append(f"Not used: {', '.join(unused[:20])}.")
+    warnings += mapping.left_out(channels, wiring)
     if accuracy_percent is None:
         accuracy_percent = SCOPE_ACCURACY_PERCENT if first.from_scope else METER_ACCURACY_PERCENT
         warnings.append(

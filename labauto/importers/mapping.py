@@ -36,6 +36,14 @@ _UNITS = {
 }
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SCALED = re.compile(rf"(.+?)\s*\*\s*([-+]?{_NUMBER})\s*(?:([-+])\s*({_NUMBER}))?")
+_OWNER = r"(?:battery|batt?|bms|pack|buffer|b?ess|reported|estimated|actual|\d)*"
+_SOC_KIN = re.compile(rf"{_OWNER}(?:soc|stateofcharge|chargelevel|chargestate){_OWNER}(?:percent|pct)?")
+_LOOKS = {
+    "soc_percent": (re.compile(r"\b(soc|state of charge|charge (level|state)|batt\w* level)\b"), {}),
+    "grid_power_w": (re.compile(r"power|\b(pwr|watts?|k?w)\b"), _UNITS["w"]),
+    "battery_current_a": (re.compile(r"current|\b(curr?|amps?|amperes?)\b"), _UNITS["a"]),
+}
+"""By the quantity that the remedy gives as its example: the words and the units that suggest it."""
 _FIXED = re.compile(rf"({_NUMBER})\s*V", re.IGNORECASE)
 
 
@@ -79,7 +87,7 @@ def wire(channels: Sequence[Channel], given: Mapping[str, str], source: str) -> 
     chosen |= {name.replace("current_a", "power_w") for name in probes}
     free = [channel for channel in channels if all(channel is not each.channel for each in probes.values())]
     for quantity in (each for each in QUANTITIES if each not in chosen):
-        named = [channel for channel in free if _stem(channel) == _squeezed(quantity.rpartition("_")[0])]
+        named = _named_after(quantity, free)
         if len(named) > 1:
             raise InputError(
                 f"{source}: {_list(named)} could each be {quantity}. Choose with --map {quantity}=COLUMN."
@@ -93,6 +101,39 @@ def wire(channels: Sequence[Channel], given: Mapping[str, str], source: str) -> 
             f"factor, as in --map 'grid_current_a={example}*10' --map grid_voltage_v=400V."
         )
     return Wiring(probes, fixed_v)
+
+
+def _named_after(quantity: str, channels: Sequence[Channel]) -> list[Channel]:
+    named = [channel for channel in channels if _stem(channel) == _squeezed(quantity.rpartition("_")[0])]
+    if named or quantity != "soc_percent":
+        return named
+    in_percent = (channel for channel in channels if channel.unit in ("", *_UNITS["percent"]))
+    return [channel for channel in in_percent if _SOC_KIN.fullmatch(_stem(channel))]
+
+
+def left_out(channels: Sequence[Channel], wiring: Wiring) -> list[str]:
+    """Warnings that name the unused columns. Those that may hold what a check needs are all named."""
+    used = [probe.channel for probe in wiring.probes.values()]
+    unused: dict[str | None, list[str]] = {}
+    for channel in channels:
+        if channel.name != "simulated" and all(channel is not each for each in used):
+            unused.setdefault(_looks_like(channel), []).append(channel.name)
+    others = unused.pop(None, [])
+    kinds = {"soc_percent": "SoC", "grid_power_w": "power", "battery_current_a": "current"}
+    return [
+        f"Not judged, although it looks like {kinds[quantity]}: {', '.join(names)}. "
+        f"Say what it measures, as in --map '{quantity}={names[0]}'."
+        for quantity, names in unused.items()
+        if quantity
+    ] + [f"Not used: {', '.join(others[:20])}."] * bool(others)
+
+
+def _looks_like(channel: Channel) -> str | None:
+    words = re.sub(r"[\W\d_]+", " ", re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", channel.name)).casefold()
+    return next(
+        (name for name, (pattern, units) in _LOOKS.items() if channel.unit in units or pattern.search(words)),
+        None,
+    )
 
 
 def read(quantity: str, probe: Probe, warnings: list[str]) -> Floats:
