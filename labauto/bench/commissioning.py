@@ -24,12 +24,13 @@ class Finding(NamedTuple):
     message: str
 
 
-def check_bench(bench: Bench) -> list[Finding]:
-    """Sends only queries, and goes on after each problem."""
+def check_bench(bench: Bench, latencies_s: dict[str, float] | None = None) -> list[Finding]:
+    """Sends only queries, and goes on after each problem. Notes each meter's usual latency in ``latencies_s``."""
+    latencies_s = {} if latencies_s is None else latencies_s
     findings = _guardians_notices(bench)
     for role in bench.config.tables:
         try:
-            findings += list(_collect(role, _check_role(bench, role)))
+            findings += list(_collect(role, _check_role(bench, role, latencies_s)))
         finally:
             findings += [Finding(role, "unverified", "warning", notice) for notice in bench.notices]
             bench.notices.clear()
@@ -72,7 +73,7 @@ def _collect(role: str, steps: Iterator[tuple[str, Level, str]]) -> Iterator[Fin
         yield Finding(role, "link", "problem", str(error))
 
 
-def _check_role(bench: Bench, role: str) -> Iterator[tuple[str, Level, str]]:
+def _check_role(bench: Bench, role: str, latencies_s: dict[str, float]) -> Iterator[tuple[str, Level, str]]:
     table = bench.config.tables[role]
     if table.calibration_overdue:
         yield (
@@ -87,9 +88,9 @@ def _check_role(bench: Bench, role: str) -> Iterator[tuple[str, Level, str]]:
     instrument = bench.connect(role)
     yield "identity", "ok", " ".join(filter(None, instrument.identity))
     if isinstance(instrument, PowerInstrument):
-        yield from _check_output(bench, role, instrument)
+        yield from _check_output(bench, role, instrument, latencies_s)
     elif isinstance(instrument, Bms):
-        yield from _check_bms(bench, instrument)
+        yield from _check_bms(bench, instrument, latencies_s)
 
 
 def _latency_s(bench: Bench, instrument: Instrument, read: Callable[[], object]) -> tuple[float, float]:
@@ -103,7 +104,9 @@ def _latency_s(bench: Bench, instrument: Instrument, read: Callable[[], object])
     return statistics.median(times_s), max(times_s)
 
 
-def _check_output(bench: Bench, role: str, instrument: PowerInstrument) -> Iterator[tuple[str, Level, str]]:
+def _check_output(
+    bench: Bench, role: str, instrument: PowerInstrument, latencies_s: dict[str, float]
+) -> Iterator[tuple[str, Level, str]]:
     reading = instrument.read()
     if reading.on:
         yield (
@@ -121,6 +124,7 @@ def _check_output(bench: Bench, role: str, instrument: PowerInstrument) -> Itera
             f"It shows {', '.join(reading.trips)}. A run clears that if the cause has gone.",
         )
     usual_s, longest_s = _latency_s(bench, instrument, instrument.read)
+    latencies_s[role] = usual_s
     rate_hz = min(1 / max(2 * instrument.min_interval_s, usual_s, 1e-6), 100)
     text = f"{1e3 * usual_s:.1f} ms, at most {1e3 * longest_s:.1f} ms"
     if role == "load":
@@ -154,7 +158,7 @@ def _check_cold(reading: BatteryReading, least_c: float) -> Iterator[tuple[str, 
         )
 
 
-def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
+def _check_bms(bench: Bench, bms: Bms, latencies_s: dict[str, float]) -> Iterator[tuple[str, Level, str]]:
     config, reading = bench.config, bms.read()
     try:
         Interlocks(config, bench.clock.now).guard_battery(reading)
@@ -171,6 +175,7 @@ def _check_bms(bench: Bench, bms: Bms) -> Iterator[tuple[str, Level, str]]:
     if unseen := blind_spots(reading):
         yield "interlocks", "warning", unseen
     usual_s, longest_s = _latency_s(bench, bms, bms.read)
+    latencies_s["bms"] = usual_s
     yield (
         "latency",
         "ok" if longest_s < 1 else "warning",

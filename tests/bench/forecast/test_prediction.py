@@ -1,0 +1,88 @@
+"""The uncertainties that `labauto check` predicts, against replays and closed forms."""
+
+import pytest
+
+from labauto import traces
+from labauto.bench.commissioning import check_bench
+from labauto.bench.forecast.modelled import ModelledRun
+from labauto.bench.forecast.prediction import modelled_checks, predict
+from labauto.bench.setup.bench_file import read_bench_file
+from labauto.bench.setup.simulated import Simulation, open_simulated
+from support.commands import cli_json, write_trace
+
+DRIVERS = {"load": "ea-elr", "supply": "ea-psi", "scope": "tek-mso", "bms": "sunspec-802"}
+POOR = "accuracy = { current_gain = 0.05, current_offset_a = 1.0, voltage_gain = 0.02 }"
+BENCHES = {
+    "default": {},
+    "keysight": {"scope": "keysight-infiniivision"},
+    "no scope": {"scope": None},
+    "jk": {"bms": "jk"},
+    "poor": {"scope": None, "more": dict.fromkeys(("load", "supply", "bms"), POOR)},
+}
+
+
+def bench_file(folder, more=None, **drivers):
+    path, text = folder / "bench.toml", ""
+    for role, driver in (DRIVERS | drivers).items():
+        address = "modbus-tcp://bms.example:502" if role == "bms" else f"TCPIP::{role}.example::5025::SOCKET"
+        if driver:
+            text += f'[{role}]\ndriver = "{driver}"\naddress = "{address}"\n{(more or {}).get(role, "")}\n'
+    path.write_text(text)
+    return path
+
+
+def commissioned(path):
+    bench, latencies_s = open_simulated(Simulation(), read_bench_file(path)), {}
+    check_bench(bench, latencies_s)
+    bench.close()
+    return bench, latencies_s
+
+
+@pytest.mark.parametrize("name", BENCHES)
+def test_each_uncertainty_is_within_a_factor_of_three_of_a_replays(tmp_path, no_figures, name):
+    path, job = bench_file(tmp_path, **BENCHES[name]), traces.scale(traces.training_job(40), "peak", 10_000)
+    file = write_trace(tmp_path / "job.csv", zip(job.time_s.tolist(), job.power_w.tolist(), strict=True))
+    replayed = cli_json("replay", file, "--bench", path, "--dry-run", "--out", tmp_path)[1]["checks"]
+    checks = modelled_checks(ModelledRun(*commissioned(path), job))
+    predicted = {check.name: check for check in checks if not check.not_made}
+    assert predicted.keys() == replayed.keys()
+    for check in predicted.values():
+        real = replayed[check.name]["uncertainty"]
+        assert 1 / 3 < check.uncertainty / real < 3 or abs(check.uncertainty - real) < check.limit / 100, (
+            check
+        )
+
+
+def test_the_poor_instrument_is_the_one_that_is_named(tmp_path):
+    path = bench_file(
+        tmp_path, scope=None, more={"supply": "accuracy = { current_gain = 0.1 }", "load": POOR}
+    )
+    found = {each.check.name: each for each in predict(*commissioned(path)).predictions}
+    ramp, voltage = found["grid_ramp"], found["rack_voltage"]
+    assert (ramp.dominated_by, voltage.dominated_by) == ("supply", "load")
+    assert ramp.check.uncertainty == pytest.approx(0.1 * ramp.check.value, rel=0.3)
+    assert voltage.check.uncertainty == pytest.approx(100 * (0.02 + 0.25 / 400), rel=0.05)
+
+
+def test_a_slow_link_is_foreseen_to_leave_the_ramp_undecided(tmp_path):
+    bench, latencies_s = commissioned(bench_file(tmp_path, scope=None, bms=None))
+    forecast = predict(bench, latencies_s | {"supply": 0.25}).to_json()
+    ramp = forecast["checks"]["grid_ramp"]
+    assert (ramp["verdict"], ramp["dominated_by"]) == ("inconclusive", "supply")
+    assert any("4 S/s" in line for line in forecast["warnings"])
+    assert "soc_drift" in forecast["not_made"]
+
+
+def test_nothing_is_predicted_of_an_instrument_that_did_not_answer(tmp_path):
+    bench, latencies_s = commissioned(bench_file(tmp_path))
+    del latencies_s["bms"]
+    assert predict(bench, latencies_s) is None
+
+
+def test_the_command_gives_the_forecast_and_energises_nothing(sims):
+    code, report = cli_json("check")
+    ramp = report["forecast"]["checks"]["grid_ramp"]
+    assert (code, ramp["dominated_by"], ramp["limit"]) == (0, "scope", 0.1)
+    assert ramp["share_of_limit"] == pytest.approx(ramp["uncertainty"] / 0.1)
+    assert "300 s" in report["forecast"]["job"]
+    assert (sims[0].plant.supply.on, sims[0].plant.load.on) == (False, False)
