@@ -29,7 +29,12 @@ def sweep(
     scale: Annotated[
         str, Option(metavar="HOW", help="For each trace: peak, span, none or a factor.")
     ] = "peak",
-    bench: Annotated[Path | None, Option(metavar="FILE", help="The nominal design and its limits.")] = None,
+    bench: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="The nominal design, its limits, and the instruments that would judge it."
+        ),
+    ] = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Local processes. By default, one a core.")
     ] = None,
@@ -73,6 +78,7 @@ def sweep(
             scale="none",
             design=design,
             limits=limits,
+            bench=bench,
             workers=workers,
             scheduler=scheduler,
             out=out,

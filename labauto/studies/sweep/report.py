@@ -25,7 +25,12 @@ def print_sweep(console: Console, found: Sweep) -> None:
     say(console, _MODELLED, "dim")
     tolerances = ", ".join(f"{part} ±{percent:g} %" for part, percent in found.cases.tolerances.items())
     say(console, f"Tolerances, drawn uniformly (the defaults are ours): {tolerances}")
-    console.print(table(*_yields(found)), table(*_measures(found)), sep="")
+    console.print(table(*_yields(found)))
+    say(console, _bench_line(found))
+    console.print(table(*_bench_yields(found)))
+    for note in found.bench.notes:
+        say(console, note, "yellow")
+    console.print(table(*_measures(found)))
     for line in _conclusions(found):
         say(console, line)
     for warning in found.warnings:
@@ -41,6 +46,8 @@ def publish_sweep(found: Sweep) -> None:
         modelled=_MODELLED,
         conclusions=_conclusions(found),
         yields=_yields(found),
+        bench_line=_bench_line(found),
+        bench_yields=_bench_yields(found),
         measures=_measures(found),
         parts=_parts(found),
         table_file=TABLE_FILE,
@@ -52,8 +59,11 @@ def _conclusions(found: Sweep) -> list[str]:
     name, best = found.tightest, max(found.yields, key=lambda each: each.share)
     label, corner = MEASURES[name].label.lower(), found.worst_corner[name]
     lead = f"Best yield, at {_point(best.point)}" if best.point else "Yield"
+    seen = found.bench_yields[found.yields.index(best)]
     lines = [
         f"{lead}: {_percent(best.share)} % ({_interval(best)} % at 95 % confidence).",
+        f"Of those {seen.drawn} units, {found.bench.name} would pass {seen.passed}, fail {seen.failed} "
+        f"and leave {seen.undecided} undecided.",
         f"The tightest limit is the {label}. The worst unit drawn uses {_use(found, found.worst_drawn[name])}, "
         f"and the worst corner {_use(found, corner)}.",
     ]
@@ -105,6 +115,27 @@ def _yields(found: Sweep) -> _Table:
                 _interval(each),
             ]
             for each in found.yields
+        ],
+    )
+
+
+def _bench_line(found: Sweep) -> str:
+    drivers = ", ".join(found.bench.drivers.values())
+    return f"As {found.bench.name} ({drivers}) would report it, with its predicted uncertainties:"
+
+
+def _bench_yields(found: Sweep) -> _Table:
+    return _Table(
+        ["Design", ">Pass", ">Fail", ">Undecided"],
+        [
+            [
+                _point(each.point) or "as given",
+                *(
+                    f"{count} ({_percent(count / each.drawn)} %)"
+                    for count in (each.passed, each.failed, each.undecided)
+                ),
+            ]
+            for each in found.bench_yields
         ],
     )
 

@@ -1,6 +1,6 @@
 """What a sweep's table says: yield, worst cases, and which part matters most."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.stats import binomtest
 
+from labauto.analysis.judging.verdict import overall
 from labauto.studies.sweep.cases import MEASURES, Cases, share_of_limit
+from labauto.studies.sweep.on_bench import JudgingBench
 from labauto.studies.sweep.parts import PARTS, deviation_column
 
 TABLE_FILE, REPORT_FILE = "cases.parquet", "report.html"
@@ -24,6 +26,16 @@ class Yield(NamedTuple):
     low: float
     high: float
     """``low`` to ``high`` is the 95 % Clopper–Pearson interval."""
+
+
+class BenchYield(NamedTuple):
+    """What a bench would say of the drawn units, at one point of the grid."""
+
+    point: dict[str, float]
+    passed: int
+    failed: int
+    undecided: int
+    drawn: int
 
 
 class Worst(NamedTuple):
@@ -49,6 +61,7 @@ class Sweep:
     cases: Cases
     table: pd.DataFrame
     folder: Path
+    bench: JudgingBench = field(default_factory=JudgingBench)
 
     def __repr__(self) -> str:
         return f"Sweep({len(self.table)} cases in {self.folder})"
@@ -60,6 +73,18 @@ class Sweep:
         return [
             Yield(point, count, drawn, count / drawn, *map(float, binomtest(count, drawn).proportion_ci()))
             for point, count in zip(self.cases.points, passes.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def bench_yields(self) -> list[BenchYield]:
+        """A unit has the worst of its verdicts on the traces."""
+        units = self.of_kind("drawn").groupby(["point", "unit"]).bench_verdict.agg(overall)
+        counts = (
+            (units == verdict).groupby("point").sum().tolist() for verdict in ("pass", "fail", "inconclusive")
+        )
+        return [
+            BenchYield(point, passed, failed, undecided, self.cases.draws)
+            for point, passed, failed, undecided in zip(self.cases.points, *counts, strict=True)
         ]
 
     @cached_property
@@ -134,6 +159,8 @@ class Sweep:
             "tolerances_percent": self.cases.tolerances,
             "ramp_window_s": self.cases.limits.ramp_window_s,
             "yields": [each._asdict() for each in self.yields],
+            "bench": self.bench._asdict(),
+            "bench_yields": [each._asdict() for each in self.bench_yields],
             "tightest": self.tightest,
             "matters_most": self.matters_most(),
             "measures": {

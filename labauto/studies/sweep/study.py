@@ -6,10 +6,12 @@ from os import PathLike
 from pathlib import Path
 
 from labauto import traces
+from labauto.bench.setup.bench_file import read_design
 from labauto.design import Design, Limits
 from labauto.errors import AbortError, InputError
 from labauto.studies.sweep import cluster, local, parts, store
 from labauto.studies.sweep.cases import Cases
+from labauto.studies.sweep.on_bench import judge_on_bench
 from labauto.studies.sweep.report import publish_sweep
 from labauto.studies.sweep.result import Sweep
 from labauto.traces import Trace
@@ -24,6 +26,7 @@ def sweep(
     scale: str | float = "peak",
     design: Design | None = None,
     limits: Limits | None = None,
+    bench: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | PathLike[str] = "results",
@@ -32,15 +35,18 @@ def sweep(
 ) -> Sweep:
     """Model ``cases`` units, with parts drawn within ``tolerances`` percent, at each ``grid`` point on each trace.
 
+    ``bench`` is the bench file whose verdicts are predicted. It also gives ``design`` and ``limits``, unless they are.
     The table does not depend on ``workers``, ``scheduler`` or ``resume``.
     """
     if workers is not None and (workers < 1 or scheduler is not None):
         raise InputError(f"--workers {workers}: give 1 or more, and only without --scheduler.")
-    design = design or Design()
+    bench_path = None if bench is None else Path(bench)
+    filed_design, filed_limits = read_design(bench_path)
+    design = design or filed_design
     asked = Cases(
         _scaled_by_name(sources, scale, design.rated_w),
         design,
-        limits or Limits(),
+        limits or filed_limits,
         parts.with_defaults(tolerances or {}),
         parts.checked_grid({name: list(map(float, values)) for name, values in (grid or {}).items()}),
         cases,
@@ -66,7 +72,9 @@ def sweep(
                         progress(folder, len(done), len(asked.table))
             except AbortError as error:
                 raise AbortError(f"{error} To go on, add --resume {folder}") from error
-            found = Sweep(asked, asked.judged(list(done.values())), folder)
+            table = asked.judged(list(done.values()))
+            verdicts, on_bench = judge_on_bench(asked, table, bench_path)
+            found = Sweep(asked, table.assign(bench_verdict=verdicts), folder, on_bench)
             store.save_table(folder, found.table)
             publish_sweep(found)
     return found
