@@ -1,9 +1,11 @@
 """Checks a bench without energising it."""
 
+import math
 import statistics
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
+from labauto.bench.lanes.sampling import battery_stream_info
 from labauto.bench.safety import notices, plausibility
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.setup.instruments import Bench
@@ -185,8 +187,9 @@ def _check_bms(bench: Bench, bms: Bms, latencies_s: dict[str, float]) -> Iterato
     if step <= limit / 2 or config.bms is None:
         yield "resolution", "ok", f"SoC steps of {step:.2g} %, against a drift limit of {limit:g}."
         return
-    error_a = config.bms.accuracy.current_offset_a + bms.current_step_a / 2
-    hours = limit / 2 / 100 * config.design.battery_ah / error_a
+    stored = battery_stream_info(bms, config.bms.accuracy, config.design.battery_v)
+    error_a = stored.accuracy["battery_current_a"].of(0)
+    hours = limit / 2 / 100 * config.design.battery_ah / error_a if error_a else math.inf
     yield (
         "resolution",
         "warning" if hours >= 0.1 else "problem",
