@@ -16,7 +16,9 @@ def sim(
     log: Annotated[
         Path | None, Option(metavar="FILE", help="Append a JSON line per message received.")
     ] = None,
-    like: Annotated[Path | None, Option(metavar="FILE", help="Take the design from this bench file.")] = None,
+    like: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep all of this bench file but its addresses.")
+    ] = None,
     seed: options.Seed = None,
     faults: options.Faults = None,
     *,
@@ -28,12 +30,14 @@ def sim(
     import sys
     import time
 
-    from labauto.bench.setup.bench_file import read_design
-    from labauto.bench.setup.simulated import Simulation, serve, write_bench_file
+    from labauto.bench.setup.simulated import Simulation, read_like, serve, write_bench_file
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     simulation = Simulation(seed or 0, tuple(faults or ()), models=models.given())
-    with contextlib.suppress(KeyboardInterrupt), serve(simulation, read_design(like)[0], log) as bench_text:
+    served = serve(simulation, read_like(like) if like else None, log)
+    with contextlib.suppress(KeyboardInterrupt), served as (bench_text, differences):
+        for difference in differences:
+            print(f"Warning: {difference}", file=sys.stderr)
         if write_bench:
             write_bench_file(write_bench, bench_text)
         else:

@@ -2,12 +2,14 @@
 
 from labauto.sim.bench import SimulatedBench, is_emulated
 from labauto.sim.faults.catalog import Faults, parse_faults
+from labauto.sim.instruments.probes import PROBES
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Sample
 from labauto.sim.server import SimServer
 from labauto.sim.wire import InProcessWire
 
 __all__ = [
+    "PROBES",
     "Faults",
     "InProcessWire",
     "Parameters",

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from types import MappingProxyType
+from typing import Any
 
 from labauto.design import Design
 from labauto.errors import InputError
@@ -10,6 +11,7 @@ from labauto.sim.faults.bad_link import BadLink
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.faults.events import Timeline
 from labauto.sim.instruments.emulator import Emulator, Imperfection
+from labauto.sim.instruments.rough import Roughness
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Plant
 
@@ -33,11 +35,15 @@ _EMULATORS = {
     "buffer": {"modbus-register": "trickle.TrickleRegister"},
 }
 """By role and driver name. The first of each role is its default."""
+_METERS = ("load", "supply", "bms")
 _HEALTHY, _TYPICAL = Faults(), Parameters()
 
 
 class SimulatedBench:
-    """``ideal`` takes away losses, bias, noise and gain errors; faults still apply."""
+    """``ideal`` takes away losses, bias, noise and gain errors; faults still apply.
+
+    ``tables`` are a bench file's, by role and as plain data. The emulators become what they describe.
+    """
 
     def __init__(
         self,
@@ -48,13 +54,21 @@ class SimulatedBench:
         models: Mapping[str, str] = MappingProxyType({}),
         ideal: bool = False,
         parameters: Parameters = _TYPICAL,
+        tables: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
     ) -> None:
         self.models = {role: next(iter(names)) for role, names in _EMULATORS.items()} | dict(models)
         self.plant = Plant(design, (parameters.lossless() if ideal else parameters).with_faults(faults), now)
-        self.instruments = {
-            role: _emulator(role, name)(self.plant, Imperfection(seed, number, ideal), faults)
-            for number, (role, name) in enumerate(self.models.items())
-        }
+        self.instruments: dict[str, Emulator] = {}
+        for number, (role, name) in enumerate(self.models.items()):
+            table = tables.get(role, {})
+            accuracy = table.get("accuracy", {})
+            rough = Roughness(seed, number) if faults.rough else None
+            if rough and role in _METERS:
+                accuracy = rough.accuracy(role, name, accuracy)
+            errors = Imperfection(seed, number, ideal, rough, accuracy)
+            self.instruments[role] = _emulator(role, name)(self.plant, errors, faults)
+            if table:
+                self.instruments[role].imitate(table)
         self.timeline = Timeline(self.plant, faults.timed_faults)
         if faults.timed_faults:
             for role, emulator in self.instruments.items():

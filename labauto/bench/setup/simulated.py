@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
+from pydantic import ConfigDict, ValidationError
+
 from labauto.bench.clock import RealClock, VirtualClock
-from labauto.bench.setup.config import FORMAT, BenchFile
+from labauto.bench.setup.bench_file import read_bench_file, read_toml
+from labauto.bench.setup.config import FORMAT, ROLES, BenchFile, InstrumentTable, Safety, Sampling, ScopeTable
 from labauto.bench.setup.instruments import Bench
-from labauto.design import Design
+from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.files import replace_text
-from labauto.sim import InProcessWire, SimServer, SimulatedBench, is_emulated, parse_faults
+from labauto.settings import Settings, explain
+from labauto.sim import PROBES, InProcessWire, SimServer, SimulatedBench, is_emulated, parse_faults
 
 _HEADING = "# A simulated bench. These addresses answer while `labauto sim` runs."
 
@@ -35,45 +40,112 @@ class Simulation:
         parse_faults(self.faults)
 
 
+class _Rehearsal:
+    """A simulated bench after a bench file.
+
+    It starts from the whole file and replaces only what it must, so that a key it has never heard of is kept.
+    """
+
+    def __init__(self, simulation: Simulation, like: Settings | None, now: Callable[[], float]) -> None:
+        self._document = like.model_dump(exclude_unset=True, exclude_none=True) if like else {}
+        self.differences: list[str] = []
+        """Where the emulators cannot be what the file describes."""
+        own = like.tables if isinstance(like, BenchFile) else {}
+        models = {role: table.driver for role, table in own.items() if is_emulated(role, table.driver)}
+        models |= simulation.models
+        for role, table in own.items():
+            if models.get(role) != table.driver:
+                self._drop_driver(role, table)
+        if isinstance(like, BenchFile) and like.scope:
+            self._fit_channels(like.scope)
+        tables = {role: self._document[role] for role in own}
+        design, faults = getattr(like, "design", Design()), parse_faults(simulation.faults)
+        self.sim = SimulatedBench(design, now, simulation.seed, faults, models, tables=tables)
+        self.roles = [role for role in self.sim.models if not own or role in own]
+
+    def document(self, addresses: Mapping[str, str]) -> dict[str, Any]:
+        """The simulated bench's own file."""
+        tables = {}
+        for role in self.roles:
+            emulator = self.sim.instruments[role]
+            place = {"driver": self.sim.models[role], "address": addresses[role]}
+            tables[role] = {**place, **emulator.driver_options, **self._document.get(role, {}), **place}
+            if emulator.errors.accuracy:
+                tables[role]["accuracy"] = emulator.errors.accuracy
+        rest = {name: value for name, value in self._document.items() if name not in tables}
+        return {"format": FORMAT, **tables, **rest}
+
+    def _drop_driver(self, role: str, table: InstrumentTable) -> None:
+        options = list(table.model_extra or ())
+        for option in options:
+            self._document[role].pop(option, None)
+        self.differences.append(
+            f"Another model stands in for the {role} {table.driver!r}, so its commands, ranges and timing "
+            f"are not rehearsed{', nor its options ' + ', '.join(options) if options else ''}."
+        )
+
+    def _fit_channels(self, scope: ScopeTable) -> None:
+        channels = {name: getattr(scope, name).channel for name in PROBES}
+        free = (channel for channel in range(1, len(PROBES) + 1) if channel not in channels.values())
+        for name, channel in channels.items():
+            if channel > len(PROBES):
+                self._document["scope"][name]["channel"] = instead = next(free)
+                self.differences.append(
+                    f"The simulated scope has {len(PROBES)} channels, so {name} is on {instead}, not on {channel}."
+                )
+
+
 def open_simulated(simulation: Simulation, like: BenchFile | None = None) -> Bench:
-    """With ``like``, the simulated bench takes that bench's roles, design, limits and other settings."""
+    """With ``like``, the simulated bench keeps all of that file but its addresses."""
     clock = RealClock() if simulation.realtime else VirtualClock()
-    design = like.design if like else Design()
-    own = (
-        {role: table.driver for role, table in like.tables.items() if is_emulated(role, table.driver)}
-        if like
-        else {}
-    )
-    models = {**own, **simulation.models}
-    sim = SimulatedBench(design, clock.now, simulation.seed, parse_faults(simulation.faults), models)
-    roles = [role for role in sim.models if like is None or role in like.tables]
-    cleanup = ExitStack()
+    rehearsal = _Rehearsal(simulation, like, clock.now)
+    sim, cleanup = rehearsal.sim, ExitStack()
     if simulation.realtime:
         addresses, wires = cleanup.enter_context(SimServer(sim)).addresses, {}
     else:
-        addresses = {role: sim.address(role) for role in roles}
-        wires = {role: InProcessWire(sim.instruments[role], clock) for role in roles}
-    settings = {name: value for name, value in like if name not in like.tables} if like else {}
-    tables = _tables(sim, {role: addresses[role] for role in roles})
-    if like and like.buffer:
-        tables["buffer"]["max_trickle_w"] = like.buffer.max_trickle_w
-    config = BenchFile.model_validate({**settings, **tables})
-    return Bench(config, clock, "simulated bench", wires, simulation.seed, simulation.faults, cleanup=cleanup)
+        addresses = {role: sim.address(role) for role in rehearsal.roles}
+        wires = {role: InProcessWire(sim.instruments[role], clock) for role in rehearsal.roles}
+    config = BenchFile.model_validate(rehearsal.document(addresses))
+    seed, faults, notices = simulation.seed, simulation.faults, rehearsal.differences
+    return Bench(config, clock, "simulated bench", wires, seed, faults, notices=notices, cleanup=cleanup)
+
+
+class _Unwired(Settings):
+    """A file that names no instruments."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    design: Design = Design()
+    limits: Limits = Limits()
+    safety: Safety = Safety()
+    sampling: Sampling = Sampling()
+
+
+def read_like(path: Path) -> Settings:
+    """A bench file, or a file with only some of its other tables, such as the design."""
+    document = read_toml(path)
+    if document.keys() & set(ROLES):
+        return read_bench_file(path)
+    try:
+        return _Unwired.model_validate(document, strict=True)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, _Unwired))) from None
 
 
 @contextmanager
-def serve(simulation: Simulation, design: Design, log: Path | None = None) -> Iterator[str]:
-    """Serve the simulated bench on loopback ports. Yields the text of a bench file for it."""
-    faults = parse_faults(simulation.faults)
-    sim = SimulatedBench(design, time.perf_counter, simulation.seed, faults, simulation.models)
-    with SimServer(sim, log) as server:
-        tables = _tables(sim, server.addresses)
-        if changed := design.model_dump(exclude_defaults=True):
-            tables["design"] = changed
-        lines = [_HEADING, f"format = {FORMAT}"]
+def serve(
+    simulation: Simulation, like: Settings | None = None, log: Path | None = None
+) -> Iterator[tuple[str, list[str]]]:
+    """Serve the simulated bench on loopback ports. Yields its bench file, and where it differs from ``like``."""
+    rehearsal = _Rehearsal(simulation, like, time.perf_counter)
+    with SimServer(rehearsal.sim, log) as server:
+        document = rehearsal.document(server.addresses)
+        tables = {name: value for name, value in document.items() if isinstance(value, Mapping)}
+        lines = [_HEADING, *(f"# {difference}" for difference in rehearsal.differences)]
+        lines += [_pair(key, value) for key, value in document.items() if key not in tables]
         for name, table in tables.items():
-            lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
-        yield "\n".join(lines) + "\n"
+            lines += ["", f"[{name}]", *(_pair(key, value) for key, value in table.items())]
+        yield "\n".join(lines) + "\n", rehearsal.differences
 
 
 def write_bench_file(path: Path, text: str) -> None:
@@ -85,16 +157,15 @@ def write_bench_file(path: Path, text: str) -> None:
     replace_text(path, text)
 
 
-def _tables(sim: SimulatedBench, addresses: Mapping[str, str]) -> dict[str, dict[str, Any]]:
-    return {
-        role: {"driver": sim.models[role], "address": address, **sim.instruments[role].driver_options}
-        for role, address in addresses.items()
-    }
+def _pair(key: object, value: object) -> str:
+    return f"{key if str(key).isascii() and str(key).isidentifier() else _toml(str(key))} = {_toml(value)}"
 
 
 def _toml(value: object) -> str:
     if isinstance(value, Mapping):
-        return (
-            "{ " + ", ".join(f"{json.dumps(str(key))} = {_toml(each)}" for key, each in value.items()) + " }"
-        )
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list | tuple) else json.dumps(value)
+        return "{ " + ", ".join(_pair(key, each) for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

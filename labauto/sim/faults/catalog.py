@@ -23,6 +23,7 @@ class Faults:
     weak_cell: bool = False
     probe_ratio: float = 1.0
     coarse_soc: bool = False
+    rough: bool = False
     timed_faults: tuple[TimedFault, ...] = ()
     """Faults of the links, and timed events."""
 
@@ -48,6 +49,7 @@ _KINDS = {
     "weak-cell": _Kind("weak_cell", "one cell of high resistance"),
     "probe-ratio": _Kind("probe_ratio", "the grid current probe reads X times too high", "X", -1e3, 1e3),
     "coarse-soc": _Kind("coarse_soc", "the BMS reports whole percents"),
+    "rough": _Kind("rough", "every instrument as bad as its sheets allow"),
 }
 
 

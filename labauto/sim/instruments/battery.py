@@ -3,6 +3,7 @@
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.emulator import Imperfection, Refresh
 from labauto.sim.instruments.modbus import ModbusEmulator
+from labauto.sim.instruments.sensor import Sensor
 from labauto.sim.physics.plant import Plant, Sample
 
 _NOISE_V, _NOISE_A, _GAIN_ERROR = 0.005, 0.02, 0.002
@@ -19,20 +20,30 @@ class Battery(ModbusEmulator):
         self.warned: set[str] = set()
         self.tripped: set[str] = set()
         self._started_s = plant.now()
-        self._refresh = Refresh(self.refresh_s, self._started_s, errors)
-        self._gains = errors.gain(_GAIN_ERROR), errors.gain(_GAIN_ERROR)
+        self._sensor = Sensor(plant, errors, self.refresh_s)
+        self._miscount_percent = 0.0
+        self._refresh = Refresh(self._sensor.refresh_s, self._started_s, errors)
+        self._gains = errors.gains(_GAIN_ERROR)
         self.sample = plant.sample()
 
     def measure(self, now_s: float) -> bool:
         """Whether there is a new sample."""
         if (tick_s := self._refresh.due_s(now_s)) is None:
             return False
-        true = self.plant.sample_at(tick_s)
-        self.uptime_s = max(tick_s - self._started_s, 0.0)
-        self.sample = true._replace(
-            battery_v=true.battery_v * self._gains[0] + self.errors.noise(_NOISE_V),
-            battery_a=true.battery_a * self._gains[1] + self.errors.noise(_NOISE_A),
-        )
+        taken_s = self._sensor.taken_s(tick_s)
+        true = self.plant.sample_at(taken_s)
+        before_s, self.uptime_s = self.uptime_s, max(tick_s - self._started_s, 0.0)
+        volts = true.battery_v * self._gains[0] + self.errors.noise(_NOISE_V)
+        amps = true.battery_a * self._gains[1] + self.errors.noise(_NOISE_A)
+        if not self._sensor.is_plain:
+            volts, amps = self._sensor.read(taken_s, volts, amps)
+        soc_percent = true.soc_percent
+        if self.errors.rough:
+            # A BMS counts the current that it measures, so its SoC shares that sensor's errors.
+            miscount_c = (amps - true.battery_a) * (self.uptime_s - before_s)
+            self._miscount_percent += miscount_c * self.plant.pack.percent_per_coulomb
+            soc_percent = min(max(soc_percent + self._miscount_percent, 0.0), 100.0)
+        self.sample = true._replace(battery_v=volts, battery_a=amps, soc_percent=soc_percent)
         conditions = _conditions(true, self.plant.pack.limit_a)
         self.warned = {name for name, value, warn_at, _ in conditions if value >= warn_at}
         self.tripped = {name for name, value, _, alarm_at in conditions if value >= alarm_at}

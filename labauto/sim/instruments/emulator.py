@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labauto.sim.faults.catalog import Faults
+from labauto.sim.instruments.rough import Roughness
 from labauto.sim.physics.plant import Plant
 
 
@@ -27,10 +28,26 @@ class Reply(NamedTuple):
 class Imperfection:
     """One instrument's seeded errors, all of which are zero on an ideal bench."""
 
-    def __init__(self, seed: int, role_number: int, ideal: bool) -> None:
-        self.ideal = ideal
+    def __init__(
+        self,
+        seed: int,
+        role_number: int,
+        ideal: bool,
+        rough: Roughness | None = None,
+        accuracy: Mapping[str, Any] = MappingProxyType({}),
+    ) -> None:
+        self.ideal, self.rough = ideal, rough
+        self.accuracy = accuracy
+        """What the bench file states of this meter, by its keys."""
         self.random = np.random.default_rng([abs(seed), seed < 0, role_number])
         self._noise = self._blocks()
+
+    def gains(self, typical: float) -> tuple[float, float]:
+        """A meter's, of voltage and of current. Neither is worse than stated."""
+        volts, amps = (self.accuracy.get(key, typical) for key in ("voltage_gain", "current_gain"))
+        if self.rough:
+            return 1 + self.rough.error(volts), 1 + self.rough.error(amps)
+        return self.gain(min(volts, typical)), self.gain(min(amps, typical))
 
     def gain(self, bound: float) -> float:
         return 1.0 if self.ideal else 1 + self.random.uniform(-bound, bound)
@@ -79,6 +96,9 @@ class Emulator(ABC):
     def idle_timeout_s(self) -> float:
         """The silence after which the instrument drops a connection."""
         return math.inf
+
+    def imitate(self, table: Mapping[str, Any]) -> None:  # noqa: B027  most have no options
+        """Become the instrument that this table of a bench file describes, as far as its options say."""
 
     def connect(self, on_message: Callable[[str], None] | None = None) -> "Connection":
         return self.bad_link(on_message) if self.bad_link else Connection(self, on_message)
@@ -132,4 +152,8 @@ class Connection:
         """Either end has hung up."""
 
     def _answer(self, message: bytes) -> list[Reply]:
-        return self._emulator.answer(message, self._emulator.plant.advance())
+        emulator = self._emulator
+        replies = emulator.answer(message, emulator.plant.advance())
+        if (rough := emulator.errors.rough) and replies:
+            replies[0] = replies[0]._replace(delay_s=replies[0].delay_s + rough.reply_delay_s())
+        return replies

@@ -2,13 +2,14 @@
 
 import struct
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from labauto.sim.instruments.emulator import Emulator, Reply
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 0x0B
-_READ, _READ_INPUTS, _WRITE_ONE, _WRITE_COILS, _WRITE_MANY = 3, 4, 6, 15, 16
-_MOST_READ, _MOST_WRITTEN = 125, 123
+_READ_COILS, _READ, _READ_INPUTS, _WRITE_ONE, _WRITE_COILS, _WRITE_MANY = 1, 3, 4, 6, 15, 16
+_MOST_READ, _MOST_WRITTEN, _MOST_COILS = 125, 123, 2000
 
 
 class ModbusError(Exception):
@@ -40,6 +41,13 @@ class ModbusEmulator(Emulator):
 
     def read_inputs(self, address: int, count: int, now_s: float) -> Sequence[int]:
         raise ModbusError(ILLEGAL_ADDRESS)
+
+    def read_coils(self, address: int, count: int, now_s: float) -> int:
+        """Bit 0 is the coil at ``address``."""
+        raise ModbusError(ILLEGAL_ADDRESS)
+
+    def imitate(self, table: Mapping[str, Any]) -> None:
+        self.unit = table.get("unit", self.unit)
 
     def address(self, host: str, port: int) -> str:
         return f"{'modbus-rtu-tcp' if self.rtu else 'modbus-tcp'}://{host}:{port}"
@@ -86,6 +94,9 @@ class ModbusEmulator(Emulator):
         if function in (_READ, _READ_INPUTS) and len(data) == 4 and 1 <= count <= _MOST_READ:
             read = self.read if function == _READ else self.read_inputs
             return struct.pack(f">B{count}H", 2 * count, *read(address, count, now_s))
+        if function == _READ_COILS and len(data) == 4 and 1 <= count <= _MOST_COILS:
+            size = (count + 7) // 8
+            return bytes([size]) + self.read_coils(address, count, now_s).to_bytes(size, "little")
         if function == _WRITE_ONE and len(data) == 4:
             self.write(address, [count])
         elif (

@@ -7,6 +7,7 @@ from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection, Refresh, Reply
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
+from labauto.sim.instruments.sensor import Sensor
 from labauto.sim.physics.plant import Plant
 
 QUANTITY_NODES = ("VOLTage", "CURRent", "POWer")
@@ -21,8 +22,9 @@ class Meter:
 
     def __init__(self, plant: Plant, errors: Imperfection, is_load: bool, steps: Sequence[float]) -> None:
         self._plant, self._errors, self._is_load, self._steps = plant, errors, is_load, steps
-        self._gains = errors.gain(_GAIN_ERROR), errors.gain(_GAIN_ERROR)
-        self._refresh = Refresh(_READING_PERIOD_S, plant.now(), errors)
+        self._gains = errors.gains(_GAIN_ERROR)
+        self._sensor = Sensor(plant, errors, _READING_PERIOD_S)
+        self._refresh = Refresh(self._sensor.refresh_s, plant.now(), errors)
         self._readings = (0.0, 0.0, 0.0)
 
     def true_values(self, time_s: float) -> tuple[float, float]:
@@ -34,10 +36,17 @@ class Meter:
         """Volts, amperes and watts."""
         tick_s = self._refresh.due_s(self._plant.advance())
         if tick_s is not None:
-            volts, amps = self.true_values(tick_s)
-            errors, steps = self._errors, self._steps
-            volts = errors.quantise(max(0.0, volts * self._gains[0] + errors.noise(_NOISE_V)), steps[0])
-            amps = errors.quantise(max(0.0, amps * self._gains[1] + errors.noise(_NOISE_A)), steps[1])
+            errors, steps, sensor = self._errors, self._steps, self._sensor
+            taken_s = tick_s if sensor.is_plain else sensor.taken_s(tick_s)
+            volts, amps = self.true_values(taken_s)
+            volts = volts * self._gains[0] + errors.noise(_NOISE_V)
+            amps = amps * self._gains[1] + errors.noise(_NOISE_A)
+            if not sensor.is_plain:
+                volts, amps = sensor.read(taken_s, volts, amps)
+            volts, amps = (
+                errors.quantise(max(0.0, volts), steps[0]),
+                errors.quantise(max(0.0, amps), steps[1]),
+            )
             self._readings = (volts, amps, volts * amps)
         return self._readings
 

@@ -173,7 +173,8 @@ class PreambleScope(ScopeEmulator):
         values = self._values
         gain = self._gain(values, values[SOURCE])
         up, down = (values[SLOPE] != "NEGative", values[SLOPE] != "POSitive")[:: 1 if gain > 0 else -1]
-        edge = Edge(CHANNELS.index(values[SOURCE]), values[LEVEL] / gain, up, down, math.inf)
+        probe = self._probes[CHANNELS.index(values[SOURCE])]
+        edge = Edge(probe.quantity, values[LEVEL] / gain - probe.shift, up, down, math.inf)
         self._shot = Shot(Acquisition(self.plant, self._sweep(), edge), dict(values), {})
 
     def _force(self) -> None:
@@ -187,7 +188,7 @@ class PreambleScope(ScopeEmulator):
     def _gain(self, values: Mapping[str, Any], name: str) -> float:
         """From the true value to the displayed one."""
         ratio = float(values[f"{name}:PROBe"]) / PROBE_RATIOS[name]
-        return self._gains[CHANNELS.index(name)] * ratio * (-1 if values[f"{name}:INVert"] else 1)
+        return self._probes[CHANNELS.index(name)].gain * ratio * (-1 if values[f"{name}:INVert"] else 1)
 
     def _record(self) -> Shot | None:
         """The last shot, if it holds the waveform source."""
@@ -206,7 +207,8 @@ class PreambleScope(ScopeEmulator):
                 noise_codes=model.noise_codes,
                 step_codes=model.step_codes,
             )
-            codes = converter.digitise(shot.acquisition.samples(CHANNELS.index(name), False), self.errors)
+            levels = self._probes[CHANNELS.index(name)].levels(shot.acquisition, averaged=False)
+            codes = converter.digitise(levels, self.errors)
             shot.codes[name] = (codes + MIDDLE_CODE).clip(model.lowest_code, 0xFFFF).astype(np.uint16)
         return shot.codes[name]
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,8 @@ from labauto.arrays import Floats
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Imperfection, Reply
+from labauto.sim.instruments.probes import PROBES, Probe
 from labauto.sim.physics.plant import Plant
-
-_GAIN_ERROR = 0.003
 
 Values = dict[str, Any]
 """A scope's settings, by header."""
@@ -42,15 +42,24 @@ class Converter(NamedTuple):
 
 
 class ScopeEmulator(scpi.ScpiEmulator):
-    """Channels 1 to 4 see grid voltage, grid current, rack voltage and rack current."""
+    """By default, channels 1 to 4 see grid voltage, grid current, rack voltage and rack current."""
 
     _table: scpi.CommandTable
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
-        self._gains = [errors.gain(_GAIN_ERROR) for _ in range(4)]
-        self._gains[1] *= faults.probe_ratio or 1e-9
+        excesses = (1.0, faults.probe_ratio or 1e-9, 1.0, 1.0)
+        self._probes = [Probe(i, plant.design, errors, excess) for i, excess in enumerate(excesses)]
+        """By channel."""
         self._now_s = self._reply_s = 0.0
+
+    def imitate(self, table: Mapping[str, Any]) -> None:
+        channels = {}
+        for probe in self._probes:
+            stated = table.get(PROBES[probe.quantity], {})
+            probe.wire(stated)
+            channels[probe] = stated.get("channel", probe.quantity + 1)
+        self._probes.sort(key=channels.__getitem__)
 
     def answer(self, message: bytes, now_s: float) -> list[Reply]:
         self._now_s = self._reply_s = now_s

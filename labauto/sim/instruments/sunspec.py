@@ -2,7 +2,8 @@
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.battery import Battery
@@ -25,6 +26,7 @@ _EVENTS = ("hot", "cold", "charge current", "discharge current", "cell high", "c
 class SunSpecBattery(Battery):
     soc_sf = -1
     """The SoC is reported in steps of ten to this power, in percent."""
+    _charging_sign = -1
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
@@ -46,6 +48,10 @@ class SunSpecBattery(Battery):
             (4 * pack.cells, self._module_cells),
             (2, lambda: [0xFFFF, 0]),
         ]
+
+    def imitate(self, table: Mapping[str, Any]) -> None:
+        super().imitate(table)
+        self._charging_sign = 1 if table.get("positive_current") == "charging" else -1
 
     def read(self, address: int, count: int, now_s: float) -> Sequence[int]:
         if self.measure(now_s):
@@ -105,8 +111,8 @@ class SunSpecBattery(Battery):
         words[26:28] = divmod(self.alarms | _alarm_bits(self.warned) << 1, 0x10000)
         words[34] = _word(sample.battery_v, self._volts_sf)
         words[37], words[40], words[43] = self._cell_words()
-        words[44] = _word(-sample.battery_a, self._amps_sf)
-        words[47] = _word(-sample.battery_a * sample.battery_v, self._watts_sf)
+        words[44] = _word(self._charging_sign * sample.battery_a, self._amps_sf)
+        words[47] = _word(self._charging_sign * sample.battery_a * sample.battery_v, self._watts_sf)
         return words
 
     def _module_model(self) -> list[int]:

@@ -168,12 +168,14 @@ class TekScope(ScopeEmulator):
     def _arm(self) -> None:
         values = self._values
         source, slope = values["TRIGger:A:EDGE:SOUrce"], values["TRIGger:A:EDGE:SLOpe"]
-        gain = displayed_gain(values, source, self._gains[CHANNELS.index(source)])
+        probe = self._probes[CHANNELS.index(source)]
+        gain = displayed_gain(values, source, probe.gain)
         up, down = (slope != "FALL", slope != "RISe")[:: 1 if gain > 0 else -1]
         patience_s = _AUTO_TRIGGER_S if values["TRIGger:A:MODe"] == "AUTO" else math.inf
-        edge = Edge(CHANNELS.index(source), values[f"TRIGger:A:LEVel:{source}"] / gain, up, down, patience_s)
+        level = values[f"TRIGger:A:LEVel:{source}"] / gain - probe.shift
+        edge = Edge(probe.quantity, level, up, down, patience_s)
         shot = Acquisition(self.plant, self._timebase.sweep(), edge)
-        self._running = Record(shot, values, self._gains, self.errors)
+        self._running = Record(shot, values, self._probes, self.errors)
 
     def _restart(self) -> None:
         if self._running:

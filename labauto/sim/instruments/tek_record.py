@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from labauto.sim.instruments.acquisition import Acquisition
 from labauto.sim.instruments.emulator import Imperfection
+from labauto.sim.instruments.probes import Probe
 from labauto.sim.instruments.scope import Converter, Values
 from labauto.sim.instruments.scpi import Cause, RefusedError
 from labauto.sim.instruments.tek_settings import CHANNELS, DIVISIONS, Keyword
@@ -37,9 +38,9 @@ def displayed_gain(values: Values, channel: str, gain: float) -> float:
 class Record:
     """One shot, with the settings that it was taken with. A channel is digitised when first asked for."""
 
-    def __init__(self, shot: Acquisition, values: Values, gains: list[float], errors: Imperfection) -> None:
+    def __init__(self, shot: Acquisition, values: Values, probes: list[Probe], errors: Imperfection) -> None:
         self.shot = shot
-        self._values, self._gains, self._errors = dict(values), gains, errors
+        self._values, self._probes, self._errors = dict(values), probes, errors
         self._codes: dict[str, NDArray[np.int16]] = {}
 
     @property
@@ -103,14 +104,14 @@ class Record:
 
     def _digitise(self, channel: str) -> NDArray[np.int16]:
         averaged = self._values["ACQuire:MODe"] == "HIRes"
-        index, values = CHANNELS.index(channel), self._values
+        probe, values = self._probes[CHANNELS.index(channel)], self._values
         converter = Converter(
-            gain=displayed_gain(values, channel, self._gains[index]),
+            gain=displayed_gain(values, channel, probe.gain),
             blocks_dc=values[f"{channel}:COUPling"] != "DC",
             centre=self._centre(channel),
             codes_per_unit=_CODES_PER_DIVISION / values[f"{channel}:SCAle"],
             noise_codes=(_HIRES_NOISE if averaged else _SAMPLE_NOISE) * DIVISIONS * _CODES_PER_DIVISION,
             step_codes=1 if averaged else 16,
         )
-        codes = converter.digitise(self.shot.samples(index, averaged), self._errors)
+        codes = converter.digitise(probe.levels(self.shot, averaged), self._errors)
         return codes.clip(-_LARGEST_CODE, _LARGEST_CODE).astype(np.int16)

@@ -17,8 +17,6 @@ from labauto.sim.physics.stage import Stage
 _LONGEST_SEGMENT_S = 1.0
 _STRAIGHT_SHARE = 0.0125
 """Over this share of its time constant, the slope of the battery loop's decay is within 0.7 % of a line's."""
-_HISTORY_S = 0.1
-"""How far back an instrument's last internal sample may lie."""
 
 
 class Sample(NamedTuple):
@@ -63,6 +61,8 @@ class Plant:
         self.supply, self.load = Stage(), Stage()
         self.pack = Pack(design, parameters)
         self.battery_connected = True
+        self.history_s = 0.1
+        """How far back an instrument's last internal sample may lie."""
         self.on_segment: Callable[[Segment], None] | None = None
         self._filter = InputFilter(design, parameters)
         self._omega_l = parameters.omega_l or design.omega_l
@@ -78,7 +78,7 @@ class Plant:
             return self.sample_at(self.advance())
 
     def sample_at(self, time_s: float) -> Sample:
-        """The values at a moment up to 0.1 s before the last ``advance``."""
+        """The values at a moment up to ``history_s`` before the last ``advance``."""
         segment, pack = self.segment_at(time_s), self.pack
         time_s = max(time_s, segment.start_s)
         t = time_s - segment.start_s
@@ -141,7 +141,7 @@ class Plant:
         if history[-1].start_s == time_s and len(history) > 1:
             history.pop()
         history.append(segment)
-        while len(history) > 2 and history[1].start_s < time_s - _HISTORY_S:
+        while len(history) > 2 and history[1].start_s < time_s - self.history_s:
             history.popleft()
         if self.on_segment:
             self.on_segment(segment)
