@@ -71,7 +71,6 @@ class ModelledRun:
             simulated=True,
             design=config.design,
             limits=config.limits,
-            max_trickle_w=config.buffer and config.buffer.max_trickle_w,
             settings={"bench": config.model_dump(exclude={"design", "limits"})},
         )
         info = RecordingInfo(name="replay", start_s=0, end_s=self._end_s, zero_s=self._margin_s)

@@ -90,7 +90,7 @@ def _hardest_part(trace: Trace) -> Trace:
     power_w, cells = np.concatenate(list(cell_means_w(trace, _CELL_S))), round(_LONGEST_S / _CELL_S)
     starts = [*range(0, len(power_w) - cells, cells // 2), max(len(power_w) - cells, 0)]
     part_w = max((power_w[start : start + cells] for start in starts), key=np.ptp)
-    return Trace(np.arange(len(part_w)) * _CELL_S, part_w, trace.name)
+    return Trace(np.arange(len(part_w), dtype=np.float64) * _CELL_S, part_w, trace.name)
 
 
 def _verdicts(rows: pd.DataFrame, checks: list[Check]) -> Iterator[str]:
