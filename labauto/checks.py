@@ -1,8 +1,15 @@
 """The checks that plans and tests can make."""
 
-from labauto.analysis.judging.battery_checks import battery_energy, battery_power, cell_spread, soc_drift
+from labauto.analysis.judging.battery_checks import (
+    battery_energy,
+    battery_power,
+    cell_spread,
+    soc_drift,
+    soc_drift_rate,
+)
 from labauto.analysis.judging.checks import grid_ramp, model_match, rack_voltage, standard
 from labauto.analysis.judging.frequency_checks import change, peak_to_peak, spectrum
+from labauto.analysis.judging.oscillation_check import grid_oscillation
 from labauto.analysis.judging.own_checks import at_least, at_most, between, near, not_made
 
 __all__ = [
@@ -13,6 +20,7 @@ __all__ = [
     "between",
     "cell_spread",
     "change",
+    "grid_oscillation",
     "grid_ramp",
     "model_match",
     "near",
@@ -20,6 +28,7 @@ __all__ = [
     "peak_to_peak",
     "rack_voltage",
     "soc_drift",
+    "soc_drift_rate",
     "spectrum",
     "standard",
 ]

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from labauto.analysis.judging.evidence import ramp_evidence
 from labauto.analysis.judging.verdict import EXIT_CODES, Check, run_verdict
 from labauto.errors import InputError, choices
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
@@ -97,4 +98,8 @@ def _entry(folder: Path) -> RunEntry:
 
 def _verdict(manifest: Manifest) -> str:
     checks = map(Check.from_record, manifest.checks)
-    return run_verdict(checks, complete=manifest.status == "complete", fair=not manifest.problems)
+    return run_verdict(
+        checks,
+        complete=manifest.status == "complete",
+        fair=not (manifest.problems or ramp_evidence(checks).problem),
+    )

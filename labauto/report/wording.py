@@ -14,6 +14,8 @@ _SAFE_TO_TOUCH_V = 60
 _DETAILS = {
     "window_s": "window {:g} s",
     "rack_ramp": "the rack's ramp {:.2g} p.u./s",
+    "rack_ramp_at_least": "at least {:.2g}",
+    "grid_swing_percent": "grid power moves by {:.2g} %",
     "rate_per_hour": "{:+z.1f} points an hour",
     "soc_change": "SoC change {:+z.2f}",
     "moved_by_design": "{:+z.2f} by design",

@@ -2,8 +2,9 @@
 
 import math
 
-from labauto.analysis.judging.battery_checks import battery_energy, battery_power, soc_drift
+from labauto.analysis.judging.battery_checks import battery_energy, battery_power, soc_drift, soc_drift_rate
 from labauto.analysis.judging.making import lacking, or_default, present, remakeable
+from labauto.analysis.judging.oscillation_check import grid_oscillation
 from labauto.analysis.judging.verdict import Check
 from labauto.analysis.meters.survey import survey
 from labauto.analysis.numerics.signals import coverage_factor
@@ -25,8 +26,10 @@ def grid_ramp(recording: Recording, limit: float | None = None, window_s: float 
     else:
         doubt = found.gaps["grid_power_w"].problem(0.8 * found.window_s)
     details = {"window_s": found.window_s}
-    if found.rack_ramp:
-        details["rack_ramp"] = found.rack_ramp.peak().value
+    if ramps := found.stimulus.ramps():
+        details["rack_ramp"], details["rack_ramp_at_least"] = ramps
+    elif math.isfinite(peak.value):
+        details["grid_swing_percent"] = 100 * found.grid_ramp.swing_w / recording.design.rated_w
     return Check(
         "grid_ramp",
         peak.value,
@@ -68,11 +71,11 @@ def model_match(recording: Recording, limit: float | None = None) -> Check:
     found, design = survey(recording), recording.design
     if (grid := found.source("grid_power_w")) is None or not found.source("rack_power_w"):
         return lacking(recording, "model_match", "%", "grid_power_w", "rack_power_w")
-    rack, rms_w = found.envelopes["rack_power_w"], found.model.rms_w
-    span_w = float(rack.high.max() - rack.low.min()) if rack else math.nan
+    rms_w, span_w = found.model.rms_w, math.nan if found.rack_span_w is None else found.rack_span_w
+    step_w = found.grid_ramp.resolution_w if found.grid_ramp else 0.0
     # A rack step may have come at any moment between two samples, which shifts the model's answer.
     sampling_w = design.omega_l * found.gaps["rack_power_w"].step_s * span_w / 2
-    error_w = math.hypot(grid.accuracy.gain * rms_w, found.model.noise_w, grid.accuracy.resolution / 2)
+    error_w = math.hypot(grid.accuracy.gain * rms_w, found.model.noise_w, step_w / 2)
     gaps = (found.gap(column, 0.05 / design.omega_l) for column in ("grid_power_w", "rack_power_w"))
     loss_w, loss_share = found.model.losses
     return Check(
@@ -89,6 +92,15 @@ def model_match(recording: Recording, limit: float | None = None) -> Check:
 
 
 def standard(recording: Recording) -> list[Check]:
-    """All six checks of a replay."""
-    functions = (grid_ramp, soc_drift, battery_energy, battery_power, rack_voltage, model_match)
+    """The checks of a replay."""
+    functions = (
+        grid_ramp,
+        soc_drift,
+        soc_drift_rate,
+        battery_energy,
+        battery_power,
+        rack_voltage,
+        model_match,
+        grid_oscillation,
+    )
     return [function(recording) for function in functions]

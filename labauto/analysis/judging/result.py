@@ -10,7 +10,8 @@ from typing import Any
 
 from labauto.analysis.judging import frequency_checks  # noqa: F401  (registers them as remakeable)
 from labauto.analysis.judging.checks import standard
-from labauto.analysis.judging.making import REMAKEABLE
+from labauto.analysis.judging.evidence import is_ramp, ramp_evidence
+from labauto.analysis.judging.making import REMAKEABLE, present
 from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, run_verdict
 from labauto.analysis.meters.survey import survey
 from labauto.design import Limits
@@ -56,7 +57,7 @@ class Result:
                 *(f"Later: {each}" for each in manifest.later_causes),
             ]
         made = [check for check in self.checks.values() if not check.not_made]
-        reasons = list(self.problems) if made else ["No check was made, so nothing passed."]
+        reasons = [*([] if made else ["No check was made, so nothing passed."]), *self.problems]
         for check in made:
             if check.verdict == "inconclusive" and check.void not in self.problems:
                 own = replace(check, doubts=tuple(d for d in check.doubts if d not in self.problems))
@@ -131,22 +132,30 @@ def judge(run: StoredRun, limits: Mapping[str, float] | None = None) -> Result:
 def as_stored(run: StoredRun) -> Result:
     """The checks as the run made them, without reading its samples."""
     checks = [Check.from_record(record) for record in run.manifest.checks]
-    return Result(run, {check.name: check for check in checks}, tuple(run.manifest.problems), ())
+    return _weighed(run, checks, run.manifest.problems, [])
 
 
 def summarise(run: StoredRun, checks: list[Check]) -> Result:
     problems = [problem for recording in run.recordings for problem in survey(recording).problems]
     ramps = [(each, ramp) for each in run.recordings if (ramp := _ramp_check(checks, each)) is not None]
-    notes = [
-        note for each, ramp in ramps for note in (_short_window_note(each, ramp), _gentle_rack_note(ramp))
-    ]
+    return _weighed(run, checks, problems, [_short_window_note(each, ramp) for each, ramp in ramps])
+
+
+def _weighed(run: StoredRun, checks: list[Check], problems: list[str], notes: list[str | None]) -> Result:
+    """Nothing passes unless some recording put the ramp to the test."""
+    untested, warning = ramp_evidence(checks)
+    if untested and not problems:  # else the load may simply not have played the trace
+        problems = [untested]
+        checks = [
+            replace(each, doubts=(*each.doubts, untested)) if is_ramp(each) else each for each in checks
+        ]
     by_name = {check.name: check for check in checks}
-    return Result(run, by_name, tuple(dict.fromkeys(problems)), tuple(note for note in notes if note))
+    return Result(run, by_name, tuple(dict.fromkeys(problems)), present(*notes, warning))
 
 
 def _ramp_check(checks: Iterable[Check], recording: Recording) -> Check | None:
     made = (check for check in checks if check.recording == recording.name and not check.not_made)
-    return next((check for check in made if check.recipe and check.recipe["function"] == "grid_ramp"), None)
+    return next(filter(is_ramp, made), None)
 
 
 def _short_name(check: Check) -> str:
@@ -191,13 +200,4 @@ def _short_window_note(recording: Recording, check: Check) -> str | None:
     return (
         f"{check.name}: over a shorter window of {over[-1].window_s:g} s the ramp is {over[-1].value:.3f} ± "
         f"{over[-1].uncertainty:.3f} p.u./s, above the limit."
-    )
-
-
-def _gentle_rack_note(check: Check) -> str | None:
-    if not (check and check.details.get("rack_ramp", math.inf) <= check.limit):
-        return None
-    return (
-        f"{check.name}: the rack itself ramps at only {check.details['rack_ramp']:.3f} p.u./s, so this pass "
-        "does not show that the buffer works. Use a harsher trace."
     )

@@ -26,12 +26,20 @@ class Peak:
     at_most: float = 0.0
     """The bounds of the true peak, given what falls between samples."""
     uncertainty: float = math.nan
+    surely: float = 0.0
+    """The least that the true peak can be, given every error."""
 
 
 class RampMeter:
     def __init__(
-        self, blocks: Blocks, column: str, source: Source, windows: tuple[float, ...] = (1,)
+        self,
+        blocks: Blocks,
+        column: str,
+        source: Source,
+        windows: tuple[float, ...] = (1,),
+        noisiest_w: float = math.inf,
     ) -> None:
+        self._noisiest_w = noisiest_w
         self._blocks, self._column, self._source = blocks, column, source
         self._rated_w = blocks.recording.design.rated_w
         self._peaks = {round(size * CELLS_PER_WINDOW): Peak(size * blocks.window_s) for size in windows}
@@ -40,11 +48,20 @@ class RampMeter:
         """The usual sample interval, in the block where it is longest."""
         self._noise_w = self._noise_density = self._latency_s = 0.0
         self._seen_resolution_w = math.inf
+        self._aliases_w: dict[float, float] = {}
+        self._lowest_w, self._highest_w = math.inf, -math.inf
 
     def feed(self, block: Block) -> None:
-        signal, integral = block.signal(self._column), block.integral(self._column)
+        (signal, lines), integral = block.dehummed(self._column), block.integral(self._column)
         if integral is None:
             return
+        for line in lines:
+            if line.aliased:
+                hz = round(line.seen_hz, 1)
+                self._aliases_w[hz] = max(self._aliases_w.get(hz, 0.0), line.amplitude)
+        means_w = np.diff(integral[::CELLS_PER_WINDOW]) / self._blocks.window_s
+        self._lowest_w = float(means_w.min(initial=self._lowest_w))
+        self._highest_w = float(means_w.max(initial=self._highest_w))
         self._note_errors(block, signal, integral)
         for cells, peak in self._peaks.items():
             ramp = self._ramp(block, integral, cells)
@@ -68,7 +85,7 @@ class RampMeter:
         interval_s = self._intervals_near(signal, ramp.time_s, window_s)
         # The two samples that border a gap stand in for all of it, so their noise weighs more.
         gap_s = np.clip(interval_s - signal.step_s, 0, window_s)
-        gap_noise = 3 * signal.noise * gap_s / window_s**2 / self._rated_w
+        gap_noise = 3 * min(signal.noise, self._noisiest_w) * gap_s / window_s**2 / self._rated_w
         # Joining samples with lines rounds off a sharp peak, about as a slightly longer window does.
         blur = np.clip(interval_s, self._blocks.cell_s, window_s) / window_s
         longer = self._ramp(block, integral, cells * 3 // 2) if cells <= CELLS_PER_WINDOW else ramp
@@ -109,7 +126,8 @@ class RampMeter:
         density = max(signal.noise**2 * signal.step_s, coarse_noise_w**2 * coarse_s)
         self._noise_density = max(self._noise_density, density)
         self._noise_w = max(self._noise_w, signal.noise)
-        self._seen_resolution_w = min(self._seen_resolution_w, signal.resolution or math.inf)
+        seen_w = block.signal(self._column).resolution
+        self._seen_resolution_w = min(self._seen_resolution_w, seen_w or math.inf)
         self.step_s = max(self.step_s, signal.step_s)
         if self._source.stream == "grid" and len(latency := block.signal("latency_s", scope=False)):
             self._latency_s = max(self._latency_s, float(np.quantile(latency.values, 0.95)))
@@ -117,7 +135,20 @@ class RampMeter:
     @property
     def resolution_w(self) -> float:
         seen_w = self._seen_resolution_w if math.isfinite(self._seen_resolution_w) else 0.0
-        return self._source.accuracy.resolution or seen_w
+        stated_w = self._source.accuracy.resolution
+        # Readings that scatter show their real step. Clean ones may show only the steps of the trace.
+        return max(stated_w, seen_w) if seen_w < 4 * self._noise_w else stated_w or seen_w
+
+    @property
+    def undithered_step_w(self) -> float:
+        """Noise dithers quantisation away; without it a whole step can fall inside one window."""
+        step_w = self.resolution_w
+        return step_w * math.exp(-2 * (self._noise_w / step_w) ** 2) if step_w else 0.0
+
+    @property
+    def swing_w(self) -> float:
+        """From the lowest mean over a window to the highest."""
+        return max(self._highest_w - self._lowest_w, 0.0)
 
     def peak(self) -> Peak:
         """Over the window that is judged."""
@@ -130,15 +161,23 @@ class RampMeter:
 
     def _with_uncertainty(self, peak: Peak) -> Peak:
         window_s = peak.window_s
-        variance = 2 * window_s * self._noise_density
+        variance = 2 * window_s * min(self._noise_density, self._noisiest_w**2 * (self.step_s or 1))
         trials = 2 * self._blocks.recording.duration_s / window_s
         noise = coverage_factor(trials) * math.sqrt(variance) / window_s**2 / self._rated_w
         jitter_s = math.hypot(self._source.timing_s, self._latency_s) / math.sqrt(12)
         timing = 2 * peak.value * jitter_s * math.sqrt(2 * min(self.step_s / window_s, 1)) / window_s
-        # Noise dithers quantisation away; without it a whole step can fall inside one window.
-        step_w = self.resolution_w
-        undithered = math.exp(-2 * (self._noise_w / step_w) ** 2) if step_w else 0.0
-        quantisation = undithered * step_w / window_s / self._rated_w
+        quantisation = self.undithered_step_w / window_s / self._rated_w
+        # What was taken out as an alias of the mains may have been real.
+        aliases = sum(
+            2 * size_w * math.sin(math.pi * hz * window_s) ** 2 / (math.pi * hz * window_s**2) / self._rated_w
+            for hz, size_w in self._aliases_w.items()
+        )
         random = math.hypot(self._source.accuracy.gain * peak.value, noise, timing)
-        peak.uncertainty = random + quantisation + max(peak.at_most - peak.value, peak.value - peak.at_least)
+        peak.uncertainty = (
+            random + quantisation + aliases + max(peak.at_most - peak.value, peak.value - peak.at_least)
+        )
+        # A clean step between two levels looks like one of the meter's, which are never this large.
+        peak.surely = (
+            peak.at_least - random - min(quantisation, self._noisiest_w / 3 / window_s / self._rated_w)
+        )
         return peak

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from labauto.analysis.meters.battery import BatteryMeter
 from labauto.analysis.meters.model_fit import ModelMeter
+from labauto.analysis.meters.oscillation import OscillationMeter
 from labauto.analysis.meters.ramp import CURVE_WINDOWS, RampMeter
+from labauto.analysis.meters.stimulus import StimulusMeter
 from labauto.analysis.meters.validity import AgreementMeter, FollowingMeter, FreezeMeter, GapMeter
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
+from labauto.analysis.numerics.hum import without_hum
 from labauto.records.recording import Recording, Source
 
 _PICTURED = (
@@ -25,9 +28,10 @@ class Survey:
     def __init__(self, recording: Recording, window_s: float, *, scope: bool) -> None:
         self.recording, self.scope, self.window_s = recording, scope, window_s
         self.blocks = blocks = Blocks(recording, window_s, scope=scope)
-        grid, rack = self.source("grid_power_w"), self.source("rack_power_w")
+        grid = self.source("grid_power_w")
         self.grid_ramp = RampMeter(blocks, "grid_power_w", grid, CURVE_WINDOWS) if grid else None
-        self.rack_ramp = RampMeter(blocks, "rack_power_w", rack) if rack else None
+        self.stimulus, self.oscillation = StimulusMeter(blocks), OscillationMeter(blocks)
+        self.rack_ramp = self.stimulus.rack
         self.model, self.battery, self.freeze = ModelMeter(blocks), BatteryMeter(blocks), FreezeMeter(blocks)
         self.following = FollowingMeter(blocks, recording.trace) if recording.trace else None
         self.agreement = AgreementMeter(blocks) if scope else None
@@ -38,6 +42,11 @@ class Survey:
         """The largest departure from the bus voltage, and its time."""
         for block in blocks:
             self._feed(block)
+        rack = self.envelopes["rack_power_w"]
+        self.rack_span_w = float(rack.high.max() - rack.low.min()) if rack else None
+        self.oscillation_band = self.oscillation.finish(
+            recording.design.rated_w if self.rack_span_w is None else self.rack_span_w
+        )
         self.problems = [*recording.info.problems, *self._problems()]
         """Why this was no fair test. While there is one, nothing passes."""
 
@@ -50,16 +59,20 @@ class Survey:
         return gaps.problem(max(at_least_s, 3 * gaps.step_s))
 
     def _feed(self, block: Block) -> None:
-        for meter in (self.grid_ramp, self.rack_ramp, self.following, self.agreement, *self.gaps.values()):
+        for meter in (self.grid_ramp, self.stimulus, self.following, self.agreement, *self.gaps.values()):
             if meter:
                 meter.feed(block)
         model = self.model.feed(block)
         self.battery.feed(block, model)
+        self.oscillation.feed(block, model)
         self.freeze.feed(block, model, self.grid_ramp.resolution_w if self.grid_ramp else 0.0)
         for column, envelope in self.envelopes.items():
             envelope.add(block.own_samples(column))
         if len(volts := block.own_samples("rack_voltage_v")):
-            self.rack_voltage_noise_v = max(self.rack_voltage_noise_v, volts.noise)
+            # A few seconds tell the noise, and spare taking the hum out of all the rest.
+            opening = volts.between(volts.time_s[0], volts.time_s[0] + max(6, 200 * volts.step_s))
+            quiet, lines = without_hum(opening, self.recording.design.bus_v)
+            self.rack_voltage_noise_v = max(self.rack_voltage_noise_v, (quiet if lines else volts).noise)
             for index in (volts.values.argmin(), volts.values.argmax()):
                 departure_v = abs(float(volts.values[index]) - self.recording.design.bus_v)
                 self.rack_voltage_worst = max(

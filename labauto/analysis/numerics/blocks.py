@@ -6,9 +6,11 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from labauto.analysis.numerics.hum import Dehummed, without_hum
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.records.recording import Recording
@@ -19,6 +21,8 @@ LONGEST_WINDOW = 25
 """In windows: the longest that the ramp-against-window curve uses, and so the overlap of blocks."""
 _BLOCK_CELLS = 1 << 15
 _BLOCK_SAMPLES = 1 << 19
+GRID_LESS_BATTERY = "grid_less_battery_w"
+"""A column that blocks derive: the rack's power, where it was not measured."""
 EMPTY = Signal(np.empty(0), np.empty(0))
 
 
@@ -77,6 +81,7 @@ class Block:
     """The cells that belong to this block alone."""
     _columns: dict[str, Columns] = field(default_factory=dict)
     _signals: dict[tuple[str, str], Signal] = field(default_factory=dict)
+    _dehummed: dict[str, Dehummed] = field(default_factory=dict)
     _integrals: dict[str, Floats] = field(default_factory=dict)
 
     @property
@@ -85,6 +90,8 @@ class Block:
 
     def signal(self, column: str, *, scope: bool = True) -> Signal:
         """The usable samples of a column. Those that are not become gaps."""
+        if column == GRID_LESS_BATTERY:
+            return self._grid_less_battery
         source = self.blocks.recording.source(column, scope=scope and self.blocks.scope)
         if source is None:
             return EMPTY
@@ -102,15 +109,32 @@ class Block:
             self._signals[key] = signal
         return self._signals[key]
 
+    @cached_property
+    def _grid_less_battery(self) -> Signal:
+        grid, battery = self.dehummed("grid_power_w").signal, self.signal("battery_power_w")
+        if len(grid) < 2 or len(battery) < 2:
+            return EMPTY
+        battery = battery.without_held_readings(0.0)
+        return Signal(battery.time_s, np.interp(battery.time_s, grid.time_s, grid.values) - battery.values)
+
+    def dehummed(self, column: str) -> Dehummed:
+        """Only grid power loses its mains lines: a rack's own edges would pass for some."""
+        if column not in self._dehummed:
+            rated_w, signal = self.blocks.recording.design.rated_w, self.signal(column)
+            self._dehummed[column] = (
+                without_hum(signal, rated_w) if column == "grid_power_w" else Dehummed(signal, [])
+            )
+        return self._dehummed[column]
+
     def own_samples(self, column: str, *, scope: bool = True) -> Signal:
         return self.signal(column, scope=scope).between(self.start_s, self.end_s)
 
     def integral(self, column: str) -> Floats | None:
-        """The running integral at each edge."""
+        """The running integral at each edge, without hum."""
         if len(self.signal(column)) < 2:
             return None
         if column not in self._integrals:
-            self._integrals[column] = self.signal(column).integral_at(self.edges_s)
+            self._integrals[column] = self.dehummed(column).signal.integral_at(self.edges_s)
         return self._integrals[column]
 
     def cell_means(self, column: str) -> Floats | None:
