@@ -97,7 +97,7 @@ def _entry(folder: Path) -> RunEntry:
 
 
 def _verdict(manifest: Manifest) -> str:
-    checks = map(Check.from_record, manifest.checks)
+    checks = [Check.from_record(record) for record in manifest.checks]
     return run_verdict(
         checks,
         complete=manifest.status == "complete",

@@ -17,6 +17,8 @@ _DETAILS = {
     "rack_ramp_at_least": "at least {:.2g}",
     "grid_swing_percent": "grid power moves by {:.2g} %",
     "rate_per_hour": "{:+z.1f} points an hour",
+    "signed_rate": "{:+z.1f} points an hour",
+    "commanded_per_hour": "beside {:+z.1f} commanded",
     "soc_change": "SoC change {:+z.2f}",
     "moved_by_design": "{:+z.2f} by design",
     "sample_rate_hz": "{:,.1f} S/s",

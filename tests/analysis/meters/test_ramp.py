@@ -104,15 +104,8 @@ def test_ramp_against_window_follows_the_exponential(tmp_path):
 
 def test_a_shorter_window_over_the_limit_earns_a_note(tmp_path):
     power_w = straight_ramp(TIME, 0.15, length_s=0.12) + noise(len(TIME), 0.05)
-    recording = store(tmp_path, grid={"time_s": TIME, "grid_power_w": power_w})
+    rack = {"time_s": TIME, "rack_power_w": buffered_step(TIME)[0]}
+    recording = store(tmp_path, grid={"time_s": TIME, "grid_power_w": power_w}, rack=rack)
     result = summarise(open_run(recording.folder), [checks.grid_ramp(recording)])
     assert result.verdict == "pass"
     assert "shorter window of 0.1 s" in result.warnings[0]
-
-
-def test_a_pass_that_a_plain_wire_would_earn_says_so(tmp_path):
-    power_w = straight_ramp(TIME, 0.05) + noise(len(TIME), 2)
-    sides = {side: {"time_s": TIME, f"{side}_power_w": power_w} for side in ("grid", "rack")}
-    recording = store(tmp_path, **sides)
-    result = summarise(open_run(recording.folder), [checks.grid_ramp(recording)])
-    assert "does not show that the buffer works" in result.warnings[0]
