@@ -14,6 +14,12 @@ BenchPath = Annotated[
 ]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="Where the results go.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+DryRun = Annotated[
+    bool,
+    Option(
+        "--dry-run", help="Rehearse on the simulated bench, with all of the bench file but its addresses."
+    ),
+]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of the simulated noise.")]
 Faults = Annotated[
     list[str] | None,

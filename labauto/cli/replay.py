@@ -5,7 +5,6 @@ from typer import Argument, Option
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
-from labauto.cli.output import conclude
 from labauto.cli.reading import Reading, Shaping
 
 
@@ -17,6 +16,7 @@ def replay(
     scale: Annotated[
         str, Option(metavar="HOW", help="peak (the peak becomes the rating), span, none, or a factor.")
     ] = "peak",
+    dry_run: options.DryRun = False,
     *,
     shaping: Shaping,
     running: options.Running,
@@ -25,7 +25,7 @@ def replay(
 ) -> None:
     """Play a power trace on the bench, record it, judge it and write a report."""
     from labauto import checks, traces
-    from labauto.cli.running import perform
+    from labauto.cli.running import finish, perform
     from labauto.errors import InputError
     from labauto.plans.run import Run
     from labauto.traces.shaping import check_duration
@@ -43,5 +43,5 @@ def replay(
         check_duration(played, played.duration_s)  # or a lack of disk space would be blamed
         run.check(checks.standard(run.replay(played)))
 
-    result = perform(trace.name, work, **running.keywords())
-    conclude(result, as_json=as_json)
+    result = perform(trace.name, work, dry_run=dry_run, **running.keywords())
+    finish(result, dry_run=dry_run, as_json=as_json)

@@ -4,7 +4,7 @@ from typer import Argument, Option
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
-from labauto.cli.output import conclude, print_json
+from labauto.cli.output import print_json
 
 
 @with_option_groups
@@ -15,21 +15,16 @@ def run(
     settings: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")
     ] = None,
-    dry_run: Annotated[
-        bool,
-        Option("--dry-run", help="Rehearse on the simulated bench, with the bench file's design and limits."),
-    ] = False,
+    dry_run: options.DryRun = False,
     *,
     running: options.Running,
     as_json: options.Json = False,
 ) -> None:
     """Run a bench plan. Without a name, list the plans and their parameters."""
     import contextlib
-    import datetime
     import sys
 
-    from labauto.analysis.demand import demand
-    from labauto.cli.running import perform
+    from labauto.cli.running import finish, perform
     from labauto.plans.library import find_plan
 
     if name is None:
@@ -40,21 +35,13 @@ def run(
     texts = options.pairs("--set", settings)
     arguments = plan.arguments(texts)
     result = perform(
-        plan.name + (" (dry run)" if dry_run else ""),
+        plan.name,
         lambda run: plan.function(run, **arguments),
         parameters={each.name: texts.get(each.name, each.default) for each in plan.parameters},
         dry_run=dry_run,
         **running.keywords(),
     )
-    if not dry_run:
-        conclude(result, as_json=as_json)
-    asked = demand(result.run)
-    sentence = (
-        f"Dry run: on the bench this takes {datetime.timedelta(seconds=round(asked.duration_s))}, peaks at "
-        f"{asked.peak_w:.0f} W in the load and {asked.peak_grid_w:.0f} W from the supply, "
-        f"and uses {asked.energy_wh:.0f} Wh."
-    )
-    conclude(result, as_json=as_json, more={"dry_run": asked._asdict()}, last_line=sentence)
+    finish(result, dry_run=dry_run, as_json=as_json)
 
 
 def _list_plans(*, as_json: bool) -> None:

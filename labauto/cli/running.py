@@ -1,22 +1,28 @@
 """What the commands that run a bench have in common."""
 
 import contextlib
+import datetime
 import sys
 from collections.abc import Callable
 from typing import Any
 
 from rich.console import Console
 
+from labauto.analysis.demand import demand
 from labauto.analysis.judging.result import Result
+from labauto.cli.output import conclude
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
 from labauto.report.live import LiveView
 
 
-def perform(title: str, work: Callable[[Run], object], *, yes: bool, **options: Any) -> Result:
+def perform(
+    title: str, work: Callable[[Run], object], *, yes: bool, dry_run: bool = False, **options: Any
+) -> Result:
     """Do the work in a run. Once there is a record, an error is its verdict and not an exception."""
+    title += " (dry run)" if dry_run else ""
     with LiveView(Console(stderr=True)) as view:
-        run = Run(title, yes=yes or ask, on_status=view.show, **options)
+        run = Run(title, yes=yes or ask, dry_run=dry_run, on_status=view.show, **options)
         try:
             with contextlib.redirect_stdout(sys.stderr), run:
                 work(run)
@@ -24,3 +30,16 @@ def perform(title: str, work: Callable[[Run], object], *, yes: bool, **options: 
             if not hasattr(run, "result"):
                 raise
     return run.result
+
+
+def finish(result: Result, *, dry_run: bool, as_json: bool) -> None:
+    """Show the result and exit. A dry run also says what the real one will ask of the bench."""
+    if not dry_run:
+        conclude(result, as_json=as_json)
+    asked = demand(result.run)
+    sentence = (
+        f"Dry run: on the bench this takes {datetime.timedelta(seconds=round(asked.duration_s))}, peaks at "
+        f"{asked.peak_w:.0f} W in the load and {asked.peak_grid_w:.0f} W from the supply, "
+        f"and uses {asked.energy_wh:.0f} Wh."
+    )
+    conclude(result, as_json=as_json, more={"dry_run": asked._asdict()}, last_line=sentence)

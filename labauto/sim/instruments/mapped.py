@@ -29,7 +29,7 @@ _ALARMS = ("hot", "cold", "charge current", "discharge current", "cell high", "c
 
 
 class MappedBattery(Battery):
-    functions = (3, 4)
+    functions: tuple[int, ...] = (3, 4)
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
