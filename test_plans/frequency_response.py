@@ -17,13 +17,17 @@ def frequency_response(
     design = run.design
     if frequencies_hz is None:
         lowest_hz, highest_hz = design.omega_l / (4 * np.pi), 2 * design.resonance_hz
-        between_hz = [
-            f for f in (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10) if 2 * lowest_hz < f < highest_hz / 2
-        ]
+        round_hz = (digit * 10.0**power for power in range(-4, 2) for digit in (1, 3))
+        between_hz = [f for f in round_hz if 2 * lowest_hz < f < highest_hz / 2]
         frequencies_hz = (lowest_hz, *between_hz, design.resonance_hz, 0.7 * highest_hz, highest_hz)
     mean_w, swing_w = mean_share * design.rated_w, swing_share * design.rated_w
+
+    def cycles(f: float) -> float:
+        """Enough to average noise, and to tell the sine from the start's decay."""
+        return float(np.ceil(max(20 * f, min(6 * f / design.omega_l, 2))))
+
     sines = {
-        f: traces.sine(mean_w, swing_w, f, duration_s=np.ceil(max(20 * f, 2)) / f, rate_hz=min(50 * f, 100))
+        f: traces.sine(mean_w, swing_w, f, duration_s=cycles(f) / f, rate_hz=min(50 * f, 100))
         for f in sorted({float(f"{each:.3g}") for each in frequencies_hz})
     }
     run.validate(*sines.values())

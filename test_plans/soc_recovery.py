@@ -1,3 +1,4 @@
+import math
 from contextlib import nullcontext
 
 from labauto import Estimate, Run, Trace, checks, measure, traces
@@ -6,7 +7,7 @@ from labauto import Estimate, Run, Trace, checks, measure, traces
 def soc_recovery(
     run: Run,
     offset_points: float = -1.0,
-    minutes: float = 20,
+    minutes: float | None = None,
     trace: Trace | None = None,
     controller: bool = True,
     tolerance_points: float = 0.3,
@@ -15,8 +16,13 @@ def soc_recovery(
 
     offset_points is how far the SoC starts from the setpoint. Our controller places its setpoint to match.
     For a unit with its own controller, set controller=false and state the offset that you have prepared.
+    By default it lasts as long as the largest trickle command needs, with some time to spare.
     """
     run.needs("bms", *["buffer"] * controller)
+    if minutes is None:
+        charging_s = abs(offset_points) / 100 * run.design.battery_wh * 3600 / run.max_trickle_w
+        slewing_s = run.max_trickle_w / (0.008 * run.limits.grid_ramp * run.design.rated_w)
+        minutes = math.ceil((1.25 * charging_s + slewing_s) / 60 + 5)  # the last of it is approached gently
     looped = traces.loop(
         traces.scale(trace or traces.training_job(), "peak", run.design.rated_w), minutes * 60
     )

@@ -13,23 +13,30 @@ def step_response(
 ) -> None:
     """Step the rack up and down; fit ω_L and the energy moved, and capture the rack voltage's dip.
 
-    By default from 20 % to 100 % of the rating, holding each level for six time constants.
+    By default from 20 % to 100 % of the rating, holding each level for six time constants, and 8 s at least.
     """
     design = run.design
     low_w = 0.2 * design.rated_w if low_w is None else low_w
     high_w = design.rated_w if high_w is None else high_w
-    hold_s = 6 / design.omega_l if hold_s is None else hold_s
+    hold_s = max(6 / design.omega_l, 8) if hold_s is None else hold_s
+    lead_s = max(2, 5 * run.limits.ramp_window_s)
 
-    recording = run.replay(traces.step(low_w, high_w, hold_s, lead_s=2))
+    recording = run.replay(traces.step(low_w, high_w, hold_s, lead_s))
     run.check(checks.standard(recording))
 
-    reached = 1 - math.exp(-design.omega_l * hold_s)  # the share of a step that the grid follows in one hold
-    moved_wh = reached * (high_w - low_w) / design.omega_l / 3600
-    for name, start_s, expected_wh in (("up", 2, -moved_wh), ("down", 2 + hold_s, reached * moved_wh)):
+    def stored_wh(time_s: float) -> float:
+        """What the design has put into the battery by then."""
+        up, down = (math.exp(-design.omega_l * max(time_s - at_s, 0)) for at_s in (lead_s, lead_s + hold_s))
+        return (up - down) * (high_w - low_w) / design.omega_l / 3600
+
+    early_s = min(2, hold_s / 4)  # a BMS's readings are late, so energy is counted from before each step
+    for name, start_s in (("up", lead_s), ("down", lead_s + hold_s)):
         omega_l = measure.omega_l(recording, start_s, start_s + hold_s)
         run.check(checks.near(f"omega_l_{name}", omega_l, design.omega_l, tolerance, "rad/s"))
         if run.has("bms"):
-            energy = measure.integral(recording, "battery_power_w", start_s, start_s + hold_s)
+            from_s, to_s = start_s - early_s, start_s + hold_s - early_s
+            energy = measure.integral(recording, "battery_power_w", from_s, to_s)
+            expected_wh = stored_wh(to_s) - stored_wh(from_s)
             run.check(
                 checks.near(f"energy_{name}", energy, expected_wh, tolerance + 0.05, "Wh")
             )  # and losses

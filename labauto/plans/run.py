@@ -132,6 +132,11 @@ class Run:
     def limits(self) -> Limits:
         return self._session.bench.config.limits
 
+    @property
+    def max_trickle_w(self) -> float:
+        """The most that the SoC controller may command."""
+        return self._session.bench.config.max_trickle_w
+
     def has(self, role: str) -> bool:
         if role not in ROLES:
             raise InputError(f"There is no role {role!r}. {choices(role, ROLES)}")

@@ -10,7 +10,7 @@ from labauto.analysis.numerics.estimate import Estimate
 from labauto.analysis.numerics.signals import Signal
 from labauto.records.recording import Recording
 
-_RINGING_S = 2.0
+_RINGING_PERIODS = 7
 _FLOOR_SIGMAS = 15
 """Below this many standard deviations, the gain's uncertainty exceeds about 1 dB."""
 _LEAST_SAMPLES_A_CYCLE = 4
@@ -31,19 +31,23 @@ class Response(NamedTuple):
 def lock_in(recording: Recording, frequency_hz: float) -> Response:
     """Fits a sine to rack and to grid power while the trace plays. The start's transient is fitted too."""
     until_s = recording.trace.duration_s if recording.trace else math.inf
-    from_s = min(_RINGING_S, until_s / 10)
+    from_s = min(_RINGING_PERIODS / recording.design.resonance_hz, until_s / 10)
     rack, grid = (stretch(recording, f"{side}_power_w", from_s, until_s) for side in ("rack", "grid"))
     if rack is None or grid is None:
         return Response(frequency_hz, UNKNOWN, UNKNOWN, math.nan)
-    if max(rack[0].step_s, grid[0].step_s) * frequency_hz * _LEAST_SAMPLES_A_CYCLE > 1:
+    sources = [source for side in ("rack", "grid") if (source := recording.source(f"{side}_power_w"))]
+    step_s = max(rack[0].step_s, grid[0].step_s, *(source.refresh_s for source in sources))
+    if step_s * frequency_hz * _LEAST_SAMPLES_A_CYCLE > 1:
         return Response(frequency_hz, UNKNOWN, UNKNOWN, math.inf)
     omega_l = recording.design.omega_l
     (asked, asked_sigma), (passed, sigma) = (_phasor(side[0], frequency_hz, omega_l) for side in (rack, grid))
     if abs(asked) <= 3 * asked_sigma or not passed:
         return Response(frequency_hz, UNKNOWN, UNKNOWN, math.nan)
     noise = 2 * math.hypot(sigma / abs(passed), asked_sigma / abs(asked))
-    error = math.hypot(noise, rack[1].gain, grid[1].gain)
-    ages_s = [source.timing_s for side in ("rack", "grid") if (source := recording.source(f"{side}_power_w"))]
+    # A meter that holds its readings shows less of a fast sine.
+    held = 1 - float(np.sinc(frequency_hz * max(source.refresh_s for source in sources)))
+    error = math.hypot(noise, rack[1].gain, grid[1].gain, held)
+    ages_s = [source.timing_s for source in sources]
     return Response(
         frequency_hz,
         Estimate(_decibels(abs(passed / asked)), _decibels(1 + error)),

@@ -10,11 +10,12 @@ from labauto.analysis.meters.survey import survey
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.analysis.numerics.signals import Signal
+from labauto.arrays import Floats
 from labauto.records.manifest import Accuracy
 from labauto.records.recording import Recording
 
 UNKNOWN = Estimate(math.nan, math.nan)
-_RINGING_S = 1.0
+_RINGING_PERIODS = 3.5
 _NONLINEARITY = 0.005
 """Of the meters and of the unit's losses, which a fit's residual hardly shows."""
 
@@ -35,32 +36,69 @@ def stretch(
 
 
 def mean(recording: Recording, column: str, from_s: float = -math.inf, to_s: float = math.inf) -> Estimate:
-    """A column's mean, from the scope or the instrument, whichever is the more accurate."""
-    estimates = []
+    """A column's mean, from the scope and the instrument, each weighed by its accuracy."""
+    by_stream = {}
     for scope in (True, False):
-        if recording.source(column, scope=scope) and (
-            found := stretch(recording, column, from_s, to_s, scope=scope)
-        ):
+        source = recording.source(column, scope=scope)
+        if not source or recording.manifest.streams[source.stream].clipped:
+            continue
+        if found := stretch(recording, column, from_s, to_s, scope=scope):
             signal, accuracy = found
             value = float(np.trapezoid(signal.values, signal.time_s) / np.ptp(signal.time_s))
-            estimates.append(
-                Estimate(value, math.hypot(accuracy.of(value), 2 * signal.noise / len(signal) ** 0.5))
-            )
+            noise = 2 * signal.noise / len(signal) ** 0.5
+            by_stream[source.stream] = Estimate(value, math.hypot(accuracy.of(value), noise))
     if not recording.source(column):
         recording.samples(column)  # explains which columns there are
-    return min(estimates, key=lambda estimate: estimate.uncertainty, default=UNKNOWN)
+    return _combined(*by_stream.values()) if len(by_stream) > 1 else next(iter(by_stream.values()), UNKNOWN)
+
+
+def _combined(one: Estimate, other: Estimate) -> Estimate:
+    """Of independent meters. If they disagree, either may be the wrong one."""
+    apart, both = abs(one.value - other.value), math.hypot(one.uncertainty, other.uncertainty)
+    if apart > one.uncertainty + other.uncertainty or not both:
+        return Estimate(min(one, other, key=lambda each: each.uncertainty).value, apart)
+    value = one.value + (other.value - one.value) * (one.uncertainty / both) ** 2
+    return Estimate(value, one.uncertainty * other.uncertainty / both)
 
 
 def integral(recording: Recording, column: str, from_s: float, to_s: float) -> Estimate:
-    """A column's integral in its unit times hours: Wh of a power, Ah of a current."""
-    if (found := stretch(recording, column, from_s, to_s)) is None:
+    """A column's integral in its unit times hours: Wh of a power, Ah of a current.
+
+    It is known best if the column is small around both ends, since readings are late.
+    """
+    found, source = stretch(recording, column, from_s, to_s), recording.source(column)
+    if found is None or source is None:
         return UNKNOWN
     signal, accuracy = found
     value, seconds = float(np.diff(signal.integral_at(np.array([from_s, to_s])))[0]), to_s - from_s
-    # A jump may have come at any moment between two samples, or just outside the ends.
-    jumps = np.abs(np.diff(signal.values)).max() + np.abs(signal.values[[0, -1]]).sum()
-    error = math.hypot(accuracy.of(value / seconds) * seconds, float(jumps) * signal.step_s / 2)
+    refresh_s = max(signal.step_s, source.refresh_s or _seen_refresh_s(signal))
+    # What happened just before either end is read only after it.
+    late_s = max(source.timing_s, refresh_s)
+    time_s, values = recording.samples(column)
+    at_ends = sum(
+        np.nanmax(np.abs(values[(time_s >= end_s - signal.step_s) & (time_s <= end_s + late_s)]), initial=0)
+        for end_s in (from_s, to_s)
+    )
+    # A jump may have come at any moment between two measurements.
+    jump = np.abs(np.diff(signal.values)).max()
+    # Rounding averages out while the readings sweep over many steps, and the dead band hides only zeros.
+    zero_s = float(signal.intervals_s[signal.values[1:] == 0].sum())
+    rounding = accuracy.resolution / 2 * math.sqrt(float(np.sum(_stays_s(signal) ** 2)))
+    hidden = accuracy.offset * seconds + accuracy.dead_band * zero_s
+    error = math.hypot(accuracy.gain * value, hidden, rounding, jump * refresh_s / 2, at_ends * late_s)
     return Estimate(value / 3600, error / 3600)
+
+
+def _stays_s(signal: Signal) -> Floats:
+    """How long each reading stood."""
+    changes = np.flatnonzero(np.diff(signal.values)) + 1
+    return np.diff(signal.time_s[np.r_[0, changes, -1]])
+
+
+def _seen_refresh_s(signal: Signal) -> float:
+    """No reading can stand for less than the meter takes to renew it."""
+    whole_s = _stays_s(signal)[1:-1]
+    return float(np.quantile(whole_s, 0.1)) if len(whole_s) >= 5 else 0.0
 
 
 def percent(part: Estimate, whole: Estimate) -> Estimate:
@@ -77,7 +115,7 @@ def omega_l(recording: Recording, step_s: float, until_s: float) -> Estimate:
     """ω_L in rad/s, from the exponential that grid power follows after a rack step at ``step_s``."""
     from scipy.optimize import minimize_scalar
 
-    skip_s = min(_RINGING_S, (until_s - step_s) / 10)
+    skip_s = min(_RINGING_PERIODS / recording.design.resonance_hz, (until_s - step_s) / 10)
     if (found := stretch(recording, "grid_power_w", step_s + skip_s, until_s)) is None:
         return UNKNOWN
     binned = Envelope(step_s + skip_s, until_s, bins=300)

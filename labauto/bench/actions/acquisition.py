@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from labauto.analysis.numerics.signals import noise_of
 from labauto.arrays import Floats
 from labauto.bench.lanes.sampling import power_accuracy
 from labauto.bench.setup.config import Probe, ScopeTable
 from labauto.bench.setup.instruments import Bench
+from labauto.design import Limits
 from labauto.records.manifest import Accuracy, StreamInfo
 from labauto.records.streams import Columns
 from labauto_drivers import EdgeTrigger, InstrumentError, Scope, Span, Timebase, Waveform
@@ -18,6 +20,9 @@ _POLL_S = 0.1
 _COMFORTABLE_POINTS = 2_000_000
 """Beyond this a transfer takes long, so the rate gives way first."""
 _SLOWEST_HZ = 200.0
+_USUAL_LIMITS = Limits()
+_DITHERING_NOISE, _DITHERED_SHARE = 0.5, 0.05
+"""Noise of half a step leaves under 1 % of a step as bias: exp(−2π²σ²/q²) of it. We claim less."""
 
 
 class Trigger(NamedTuple):
@@ -25,6 +30,16 @@ class Trigger(NamedTuple):
     level: float
     rising: bool
     pretrigger_share: float = 0.1
+
+
+def ramp_rate_hz(limits: Limits, usual_hz: float) -> float:
+    """The rate that keeps noise as small a share of these limits as ``usual_hz`` does of the default ones.
+
+    A ramp's noise falls with the square root of rate × window³.
+    """
+    tighter = _USUAL_LIMITS.grid_ramp / limits.grid_ramp
+    shorter = _USUAL_LIMITS.ramp_window_s / limits.ramp_window_s
+    return usual_hz * max(tighter**2 * shorter**3, 1)
 
 
 def long_record_rate_hz(scope: Scope, duration_s: float, wanted_hz: float) -> float | None:
@@ -116,13 +131,19 @@ class Acquisition:
             info.accuracy[column] = Accuracy(
                 gain=probe.gain_accuracy,
                 offset=probe.offset_accuracy,
-                resolution=waveform.resolution * probe.ratio,
+                resolution=_step_left(waveform) * probe.ratio,
             )
             info.clipped += [column] if waveform.clipped else []
         for side in ("grid", "rack"):
             volts, amperes = info.accuracy[f"{side}_voltage_v"], info.accuracy[f"{side}_current_a"]
             info.accuracy[f"{side}_power_w"] = power_accuracy(volts, amperes, self._design.bus_v)
         return columns, info
+
+
+def _step_left(waveform: Waveform) -> float:
+    """What remains of the converter's step in a mean. An 8-bit scope's own noise dithers nearly all of it away."""
+    dithered = noise_of(waveform.values, order=3) >= _DITHERING_NOISE * waveform.resolution
+    return waveform.resolution * (_DITHERED_SHARE if dithered else 1)
 
 
 def _at_scope(probe: Probe, value: float) -> float:

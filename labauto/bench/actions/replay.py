@@ -1,6 +1,9 @@
 """Plays a trace on a session's load, and records it."""
 
-from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz
+from dataclasses import replace
+
+from labauto.analysis.meters.survey import survey
+from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz, ramp_rate_hz
 from labauto.bench.actions.aftermath import fetched_after_abort, last_sound_s, wait_out
 from labauto.bench.actions.playback import PAUSE_S, prepare_playback
 from labauto.bench.session import Session
@@ -40,7 +43,33 @@ def replay(session: Session, trace: Trace, name: str, *, scope: bool, figures: b
         session.enter_phase(f"playing {trace.name}", info.end_s - session.time_s)
         playback.finish(info.end_s)
         info.scope_stream = long_record.save(info)
-    return finished(session, info, trace)
+    return _by_the_finer_meter(session, finished(session, info, trace))
+
+
+def _by_the_finer_meter(session: Session, recording: Recording) -> Recording:
+    """Does without a scope's record that is too noisy to decide the ramp, if the supply's readings are finer."""
+    if recording.info.scope_stream is None:
+        return recording
+    by_scope, limits = survey(recording), recording.limits
+    if by_scope.problems or not by_scope.grid_ramp:
+        return recording
+    peak = by_scope.grid_ramp.peak()
+    if not abs(limits.grid_ramp - peak.value) < peak.uncertainty:
+        return recording
+    info = recording.info.model_copy(update={"scope_stream": None})
+    polled = survey(without_scope := replace(recording, info=info, cache={}))
+    meter = None if polled.problems else polled.grid_ramp
+    if not (
+        meter and 2 * meter.step_s <= limits.ramp_window_s and meter.peak().uncertainty < peak.uncertainty
+    ):
+        return recording
+    session.warn(
+        f"{info.name}: the scope's record ({recording.info.scope_stream}) gives the ramp only to ± "
+        f"{peak.uncertainty:.2g} p.u./s. The instruments' own readings are finer, and are judged instead."
+    )
+    session.writer.manifest.recordings[-1] = info
+    session.writer.save_manifest()
+    return without_scope
 
 
 def finished(session: Session, info: RecordingInfo, played: Trace | None = None) -> Recording:
@@ -67,6 +96,7 @@ class _LongRecord:
         session, bench = self._session, self._session.bench
         if not (bench.scope and bench.config.scope):
             return
+        wanted_hz = max(wanted_hz, ramp_rate_hz(bench.config.limits, session.sampling.scope_hz))
         rate_hz = long_record_rate_hz(bench.scope, duration_s, wanted_hz)
         if rate_hz is None:
             self._do_without(f"{duration_s:.0f} s do not fit its memory")

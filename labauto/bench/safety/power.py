@@ -85,4 +85,6 @@ def settle_s(bench: Bench, step_w: float) -> float:
     design, chosen_s = bench.config.design, bench.config.safety.settle_s
     if chosen_s is not None:
         return chosen_s
-    return math.log(max(abs(step_w) / (_SETTLED_SHARE * design.rated_w), 1)) / design.omega_l
+    time_constants = math.log(max(abs(step_w) / (_SETTLED_SHARE * design.rated_w), 1))
+    # Behind a fast battery loop it is the filter's ringing that lasts, falling by e in about a period.
+    return time_constants * max(1 / design.omega_l, 1 / design.resonance_hz)
