@@ -29,12 +29,12 @@ def step_response(
         up, down = (math.exp(-design.omega_l * max(time_s - at_s, 0)) for at_s in (lead_s, lead_s + hold_s))
         return (up - down) * (high_w - low_w) / design.omega_l / 3600
 
-    early_s = min(2, hold_s / 4)  # a BMS's readings are late, so energy is counted from before each step
+    clear_s = min(2, hold_s / 30)  # a BMS cannot tell when a step came, so energy is counted between them
     for name, start_s in (("up", lead_s), ("down", lead_s + hold_s)):
         omega_l = measure.omega_l(recording, start_s, start_s + hold_s)
         run.check(checks.near(f"omega_l_{name}", omega_l, design.omega_l, tolerance, "rad/s"))
         if run.has("bms"):
-            from_s, to_s = start_s - early_s, start_s + hold_s - early_s
+            from_s, to_s = start_s + clear_s, start_s + hold_s - clear_s
             energy = measure.integral(recording, "battery_power_w", from_s, to_s)
             expected_wh = stored_wh(to_s) - stored_wh(from_s)
             run.check(

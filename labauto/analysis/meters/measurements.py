@@ -64,29 +64,32 @@ def _combined(one: Estimate, other: Estimate) -> Estimate:
 def integral(recording: Recording, column: str, from_s: float, to_s: float) -> Estimate:
     """A column's integral in its unit times hours: Wh of a power, Ah of a current.
 
-    It is known best if the column is small around both ends, since readings are late.
+    It is known best where the column does not jump, since a jump may have come anywhere between two measurements.
     """
     found, source = stretch(recording, column, from_s, to_s), recording.source(column)
     if found is None or source is None:
         return UNKNOWN
     signal, accuracy = found
-    value, seconds = float(np.diff(signal.integral_at(np.array([from_s, to_s])))[0]), to_s - from_s
-    refresh_s = max(signal.step_s, source.refresh_s or _seen_refresh_s(signal))
-    # What happened just before either end is read only after it.
-    late_s = max(source.timing_s, refresh_s)
+    held_s = source.refresh_s or _seen_refresh_s(signal)
+    # A held reading is half its period old on average, and at worst as old as stated. Take the middle.
+    oldest_s = source.timing_s if source.timing_s >= held_s else 1.5 * held_s
+    ends_s, slack_s = np.array([from_s, to_s]) + oldest_s / 2, (oldest_s - held_s) / 2
+    refresh_s = max(held_s, signal.step_s)
     time_s, values = recording.samples(column)
-    at_ends = sum(
-        np.nanmax(np.abs(values[(time_s >= end_s - signal.step_s) & (time_s <= end_s + late_s)]), initial=0)
-        for end_s in (from_s, to_s)
-    )
-    # A jump may have come at any moment between two measurements.
-    jump = np.abs(np.diff(signal.values)).max()
-    # Rounding averages out while the readings sweep over many steps, and the dead band hides only zeros.
-    zero_s = float(signal.intervals_s[signal.values[1:] == 0].sum())
+    reach_s = refresh_s / 2 + signal.step_s
+    known = np.isfinite(values)
+    signal = Signal(time_s[known], values[known]).between(ends_s[0] - reach_s, ends_s[1] + reach_s)
+    if len(signal) < 3:
+        return UNKNOWN
+    value = float(np.diff(signal.integral_at(ends_s))[0])
+    unseen_s = max(signal.time_s[0] - ends_s[0], ends_s[1] - signal.time_s[-1], 0)
+    at_ends = float(np.abs(signal.values[[0, -1]]).sum()) * (slack_s + unseen_s)
+    jump = float(np.abs(np.diff(signal.values)).max()) * refresh_s / 2
+    # Rounding averages out while the readings sweep over many steps, and a dead band hides only zeros.
     rounding = accuracy.resolution / 2 * math.sqrt(float(np.sum(_stays_s(signal) ** 2)))
-    hidden = accuracy.offset * seconds + accuracy.dead_band * zero_s
-    error = math.hypot(accuracy.gain * value, hidden, rounding, jump * refresh_s / 2, at_ends * late_s)
-    return Estimate(value / 3600, error / 3600)
+    zero_s = float(signal.intervals_s[signal.values[1:] == 0].sum())
+    hidden = accuracy.offset * (to_s - from_s) + accuracy.dead_band * zero_s
+    return Estimate(value / 3600, math.hypot(accuracy.gain * value, hidden, rounding, jump, at_ends) / 3600)
 
 
 def _stays_s(signal: Signal) -> Floats:
@@ -98,7 +101,11 @@ def _stays_s(signal: Signal) -> Floats:
 def _seen_refresh_s(signal: Signal) -> float:
     """No reading can stand for less than the meter takes to renew it."""
     whole_s = _stays_s(signal)[1:-1]
-    return float(np.quantile(whole_s, 0.1)) if len(whole_s) >= 5 else 0.0
+    shortest_s = float(np.quantile(whole_s, 0.1)) if len(whole_s) >= 5 else 0.0
+    moves = np.abs(np.diff(signal.values))
+    # A slow signal that creeps from one step to the next also stands, but is not held.
+    leaps = moves.max() > 2.5 * moves[moves > 0].min(initial=math.inf)
+    return shortest_s if leaps and shortest_s > 1.5 * signal.step_s else 0.0
 
 
 def percent(part: Estimate, whole: Estimate) -> Estimate:
