@@ -3,19 +3,17 @@
 Streams are opened by the code that a run uses, so they carry the accuracies that a run would store.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal
 
 import numpy as np
 
 from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW
 from labauto.arrays import Floats
-from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz
+from labauto.bench.forecast.scope import MOST_SAMPLES, ModelledScope, modelled_scope
 from labauto.bench.lanes.sampling import open_battery_stream, open_power_stream
-from labauto.bench.setup.config import ScopeTable
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.trace_fitting import margin_s
 from labauto.design import Design
@@ -25,16 +23,14 @@ from labauto.records.recording import Recording
 from labauto.records.streams import Columns, StreamWriter
 from labauto.records.writer import RunWriter, timestamp
 from labauto.traces import Trace
-from labauto_drivers import EdgeTrigger, Scope, Span, Timebase, Waveform
 
-# Noise cannot be found with the outputs off, nor a scope's step without a shot. These figures are ours.
+# These cannot be found with the outputs off. The figures are ours.
 _METER_NOISE = 1e-4
 """RMS, as a share of the design's rating."""
-_SCOPE_NOISE, _SCOPE_STEPS = 5e-4, 4096
-"""Of a channel's span."""
+_REGULATOR_LOSS, _CONVERTER_LOSS = 0.01, 0.02
+"""They set the bus's meters apart from the BMS."""
 _PERFECT_NOISE = 1e-3
 """As a share of the usual noise. With none at all, a steady reading would look frozen."""
-_MOST_SAMPLES = 300_000
 
 
 class ModelledRun:
@@ -46,20 +42,18 @@ class ModelledRun:
         self._bench, self._latencies_s, self._trace = bench, latencies_s, trace
         config, self._margin_s = bench.config, margin_s(bench)
         self._end_s = trace.duration_s + 2 * self._margin_s
-        self._step_s = max(config.limits.ramp_window_s / CELLS_PER_WINDOW, self._end_s / _MOST_SAMPLES)
+        self._step_s = max(config.limits.ramp_window_s / CELLS_PER_WINDOW, self._end_s / MOST_SAMPLES)
         time_s = np.arange(0, self._end_s + 2 * self._step_s, self._step_s)
         self._truth = _truth(
             config.design, time_s, trace.at(np.clip(time_s - self._margin_s, 0, trace.duration_s))
         )
         recorded_s = (whole_s or trace.duration_s) + 2 * self._margin_s
-        self._scope_hz = bench.scope and long_record_rate_hz(
-            bench.scope, recorded_s, config.sampling.scope_hz
-        )
+        self._scope = modelled_scope(bench, recorded_s)
 
     @property
     def meters(self) -> list[str]:
         """The roles that record."""
-        return ["supply", "load", *["scope"] * bool(self._scope_hz), *["bms"] * bool(self._bench.bms)]
+        return ["supply", "load", *["scope"] * bool(self._scope), *["bms"] * bool(self._bench.bms)]
 
     @contextmanager
     def recording(self, perfect: str | None = None) -> Iterator[Recording]:
@@ -79,11 +73,9 @@ class ModelledRun:
             info.trace = writer.write_trace(self._trace)
             try:
                 self._poll_all(writer, perfect)
-                if self._scope_hz and config.scope:
+                if self._scope:
                     info.scope_stream = "scope-1"
-                    writer.write_stream(
-                        "scope-1", *self._shot(config.scope, self._scope_hz, perfect == "scope")
-                    )
+                    writer.write_stream("scope-1", *self._shot(self._scope, perfect == "scope"))
             finally:
                 writer.close_streams()
             yield Recording(writer.folder, manifest, info, played=self._trace)
@@ -122,22 +114,17 @@ class ModelledRun:
             columns[name] = _as_read(values + random.normal(0, rms, len(values)), info.accuracy[name])[which]
         stream.write([columns.get(name, np.full(len(time_s), np.nan)) for name in stream.names])
 
-    def _shot(self, table: ScopeTable, rate_hz: float, perfect: bool) -> tuple[Columns, StreamInfo]:
-        at_scope = {
-            probe.channel: (probe.sign * self._truth[column] + probe.offset) / probe.ratio
-            for column, probe in table.probes.items()
-        }
-        scope = _ModelledScope(at_scope, self._step_s, _PERFECT_NOISE if perfect else 1.0)
-        acquisition = Acquisition(self._bench, scope, table)
-        acquisition.arm(self._end_s, rate_hz)
-        columns, info = acquisition.fetch(0.0)
+    def _shot(self, scope: ModelledScope, perfect: bool) -> tuple[Columns, StreamInfo]:
+        columns, info = scope.record(self._truth, self._end_s, _PERFECT_NOISE if perfect else 1.0)
         return columns, _without_errors(info) if perfect else info
 
 
 def _truth(design: Design, time_s: Floats, rack_w: Floats) -> Columns:
     step_s = float(time_s[1] - time_s[0])
     grid_w = GridModel(design, step_s, float(rack_w[0])).follow(rack_w)
-    battery_a = (grid_w - rack_w) / design.battery_v
+    lost_w = _CONVERTER_LOSS * np.abs(grid_w - rack_w)
+    battery_a = (grid_w - rack_w - lost_w + lost_w.mean()) / design.battery_v  # a unit that does not drift
+    grid_w = (1 + _REGULATOR_LOSS) * grid_w + lost_w.mean()
     truth = {
         "time_s": time_s,
         "battery_current_a": battery_a,
@@ -162,38 +149,3 @@ def _as_read(values: Floats, accuracy: Accuracy) -> Floats:
 
 def _without_errors(info: StreamInfo) -> StreamInfo:
     return StreamInfo(accuracy=dict.fromkeys(info.accuracy, Accuracy()))
-
-
-class _ModelledScope(Scope):
-    """Has its record at once. The real scope is never touched."""
-
-    def __init__(self, channels: Mapping[int, Floats], step_s: float, noise: float) -> None:
-        self._channels, self._true_step_s, self._noise = channels, step_s, noise
-
-    def configure(
-        self, spans: Mapping[int, Span], duration_s: float, sample_rate_hz: float, trigger: EdgeTrigger | None
-    ) -> Timebase:
-        self._spans = spans
-        self._step_s = max(1 / sample_rate_hz, duration_s / _MOST_SAMPLES)
-        self._time_s = np.arange(0, duration_s + self._step_s, self._step_s)
-        return Timebase(duration_s, 1 / self._step_s)
-
-    def fetch(self, channels: Sequence[int]) -> dict[int, Waveform]:
-        return {channel: self._waveform(channel) for channel in channels}
-
-    def _waveform(self, channel: int) -> Waveform:
-        true, span = self._channels[channel], self._spans[channel]
-        size = self._noise * (span.high - span.low)
-        values = np.interp(self._time_s / self._true_step_s, np.arange(len(true)), true).astype("f4")
-        values += (
-            _SCOPE_NOISE * size * np.random.default_rng(channel).standard_normal(len(values), np.float32)
-        )
-        return Waveform(0.0, self._step_s, values, size / _SCOPE_STEPS, clipped=False)
-
-    def state(self) -> Literal["ready"]:
-        return "ready"
-
-    def open(self) -> None:
-        """There is nothing to connect, start or stop."""
-
-    close = arm = force_trigger = stop = open
