@@ -2,13 +2,14 @@
 
 import pytest
 
-from labauto import traces
+from labauto import Run, traces
 from labauto.bench.commissioning import check_bench
 from labauto.bench.forecast.modelled import ModelledRun
 from labauto.bench.forecast.prediction import modelled_checks, predict
 from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.simulated import Simulation, open_simulated
-from support.commands import cli_json, write_trace
+from labauto.checks import standard
+from support.commands import cli_json
 
 DRIVERS = {"load": "ea-elr", "supply": "ea-psi", "scope": "tek-mso", "bms": "sunspec-802"}
 POOR = "accuracy = { current_gain = 0.05, current_offset_a = 1.0, voltage_gain = 0.02 }"
@@ -41,16 +42,17 @@ def commissioned(path):
 @pytest.mark.parametrize("name", BENCHES)
 def test_each_uncertainty_is_within_a_factor_of_three_of_a_replays(tmp_path, no_figures, name):
     path, job = bench_file(tmp_path, **BENCHES[name]), traces.scale(traces.training_job(40), "peak", 10_000)
-    file = write_trace(tmp_path / "job.csv", zip(job.time_s.tolist(), job.power_w.tolist(), strict=True))
-    replayed = cli_json("replay", file, "--bench", path, "--dry-run", "--out", tmp_path)[1]["checks"]
+    with Run("job", bench=path, dry_run=True, out=tmp_path) as run:
+        replayed = {check.name: check for check in standard(run.replay(job)) if not check.not_made}
     checks = modelled_checks(ModelledRun(*commissioned(path), job))
     predicted = {check.name: check for check in checks if not check.not_made}
-    assert predicted.keys() == replayed.keys()
-    for check in predicted.values():
-        real = replayed[check.name]["uncertainty"]
-        assert 1 / 3 < check.uncertainty / real < 3 or abs(check.uncertainty - real) < check.limit / 100, (
-            check
-        )
+    # These two are listed as not made where undecided, which also depends on the unit's own value.
+    assert predicted.keys() ^ replayed.keys() <= {"soc_drift_rate", "grid_oscillation"}
+    ratios = {
+        name: predicted[name].uncertainty / replayed[name].uncertainty for name in predicted.keys() & replayed
+    }
+    assert len(ratios) >= 6
+    assert all(1 / 3 < ratio < 3 for ratio in ratios.values()), ratios
 
 
 def test_the_poor_instrument_is_the_one_that_is_named(tmp_path):
