@@ -52,10 +52,11 @@ def soc_drift_rate(recording: Recording, limit: float | None = None) -> Check:
     cancelled = 100 * recording.manifest.max_trickle_w / recording.design.battery_wh
     limit = or_default(limit, recording.limits.soc_drift_rate or cancelled)
     commanded = commanded_points(found)
-    # A unit may move as much as battery_energy allows, which in a short record must not look like drift.
-    allowed = (ENERGY_ALLOWANCE - 1 - DESIGN_TOLERANCE) * abs(drift.moved_by_design)
-    error = (drift.points.uncertainty + allowed + DESIGN_TOLERANCE * abs(commanded)) / hours
     rate = (drift.points.value - commanded) / hours
+    error = (drift.points.uncertainty + DESIGN_TOLERANCE * abs(commanded)) / hours
+    if abs(rate) + error > limit:
+        # A unit may move as much as battery_energy allows, which in a short record must not fail as drift.
+        error += (ENERGY_ALLOWANCE - 1 - DESIGN_TOLERANCE) * abs(drift.moved_by_design) / hours
     check = Check(
         name,
         abs(rate),

@@ -182,13 +182,13 @@ class BatteryMeter:
         """With the part of its uncertainty that comes from the BMS's timing."""
         omega_l, sensor = self._design.omega_l, self.sensor
         trend = Trend(self._energy_j.time_s, omega_l)
-        swing_j = trend.swing_j(self._energy_j, self._smoothed_w)
+        swing_j, trend_j = trend.swing_j(self._energy_j, self._smoothed_w, self._bus)
         timing_j = math.hypot(self.aliasing.random_j / math.sqrt(trend.stretches), self.aliasing.beat_j)
         # A steady error leaves with the drift. One that comes and goes with the dead band does not.
         step_a, dead_band_a = sensor.coarseness
         blind_s = min(sensor.zero_s, self._blocks.recording.duration_s - sensor.zero_s) / trend.stretches
         coarse_j = self._volts * (step_a / 2 / omega_l + dead_band_a * min(blind_s, 4 / omega_l) / 2)
-        error_j = math.hypot(self._accuracy("battery_power_w").gain * swing_j, timing_j, coarse_j)
+        error_j = math.hypot(self._accuracy("battery_power_w").gain * swing_j, timing_j, coarse_j) + trend_j
         return Estimate(swing_j, error_j), timing_j
 
     def _in_wh(self, swing_j: Estimate) -> Estimate:

@@ -72,7 +72,8 @@ def _moved_by_design(found: Survey) -> Estimate:
         if rms_w < _FITTING_SHARE * design.rated_w:
             fall_w, error_w = fall_w + unsettled_w, min(abs(unsettled_w), 2 * rms_w)
         else:
-            error_w = abs(unsettled_w)
+            start_w = found.envelopes["grid_power_w"].mean[0] - found.model.envelope.mean[0]
+            error_w = min(abs(unsettled_w), abs(float(start_w)))
     return Estimate(fall_w * points_per_w, (DESIGN_TOLERANCE * abs(fall_w) + error_w) * points_per_w)
 
 
