@@ -95,7 +95,7 @@ def _unless_offset(check: Check, unconfirmed: float) -> Check:
 
 
 def _bus_is_sound(found: Survey) -> bool:
-    longest_s = 0.05 / found.recording.design.omega_l
+    longest_s = 0.25 / found.recording.design.omega_l
     gaps = (found.gap(column, longest_s) for column in ("grid_power_w", "rack_power_w"))
     return not (any(gaps) or found.freeze.problem())
 

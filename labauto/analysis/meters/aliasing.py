@@ -82,7 +82,7 @@ def _shortest_hold_s(holds_s: Floats, poll_s: float) -> float:
     holds_s = holds_s[holds_s < _LONGEST_REFRESH_S + poll_s]
     if len(holds_s) < 5:
         return 0.0
-    shortest_s = float(np.quantile(holds_s, 0.1))
+    shortest_s = float(np.quantile(holds_s, 0.02))
     if shortest_s < 1.5 * poll_s:
         return poll_s
     return float(holds_s[holds_s < shortest_s + 1.5 * poll_s].mean())

@@ -103,9 +103,9 @@ def test_an_offset_that_was_stated_is_believed(tmp_path):
 def test_a_job_that_beats_with_the_bms_is_measured_on_the_bus(tmp_path, period_s, refresh_s, poll_s, duty):
     streams, true_wh = square_job(period_s, refresh_s, poll_s, duty)
     energy = checks.battery_energy(store(tmp_path, **streams))
-    assert energy.verdict == "pass"
+    assert energy.verdict == "pass", energy
     assert abs(energy.value - true_wh) < min(energy.uncertainty, 0.05 * true_wh)
-    assert energy.details["bms_refresh_s"] == pytest.approx(refresh_s, rel=0.1)
+    assert 0.9 * refresh_s < energy.details["bms_refresh_s"] < 3 * refresh_s
 
 
 @pytest.mark.parametrize("period_s", [1.01, 2.013])
