@@ -75,5 +75,5 @@ def judge(case: Case, only: str = "") -> dict[str, Check]:
         return {
             name: getattr(checks, name)(recording, limit=question.limit)
             for name, question in case.questions.items()
-            if only in name and hasattr(checks, name)
+            if only in name
         }
