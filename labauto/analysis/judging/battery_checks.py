@@ -97,7 +97,7 @@ def _unless_offset(check: Check, unconfirmed: float) -> Check:
 def _bus_is_sound(found: Survey) -> bool:
     longest_s = 0.25 / found.recording.design.omega_l
     gaps = (found.gap(column, longest_s) for column in ("grid_power_w", "rack_power_w"))
-    return not (any(gaps) or found.freeze.problem())
+    return not any(gaps)
 
 
 @remakeable
@@ -137,7 +137,7 @@ def battery_power(recording: Recording, limit: float | None = None) -> Check:
     if not recording.source("battery_power_w"):
         return lacking(recording, "battery_power", "W", "battery_power_w")
     found = survey(recording)
-    peak, at_s = found.battery.peak_power_w(bus_is_sound=_bus_is_sound(found))
+    peak, at_s = found.battery.peak_power_w(bus_is_sound=_bus_is_sound(found) and not found.freeze.problem())
     return Check(
         "battery_power",
         peak.value,

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from labauto import Run, checks, traces
-from labauto.analysis.judging.battery_checks import soc_drift_rate
 from labauto.bench.lanes.sampling import battery_stream_info
 from labauto.bench.setup.config import StatedAccuracy
 from labauto.records.manifest import Accuracy
@@ -123,6 +122,14 @@ def test_another_loops_movement_is_not_taken_for_drift(tmp_path, omega, duration
     assert energy.value == pytest.approx(-settled_wh * np.expm1(-omega * (duration_s - 5)), rel=0.04)
 
 
+def test_a_frozen_grid_meter_leaves_the_energy_to_the_bms(tmp_path):
+    streams, true_wh = square_job(60, 0.1)
+    streams["grid"]["grid_power_w"][:] = 6000
+    energy = checks.battery_energy(store(tmp_path, **streams))
+    assert not energy.details["from_bus"]
+    assert abs(energy.value - true_wh) < energy.uncertainty
+
+
 @pytest.mark.parametrize("scale", [0.5, 2])
 def test_meters_that_disagree_on_energy_blame_no_unit(tmp_path, scale):
     energy = checks.battery_energy(store(tmp_path, **square_job(60, 0.1, bms_scale=scale)[0]))
@@ -140,7 +147,7 @@ def test_a_peak_that_the_bms_misses_is_taken_from_the_bus(tmp_path):
     ("amperes", "verdict"), [(0.5, "pass"), (3, "pass"), (4, "inconclusive"), (-8, "fail")]
 )
 def test_the_rate_is_held_against_what_a_trickle_can_cancel(tmp_path, amperes, verdict):
-    rate = soc_drift_rate(steady(tmp_path, 0.1, amperes))
+    rate = checks.soc_drift_rate(steady(tmp_path, 0.1, amperes))
     assert rate.limit == pytest.approx(400 / 74)
     assert rate.value == pytest.approx(abs(amperes) * POINTS_PER_AH)
     assert rate.verdict == verdict
@@ -149,26 +156,26 @@ def test_the_rate_is_held_against_what_a_trickle_can_cancel(tmp_path, amperes, v
 def test_the_rates_limit_follows_the_benchs_trickle(tmp_path):
     recording = steady(tmp_path, 0.1, 3)
     recording.manifest.settings["bench"] = {"buffer": {"max_trickle_w": 148}}
-    assert (soc_drift_rate(recording).limit, soc_drift_rate(recording).verdict) == (2, "fail")
+    assert (checks.soc_drift_rate(recording).limit, checks.soc_drift_rate(recording).verdict) == (2, "fail")
 
 
 def test_commanded_charging_is_no_drift(tmp_path):
-    assert soc_drift_rate(steady(tmp_path, 0.1, 4.5, trickle_w=400)).verdict == "pass"
+    assert checks.soc_drift_rate(steady(tmp_path, 0.1, 4.5, trickle_w=400)).verdict == "pass"
 
 
 def test_whole_percents_for_a_minute_give_no_rate(tmp_path):
     time_s = np.arange(0, 60, 0.1)
     rack = {"time_s": time_s, "rack_power_w": buffered_step(time_s)[0]}
     recording = store(tmp_path, rack=rack, battery={"time_s": time_s, "soc_percent": np.full(600, 50)})
-    assert "Record for 4" in soc_drift_rate(recording).not_made
+    assert "Record for 4" in checks.soc_drift_rate(recording).not_made
 
 
 @pytest.mark.parametrize("bias_a", [2, -3])
 def test_a_bias_fails_though_the_run_is_short(tmp_path, bias_a):
     with Run("short", out=tmp_path, faults=[f"bias={bias_a}"]) as run:
         recording = run.replay(traces.square(3000, 9000, frequency_hz=0.1, duration_s=60))
-        run.check(soc_drift_rate(recording))
-    rate = soc_drift_rate(recording)
+        run.check(checks.soc_drift_rate(recording))
+    rate = checks.soc_drift_rate(recording)
     assert rate.verdict == "fail"
     assert rate.value == pytest.approx(abs(bias_a) * 400 / 74, rel=0.2)
 
