@@ -69,12 +69,13 @@ def rack_voltage(recording: Recording, limit: float | None = None) -> Check:
 def model_match(recording: Recording, limit: float | None = None) -> Check:
     """The RMS of grid power against the full model, steady losses fitted, in percent of the rating."""
     found, design = survey(recording), recording.design
-    if (grid := found.source("grid_power_w")) is None or not found.source("rack_power_w"):
+    if (grid := found.source("grid_power_w")) is None or (rack := found.source("rack_power_w")) is None:
         return lacking(recording, "model_match", "%", "grid_power_w", "rack_power_w")
     rms_w, span_w = found.model.rms_w, math.nan if found.rack_span_w is None else found.rack_span_w
     step_w = found.grid_ramp.resolution_w if found.grid_ramp else 0.0
     # A rack step may have come at any moment between two samples, which shifts the model's answer.
-    sampling_w = design.omega_l * found.gaps["rack_power_w"].step_s * span_w / 2
+    unplaced_s = max(found.gaps["rack_power_w"].step_s, rack.timing_s, grid.timing_s)
+    sampling_w = design.omega_l * unplaced_s * span_w / 2
     error_w = math.hypot(grid.accuracy.gain * rms_w, found.model.noise_w, step_w / 2)
     gaps = (found.gap(column, 0.05 / design.omega_l) for column in ("grid_power_w", "rack_power_w"))
     loss_w, loss_share = found.model.losses

@@ -10,6 +10,10 @@ from labauto.traces import Trace
 
 _SLACK_S = 0.1
 """How far apart two instruments may place the same moment."""
+_LONGEST_HOLD_S = 1.5
+"""Of any meter that we know. A longer one is the load standing still."""
+_MOST_SCATTER = 0.01
+"""Of the rating: more than this is the rack's doing, and excuses no disagreement."""
 _CLOCK_DRIFT = 1e-4
 _SCOPE_COLUMNS = ("grid_voltage_v", "grid_current_a", "rack_voltage_v", "rack_current_a")
 
@@ -87,9 +91,9 @@ class _Departures:
         self.worst = self.longest_s = 0.0
         self._outside = self._total = 0
 
-    def add(self, readings: Signal, reference: Signal, tolerance: Floats) -> None:
+    def add(self, readings: Signal, reference: Signal, tolerance: Floats, age_s: float) -> None:
         slack_s = _SLACK_S + _CLOCK_DRIFT * np.minimum(np.abs(readings.time_s), 10_000)
-        low, high = reference.extremes(readings.time_s - slack_s, readings.time_s + slack_s)
+        low, high = reference.extremes(readings.time_s - slack_s - age_s, readings.time_s + slack_s)
         beyond = np.maximum(low - readings.values, readings.values - high)
         outside = beyond > tolerance
         self._total += len(readings)
@@ -103,6 +107,17 @@ class _Departures:
     @property
     def share(self) -> float:
         return self._outside / max(self._total, 1)
+
+
+def _age_s(block: Block, column: str, *, scope: bool) -> float:
+    """How old a reading may be: as stated, or as long as the record shows that the meter holds one."""
+    source = block.blocks.recording.source(column, scope=scope)
+    if source is None or source.stream == block.blocks.recording.info.scope_stream:
+        return 0.0
+    signal = block.signal(column, scope=scope)
+    fresh = signal.without_held_readings(source.accuracy.resolution)
+    held_s = 0.0 if fresh is signal else min(fresh.step_s + signal.step_s, _LONGEST_HOLD_S)
+    return max(source.timing_s, source.refresh_s, held_s)
 
 
 def _longest_stretch_s(time_s: Floats, flagged: NDArray[np.bool_]) -> float:
@@ -123,7 +138,10 @@ class FollowingMeter:
     def feed(self, block: Block) -> None:
         rack = block.own_samples("rack_power_w").thinned(0.02)
         if len(rack):
-            self._departures.add(rack, self._asked(block), self._tolerance_w + 0.02 * np.abs(rack.values))
+            age_s = _age_s(block, "rack_power_w", scope=self._blocks.scope)
+            self._departures.add(
+                rack, self._asked(block), self._tolerance_w + 0.02 * np.abs(rack.values), age_s
+            )
             # A fast trace spans its whole range within the slack, so compare the sizes of the swings too.
             asked_w = self._trace.at(rack.time_s)
             if asked_w.std() > self._tolerance_w:
@@ -176,7 +194,11 @@ class AgreementMeter:
             if len(scope) and len(own):
                 stated = [source.accuracy for source in sources if source]
                 floor = sum(accuracy.of(0) for accuracy in stated)
-                departures.add(own, scope, floor + sum(a.gain for a in stated) * np.abs(own.values))
+                design = self._recording.design
+                rated = design.bus_v if column.endswith("_v") else design.rated_a
+                floor += min(3 * block.signal(column, scope=False).noise, _MOST_SCATTER * rated)
+                tolerance = floor + sum(a.gain for a in stated) * np.abs(own.values)
+                departures.add(own, scope, tolerance, _age_s(block, column, scope=False))
 
     def problem(self) -> str | None:
         for column, departures in self._departures.items():

@@ -186,3 +186,29 @@ def test_hum_on_the_rack_voltage_counts_once(tmp_path):
     check = checks.rack_voltage(store(tmp_path, rack={"time_s": time_s, "rack_voltage_v": volts}))
     assert check.value == pytest.approx(1, abs=check.uncertainty)
     assert check.uncertainty < 0.1
+
+
+def polled(time_s, power_w, side, hold_s, hum_w=0):
+    """Read at 25 S/s from a meter that refreshes every ``hold_s``."""
+    read_s = np.arange(0, time_s[-1], 0.04)
+    seen_w = power_w + sine(time_s, hum_w, 60) + noise(2, len(time_s))
+    amperes = np.interp(read_s // hold_s * hold_s, time_s, seen_w) / 400
+    return {"time_s": read_s, f"{side}_voltage_v": 400 + 0 * read_s, f"{side}_current_a": amperes}
+
+
+@pytest.mark.parametrize("hold_s", [0.3, 0.45])
+@pytest.mark.parametrize(("share", "followed"), [(1, True), (0.85, False)])
+def test_held_readings_are_not_a_load_that_lags(tmp_path, hold_s, share, followed):
+    time_s = np.arange(0, 40, 0.01)
+    rack_w = 5000 + sine(time_s, 3000, 0.2)
+    recording = store(tmp_path, Trace(time_s, rack_w), rack=polled(time_s, share * rack_w, "rack", hold_s))
+    assert any("did not follow" in doubt for doubt in checks.rack_voltage(recording).doubts) != followed
+
+
+@pytest.mark.parametrize(("ratio", "agree"), [(1, True), (1.05, False)])
+def test_hum_on_the_readings_is_no_disagreement_with_the_scope(tmp_path, ratio, agree):
+    time_s = np.arange(0, 20, 0.001)
+    grid_w = buffered_step(time_s)[1]
+    scope = {"time_s": time_s, "grid_voltage_v": 400 + 0 * time_s, "grid_current_a": ratio * grid_w / 400}
+    recording = store(tmp_path, scope=scope, grid=polled(time_s, grid_w, "grid", 0.04, hum_w=40))
+    assert any("disagree" in doubt for doubt in checks.grid_ramp(recording).doubts) != agree
