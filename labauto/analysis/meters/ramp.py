@@ -64,6 +64,8 @@ class RampMeter:
         self._highest_w = float(means_w.max(initial=self._highest_w))
         self._note_errors(block, signal, integral)
         for cells, peak in self._peaks.items():
+            if cells != CELLS_PER_WINDOW and peak.window_s < 1.9 * self.step_s:
+                continue  # the curve leaves it out
             ramp = self._ramp(block, integral, cells)
             if len(ramp):
                 self._note_peak(peak, ramp, *self._bounds(block, signal, integral, cells, ramp))
@@ -74,7 +76,9 @@ class RampMeter:
     def _ramp(self, block: Block, integral: Floats, cells: int) -> Signal:
         """The ramp at each of the block's own edges that has a whole window of samples on both sides."""
         time_s, cell_s = block.signal(self._column).time_s, self._blocks.cell_s
-        ramp = Signal(block.edges_s[cells:-cells], ramp_of(integral, cells, cell_s) / self._rated_w)
+        values = ramp_of(integral, cells, cell_s)
+        values *= 1 / self._rated_w
+        ramp = Signal(block.edges_s[cells:-cells], values)
         reach_s = (cells - 0.5) * cell_s
         return ramp.between(max(block.start_s, time_s[0] + reach_s), min(block.end_s, time_s[-1] - reach_s))
 
@@ -88,9 +92,13 @@ class RampMeter:
         gap_noise = 3 * min(signal.noise, self._noisiest_w) * gap_s / window_s**2 / self._rated_w
         # Joining samples with lines rounds off a sharp peak, about as a slightly longer window does.
         blur = np.clip(interval_s, self._blocks.cell_s, window_s) / window_s
-        longer = self._ramp(block, integral, cells * 3 // 2) if cells <= CELLS_PER_WINDOW else ramp
-        if len(longer):
-            sharpness = np.abs(ramp.values - np.interp(ramp.time_s, longer.time_s, longer.values))
+        if cells > CELLS_PER_WINDOW:
+            return float((size - gap_noise).max()), float((size + gap_noise).max())
+        if len(longer := self._ramp(block, integral, cells * 3 // 2)):
+            # Both lie on the same edges, and the longer window's start later and end sooner.
+            before = int(np.searchsorted(ramp.time_s, longer.time_s[0]))
+            padded = np.pad(longer.values, (before, len(ramp) - len(longer) - before), "edge")
+            sharpness = np.abs(ramp.values - padded)
         else:
             sharpness = size / 3
         return float((size - gap_noise).max()), float((size + gap_noise + 1.5 * blur * sharpness).max())
@@ -107,7 +115,7 @@ class RampMeter:
 
     @staticmethod
     def _note_peak(peak: Peak, ramp: Signal, at_least: float, at_most: float) -> None:
-        index = np.abs(ramp.values).argmax()
+        index = max(ramp.values.argmax(), ramp.values.argmin(), key=lambda each: abs(ramp.values[each]))
         if not abs(ramp.values[index]) <= peak.value:
             peak.value, peak.at_s = float(abs(ramp.values[index])), round(float(ramp.time_s[index]), 4)
         peak.at_least, peak.at_most = max(peak.at_least, at_least), max(peak.at_most, at_most)

@@ -14,6 +14,7 @@ SLOWEST_ALIAS_HZ = 4.0
 """Below this an alias cannot be told from the buffer's own response, and is left in."""
 _LINES_HZ = np.array([60.0, 50, 120, 100, 180, 150, 300, 360])
 _FIT_STEP_S = 1e-3
+_IN_CACHE = 1 << 14
 _SEGMENTS = 5
 """A line must hold over most of this many seconds, which a step or a burst does not."""
 
@@ -56,14 +57,24 @@ def without_hum(signal: Signal, full_scale: float) -> Dehummed:
         (offset_hz,), (steady,), (found,) = _steady(at_s, phasors, line, 3e-5 * full_scale)
         amplitude, aliased = float(np.median(np.abs(steady))), bool(line_hz * step_s > 0.501)
         if found and not (aliased and amplitude > 0.02 * full_scale):
-            cycles = (line_hz + offset_hz) * signal.time_s
-            cycles += np.interp(signal.time_s, at_s, np.unwrap(np.angle(steady)) / (2 * np.pi))
             # The taper reads a line low that is off its nominal frequency.
             off = offset_hz * segment_s
-            sizes = np.interp(signal.time_s, at_s, np.abs(steady) * (1 - off**2) / np.sinc(off))
-            signal = Signal(signal.time_s, signal.values - sizes * np.cos(_angle(cycles)))
+            signal = _less(signal, line_hz + offset_hz, at_s, steady * (1 - off**2) / np.sinc(off))
             lines.append(Line(amplitude, float(seen), aliased))
     return Dehummed(signal, lines)
+
+
+def _less(signal: Signal, frequency_hz: float, at_s: Floats, phasors: Complexes) -> Signal:
+    """Size and phase change slowly, so a few samples on end share them."""
+    shared = max(int(0.02 / signal.step_s), 1)
+    size, phase = (
+        np.interp(signal.time_s[::shared], at_s, part).astype(np.float32).repeat(shared)[: len(signal)]
+        for part in (np.abs(phasors), np.unwrap(np.angle(phasors)))
+    )
+    for first in range(0, len(signal), _IN_CACHE):
+        part = slice(first, first + _IN_CACHE)
+        size[part] *= np.cos(_angle(frequency_hz * signal.time_s[part]) + phase[part])
+    return signal.with_values(signal.values - size)
 
 
 def _angle(cycles: Floats) -> Floats:

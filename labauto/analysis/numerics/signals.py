@@ -31,6 +31,12 @@ class Signal:
         first, stop = np.searchsorted(self.time_s, [start_s, end_s])
         return Signal(self.time_s[first:stop], self.values[first:stop])
 
+    def with_values(self, values: NDArray[Any]) -> Signal:
+        """At the same times, whose intervals are not worked out again."""
+        other = Signal(self.time_s, values)
+        vars(other).update(intervals_s=self.intervals_s, step_s=self.step_s)
+        return other
+
     def thinned(self, step_s: float) -> Signal:
         stride = max(int(step_s / self.step_s), 1) if len(self) > 1 else 1
         return Signal(self.time_s[::stride], self.values[::stride])
@@ -71,7 +77,8 @@ class Signal:
         """The exact integral from the first sample. Beyond either end the last value holds."""
         running = np.empty(len(self))
         running[0] = 0
-        np.cumsum((self.values[1:] + self.values[:-1]) * self.intervals_s, out=running[1:])
+        np.multiply(self.values[1:] + self.values[:-1], self.intervals_s, out=running[1:])
+        np.cumsum(running, out=running)
         inside_s = np.clip(time_s, self.time_s[0], self.time_s[-1])
         index = np.minimum(np.searchsorted(self.time_s, inside_s, side="right"), len(self) - 1) - 1
         left, into_s = self.values[index].astype(float), inside_s - self.time_s[index]
@@ -141,6 +148,5 @@ def ramp_of(integral: Floats, cells: int, cell_s: float) -> Floats:
     """The mean over the window after each edge, less that before it, per second. It is shorter by two windows."""
     if len(integral) <= 2 * cells:
         return np.empty(0)
-    return (integral[2 * cells :] - 2 * integral[cells:-cells] + integral[: -2 * cells]) / (
-        cells * cell_s
-    ) ** 2
+    sums = integral[cells:] - integral[:-cells]
+    return (sums[cells:] - sums[:-cells]) * (cells * cell_s) ** -2
