@@ -26,8 +26,9 @@ def soc_recovery(
     looped = traces.loop(
         traces.scale(trace or traces.training_job(), "peak", run.design.rated_w), minutes * 60
     )
+    run.set_sampling(scope_hz=250)  # slowly, for a long record, but above mains hum
     with run.hold_soc(shift_points=-offset_points) if controller else nullcontext():
-        recording = run.replay(looped, scope=False)
+        recording = run.replay(looped)
 
     regained = measure.battery_use(recording).drift_points
     remaining = Estimate(abs(offset_points + regained.value), regained.uncertainty)

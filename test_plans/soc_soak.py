@@ -18,9 +18,10 @@ def soc_soak(
     looped = traces.loop(
         traces.scale(trace or traces.training_job(), "peak", run.design.rated_w), hours * 3600
     )
-    run.set_sampling(grid_hz=min(3 / run.limits.ramp_window_s, 100), rack_hz=5)
+    # A supply's readings are late and hold still, so the scope records too if it can: slowly, but above mains hum.
+    run.set_sampling(grid_hz=min(max(3 / run.limits.ramp_window_s, 1), 100), rack_hz=5, scope_hz=250)
     with run.hold_soc() if controller and run.has("buffer") else nullcontext():
-        recording = run.replay(looped, scope=False)
+        recording = run.replay(looped)
 
     run.check(
         checks.grid_ramp(recording),
