@@ -9,6 +9,9 @@ from labauto import judge, open_run
 from labauto.bench.setup.bench_file import read_bench_file
 
 FORMATS = sorted((Path(__file__).parents[1] / "released").glob("format-*"))
+# This run began unsettled, and stored the rest of its switch-on as 0.024 points of drift. Its unit is healthy:
+# 2 % of at most 4.8 kW and a bias of 4 W, for 10 s, are under 0.004 points of 7.4 kWh.
+CORRECTED = {("format-1", "soc_drift"): pytest.approx(0, abs=0.004)}
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
@@ -21,7 +24,8 @@ def test_a_stored_run_opens_whole_and_is_judged_as_it_was(folder):
     for name, check in then["checks"].items():
         assert check.keys() <= now["checks"][name].keys()
         assert now["checks"][name]["verdict"] == check["verdict"]
-        assert now["checks"][name]["value"] == pytest.approx(check["value"], abs=check["uncertainty"])
+        right = CORRECTED.get((folder.name, name), pytest.approx(check["value"], abs=check["uncertainty"]))
+        assert now["checks"][name]["value"] == right
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)

@@ -54,6 +54,9 @@ def soc_drift_rate(recording: Recording, limit: float | None = None) -> Check:
     commanded = commanded_points(found)
     rate = (drift.points.value - commanded) / hours
     error = (drift.points.uncertainty + DESIGN_TOLERANCE * abs(commanded)) / hours
+    if (soc := found.envelopes["soc_percent"]) and not drift.change and soc.high.max() == soc.low.min():
+        # A SoC that never moved may be slower or coarser than its digits, and so have missed the designed movement.
+        error += abs(drift.moved_by_design) / hours
     if abs(rate) + error > limit:
         # A unit may move as much as battery_energy allows, which in a short record must not fail as drift.
         error += (ENERGY_ALLOWANCE - 1 - DESIGN_TOLERANCE) * abs(drift.moved_by_design) / hours
