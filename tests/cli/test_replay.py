@@ -5,7 +5,16 @@ import pytest
 from support.commands import cli, cli_json, write_trace
 
 pytestmark = pytest.mark.usefixtures("no_figures")
-SIX = ["grid_ramp", "soc_drift", "battery_energy", "battery_power", "rack_voltage", "model_match"]
+STANDARD = [
+    "grid_ramp",
+    "soc_drift",
+    "soc_drift_rate",
+    "battery_energy",
+    "battery_power",
+    "rack_voltage",
+    "model_match",
+    "grid_oscillation",
+]
 
 
 @pytest.fixture
@@ -27,7 +36,7 @@ def test_real_traces_give_the_lossless_figures(shared, tmp_path, name):
     expected = json.loads((shared / "traces/expected.json").read_text())[f"{name}.csv"]["lossless_replay"]
     code, result = cli_json("replay", shared / f"traces/{name}.csv", "--out", tmp_path)
     found = result["checks"]
-    assert (code, result["verdict"], result["simulated"], list(found)) == (0, "pass", True, SIX)
+    assert (code, result["verdict"], result["simulated"], list(found)) == (0, "pass", True, STANDARD)
     assert found["grid_ramp"]["value"] == pytest.approx(expected["grid_ramp"], rel=0.08)
     assert found["grid_ramp"]["details"]["rack_ramp"] == pytest.approx(expected["rack_ramp"], rel=0.05)
     assert found["battery_energy"]["value"] == pytest.approx(expected["battery_swing_wh"], rel=0.05)
@@ -86,3 +95,12 @@ def test_bad_input_is_explained_and_leaves_no_run(trace, tmp_path, arguments, me
 def test_a_file_name_is_not_markup(tmp_path):
     trace = write_trace(tmp_path / "[red]x.csv", [(0, 500), (1, 1000), (3, 1000)])
     assert "[red]x" in cli("replay", trace, "--out", tmp_path).stderr
+
+
+@pytest.mark.parametrize("rows", [[(0, 900), (10, 900)], [(0, 900), (2, 905), (8, 300), (20, 900)]])
+def test_a_dead_unit_does_not_pass_on_a_stretch_that_tests_nothing(tmp_path, rows):
+    path = write_trace(tmp_path / "gentle.csv", rows)
+    code, result = cli_json("replay", path, "--duration", 5, "--fault", "bypass", "--out", tmp_path)
+    assert (code, result["verdict"]) == (3, "inconclusive")
+    assert any("no buffer at all" in reason for reason in result["reasons"])
+    assert cli("analyze", result["run_dir"]).exit_code == 3

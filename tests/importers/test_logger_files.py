@@ -27,14 +27,16 @@ def analyze(folder, columns, **options):
 
 def test_a_file_becomes_a_run_that_can_be_judged_again(tmp_path):
     rack_w, grid_w = buffered_step(TIME_S)
-    soc = np.where(np.arange(1200) % 100, np.nan, 50.01)
+    soc = np.where(
+        np.arange(1200) % 100, np.nan, np.round(50.01 + np.cumsum(grid_w - rack_w) / 3600 / 7400, 3)
+    )
     path = save(
         tmp_path, {"TIME_S": TIME_S, "Grid_Power_W": grid_w, "rack_power_w": rack_w, "soc_percent": soc}
     )
     code, found = cli_json("analyze", path, "--out", tmp_path / "out")
     assert (code, found["simulated"]) == (0, False)
     assert found["checks"]["grid_ramp"]["value"] == pytest.approx(0.06, rel=0.03)
-    assert set(found["not_made"]) == {"battery_energy", "battery_power", "rack_voltage"}
+    assert set(found["not_made"]) >= {"battery_power", "rack_voltage", "grid_oscillation"}
     assert any("Assumed an accuracy of 1 %" in warning for warning in found["warnings"])
     run = open_run(found["run_dir"])
     assert run.manifest.settings["sources"][0]["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
@@ -122,3 +124,12 @@ def test_a_factor_settles_the_soc(tmp_path):
 @pytest.mark.parametrize("simulated", [True, False])
 def test_a_simulated_export_stays_marked(tmp_path, simulated):
     assert analyze(tmp_path, GOOD.assign(simulated=simulated)).simulated is simulated
+
+
+@pytest.mark.parametrize("length_s", [0.5, 4])
+def test_the_time_before_the_first_step_shows_nothing(tmp_path, length_s):
+    rack_w = buffered_step(TIME_S)[0] + NOISE
+    log = pd.DataFrame({"time_s": TIME_S, "grid_power_w": rack_w, "rack_power_w": rack_w})
+    result = analyze(tmp_path, log[log.time_s.between(4.99 - length_s, 4.99)])
+    assert result.verdict == "inconclusive"
+    assert "no buffer at all" in result.reasons[0]
