@@ -14,6 +14,7 @@ from benchmarks.rough.cases import Question
 from benchmarks.rough.jobs import Job
 from benchmarks.rough.scoring import Answer, missed_targets, score
 from benchmarks.rough.unit import Unit, run
+from benchmarks.rough_recordings import study
 
 IDEAL = Unit("healthy", 0.1, (54e-3, 30e-3, 4.7e-3, 1.0), 12_000, 0, 0, 0, 0, 100, 0, 50)
 
@@ -57,3 +58,8 @@ def test_the_truth_owes_nothing_to_labauto():
 def test_each_kind_of_wrong_answer_misses_its_target(wrong, missed):
     right = Answer(Question(0.5, 1, 0.01), "pass", 0.5, 0.01)
     assert missed_targets(score([right, wrong])) == [missed]
+
+
+def test_a_slice_meets_every_target():
+    missed = {name: missed_targets(score(answers)) for name, answers in study(range(24, 44)).items()}
+    assert missed == {"grid_ramp": [], "soc_drift": [], "soc_drift_rate": [], "battery_energy": []}
