@@ -120,14 +120,15 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
             return Check("battery_energy", math.nan, "Wh", math.nan, not_made=why)
         limit = ENERGY_ALLOWANCE * stored_wh(span_w, recording.design.omega_l)
-    swing = found.battery.energy_swing(bus_is_sound=_bus_is_sound(found))
+    gap = found.gap("battery_power_w", BMS_GAP_S)
+    swing = found.battery.energy_swing(bus_is_sound=_bus_is_sound(found), bms_is_sound=gap is None)
     return Check(
         "battery_energy",
         swing.wh.value,
         "Wh",
         limit,
         swing.wh.uncertainty,
-        doubts=() if swing.from_bus else present(found.gap("battery_power_w", BMS_GAP_S)),
+        doubts=() if swing.from_bus else present(gap),
         void=swing.contradiction,
         remedy="Use a faster or finer BMS, or sample grid and rack power faster.",
         details={"from_bus": float(swing.from_bus), "bms_refresh_s": found.battery.aliasing.refresh_s},

@@ -156,7 +156,7 @@ class BatteryMeter:
         """P1 − P2, with the powers as the buffer has smoothed them so far."""
         return self._smoothed_ends_w[0] - self._smoothed_ends_w[1] if self._smoothed_ends_w else None
 
-    def energy_swing(self, *, bus_is_sound: bool) -> Swing:
+    def energy_swing(self, *, bus_is_sound: bool, bms_is_sound: bool) -> Swing:
         """By the BMS or by the bus's meters, whichever is less uncertain."""
         if not self._energy_j or len(self._energy_j.time_s) < 3:
             return Swing(Estimate(math.nan, math.nan))
@@ -170,12 +170,12 @@ class BatteryMeter:
         apart = (
             abs(by_bms.value - by_bus.value) > by_bms.uncertainty + by_bus.uncertainty + 0.1 * by_bus.value
         )
-        if apart and timing_j < _WITNESS_SHARE * bus.value:
+        if apart and bms_is_sound and timing_j < _WITNESS_SHARE * bus.value:
             contradiction = (
                 f"The meters disagree: the BMS shows a swing of {by_bms.value:.3g} Wh, and grid less rack power "
                 f"{by_bus.value:.3g} Wh. Check the scale of the BMS's current, and the two power meters."
             )
-        from_bus = bus.uncertainty < bms.uncertainty
+        from_bus = bus.uncertainty < bms.uncertainty or not bms_is_sound
         return Swing(by_bus if from_bus else by_bms, from_bus, contradiction)
 
     def _bms_swing_j(self) -> tuple[Estimate, float]:

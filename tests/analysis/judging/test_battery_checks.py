@@ -130,6 +130,14 @@ def test_a_frozen_grid_meter_leaves_the_energy_to_the_bms(tmp_path):
     assert abs(energy.value - true_wh) < energy.uncertainty
 
 
+def test_the_bus_stands_in_for_a_bms_with_a_gap(tmp_path):
+    streams, true_wh = square_job(60, 0.1)
+    heard = abs(streams["battery"]["time_s"] - 90) > 2
+    streams["battery"] = {name: column[heard] for name, column in streams["battery"].items()}
+    energy = checks.battery_energy(store(tmp_path, **streams))
+    assert (energy.verdict, energy.value) == ("pass", pytest.approx(true_wh, rel=0.02))
+
+
 @pytest.mark.parametrize("scale", [0.5, 2])
 def test_meters_that_disagree_on_energy_blame_no_unit(tmp_path, scale):
     energy = checks.battery_energy(store(tmp_path, **square_job(60, 0.1, bms_scale=scale)[0]))
