@@ -27,6 +27,7 @@ def worst_case(run: Run, idle_share: float = 0.1, ripple_percent: float | None =
         fundamental_percent = 100 * (1 - idle_share) * 2 / math.pi
         ripple_percent = 2 * fundamental_percent * float(abs(design.response(design.resonance_hz)))
     run.validate(*cases.values())
+    run.set_sampling(scope_hz=4000)  # a full step comes within 7 % of the limit, so noise must average well
     for name, trace in cases.items():
         recording = run.replay(trace, name)
         run.check(
