@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.hum import MAINS_HZ, OFF_NOMINAL, Line, alias_hz
@@ -201,7 +202,7 @@ class OscillationMeter:
             self._fine.feed(signal.between(block.start_s, block.end_s))
         self.alias = max(filter(None, [self.alias, *(line for line in lines if line.aliased)]), default=None)
 
-    def _cascade(self, powers_w: Floats, last: bool) -> None:
+    def _cascade(self, powers_w: NDArray[Any], last: bool) -> None:
         for octave in self._octaves:
             if last or powers_w.size:
                 powers_w = octave.feed(powers_w, last)

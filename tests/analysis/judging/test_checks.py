@@ -97,6 +97,7 @@ def test_without_a_bms_its_checks_are_not_made(tmp_path):
     found = verdicts(store(tmp_path, STEP, **made))
     assert [name for name in found if found[name] == "not made"] == [
         "soc_drift",
+        "soc_drift_rate",
         "battery_energy",
         "battery_power",
     ]
