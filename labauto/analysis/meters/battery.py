@@ -7,7 +7,7 @@ import numpy as np
 
 from labauto.analysis.meters.aliasing import AliasMeter
 from labauto.analysis.meters.current_sensor import CurrentSensor
-from labauto.analysis.meters.stored_energy import BINS, BusBalance, Trend
+from labauto.analysis.meters.stored_energy import BusBalance, Trend, fine_envelope
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.estimate import Estimate
@@ -31,8 +31,8 @@ class Swing(NamedTuple):
 class BatteryMeter:
     def __init__(self, blocks: Blocks) -> None:
         self._blocks, self._design = blocks, blocks.recording.design
-        self._energy_j = Envelope(blocks.start_s, blocks.end_s, BINS)
-        self._smoothed_w = Envelope(blocks.start_s, blocks.end_s, BINS)
+        self._energy_j = fine_envelope(blocks)
+        self._smoothed_w = fine_envelope(blocks)
         self.charge_c = Envelope(blocks.start_s, blocks.end_s)
         self.points_per_c = 100 / (self._design.battery_ah * 3600)
         self.sensor = CurrentSensor(self._design, self._accuracy("battery_current_a"))

@@ -10,7 +10,8 @@ from labauto.analysis.numerics.estimate import Estimate
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 
-BINS = 30_000
+_BINS = (1000, 30_000)
+_BINS_PER_TIME_CONSTANT = 100
 _TREND_TIME_CONSTANTS = 60
 """Changes slower than this many times 1/ω_L count as drift."""
 _STRIDE = 4
@@ -21,6 +22,13 @@ _FIT_COVERAGE = 3
 _SATURATING = 0.9
 _CONVERTER_LOSS = 0.03
 """What may be lost between the bus and the pack, where the bus's meters cannot see it."""
+
+
+def fine_envelope(blocks: Blocks) -> Envelope:
+    time_constants = blocks.recording.duration_s * blocks.recording.design.omega_l
+    return Envelope(
+        blocks.start_s, blocks.end_s, int(np.clip(_BINS_PER_TIME_CONSTANT * time_constants, *_BINS))
+    )
 
 
 class Trend:
@@ -92,7 +100,7 @@ class BusBalance:
     def __init__(self, blocks: Blocks) -> None:
         self._blocks = blocks
         self._energy_j, self.grid_w, self._grid_j, self._throughput_j = (
-            Envelope(blocks.start_s, blocks.end_s, BINS) for _ in range(4)
+            fine_envelope(blocks) for _ in range(4)
         )
         self._totals_j = np.zeros(3)
         self._asked_w2 = self._delivered_w2 = 0.0

@@ -175,7 +175,8 @@ def test_whole_percents_for_a_minute_give_no_rate(tmp_path):
     time_s = np.arange(0, 60, 0.1)
     rack = {"time_s": time_s, "rack_power_w": buffered_step(time_s)[0]}
     recording = store(tmp_path, rack=rack, battery={"time_s": time_s, "soc_percent": np.full(600, 50)})
-    assert "Record for 4" in checks.soc_drift_rate(recording).not_made
+    minutes = int(checks.soc_drift_rate(recording).not_made.split("Record for ")[1].split()[0])
+    assert 44 <= minutes <= 60  # one step is a quarter of 5.4 points/h after 44 min
 
 
 @pytest.mark.parametrize("bias_a", [2, -3])
