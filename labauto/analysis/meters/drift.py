@@ -32,6 +32,10 @@ class Drift(NamedTuple):
 
 def measure_drift(found: Survey) -> Drift | None:
     reported, counted = found.battery.soc_change_reported(), found.battery.soc_change_counted()
+    if counted and found.gap("battery_current_a", BMS_GAP_S):
+        # A sum stays wrong after a gap, in which the power may have been anywhere between its two peaks.
+        unseen_j = found.gaps["battery_current_a"].longest[0] * 2 * np.nan_to_num(found.battery.peak_w)
+        counted = Estimate(counted.value, counted.uncertainty + unseen_j * found.battery.points_per_j)
     estimates = [estimate for estimate in (reported, counted) if estimate]
     if not estimates:
         return None
@@ -70,7 +74,9 @@ def _moved_by_design(found: Survey) -> Estimate:
         )
         unsettled_w = float(first_w - last_w)
         if rms_w < _FITTING_SHARE * design.rated_w:
-            fall_w, error_w = fall_w + unsettled_w, min(abs(unsettled_w), 2 * rms_w)
+            # A loop that is a little fast or slow looks unsettled too.
+            doubt_w = max(2 * rms_w, DESIGN_TOLERANCE * float(np.ptp(found.model.envelope.mean)))
+            fall_w, error_w = fall_w + unsettled_w, min(abs(unsettled_w), doubt_w)
         else:
             start_w = found.envelopes["grid_power_w"].mean[0] - found.model.envelope.mean[0]
             error_w = min(abs(unsettled_w), abs(float(start_w)))

@@ -41,8 +41,13 @@ class GapMeter:
             )
             self.step_s = min(self.step_s or np.inf, signal.step_s)
 
+    @property
+    def longest(self) -> tuple[float, float]:
+        """Its length and its start."""
+        return max(self._longest, (self._end_s - self._last_s, self._last_s))
+
     def problem(self, allowed_s: float) -> str | None:
-        gap_s, at_s = max(self._longest, (self._end_s - self._last_s, self._last_s))
+        gap_s, at_s = self.longest
         if gap_s <= allowed_s:
             return None
         return (

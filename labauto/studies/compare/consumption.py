@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labauto.analysis.judging import checks
+from labauto.analysis.judging import battery_checks, checks
 from labauto.analysis.meters.survey import survey
 from labauto.analysis.numerics.blocks import CELLS_PER_WINDOW, Blocks
 from labauto.analysis.numerics.envelope import Envelope
@@ -66,7 +66,7 @@ def of_recording(recording: Recording, name: str, window_s: float) -> Consumptio
     meter = survey(recording, window_s).grid_ramp
     if not (power and meter and "grid_power_w" in energy_wh):
         raise InputError(f"{recording.folder}: {recording.name} holds no grid power. Leave this run out.")
-    ramp, drift = checks.grid_ramp(recording, window_s=window_s), checks.soc_drift(recording)
+    ramp, drift = checks.grid_ramp(recording, window_s=window_s), battery_checks.soc_drift(recording)
     warnings = [*ramp.doubts, ramp.void, *drift.doubts, drift.void]
     if recording.manifest.status != "complete":
         warnings.append("The run was aborted, so its figures cover only a part.")
