@@ -6,12 +6,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 from .errors import InstrumentError
-from .roles import Bms, Buffer, Instrument, Load, Scope, Supply
+from .roles import Bms, Buffer, Instrument, Load, Meter, Scope, Supply, Switch
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-_ROLES = {"load": Load, "supply": Supply, "scope": Scope, "bms": Bms, "buffer": Buffer}
+_ROLES = {
+    "load": Load,
+    "supply": Supply,
+    "scope": Scope,
+    "bms": Bms,
+    "buffer": Buffer,
+    "meter": Meter,
+    "switch": Switch,
+}
 _GROUP = "labauto."
 
 

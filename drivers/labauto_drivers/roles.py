@@ -268,3 +268,45 @@ class Buffer(Instrument):
     @abstractmethod
     def set_trickle(self, power_w: float) -> None:
         """Ask for this much more bus power into the battery. Raises unless the unit confirms it."""
+
+
+class ChannelReading(NamedTuple):
+    value: float
+    """NaN if there is none."""
+    problem: str | None = None
+    """Why there is none, such as "over range" or "open thermocouple"."""
+
+
+class Meter(Instrument):
+    """Any further instrument that measures. Its option ``channels`` says what, by the names that the run uses."""
+
+    channels: Sequence[str]
+    poll_interval_s: float = 0.0
+    """How often it has something new."""
+
+    def prepare(self) -> None:
+        """Set ranges and the like, read back. Called once before the first ``measure``."""
+        return
+
+    @abstractmethod
+    def measure(self) -> Mapping[str, ChannelReading]:
+        """Every channel. A sentinel of the instrument's is never handed on as a number."""
+
+    def accuracy(self, channel: str) -> tuple[float, float] | None:
+        """The data sheet's bounds after ``prepare``, where known: a share of the reading, and an offset."""
+        return None
+
+
+class Switch(Instrument):
+    """Relays or digital outputs. A line that is on drives its coil."""
+
+    lines: range
+    """Numbered as on the instrument."""
+
+    @abstractmethod
+    def set_line(self, line: int, on: bool) -> None:
+        """Raises unless the instrument confirms it. Leaves the other lines alone."""
+
+    @abstractmethod
+    def read_line(self, line: int) -> bool:
+        """Changes nothing."""
