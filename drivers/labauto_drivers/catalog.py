@@ -42,6 +42,8 @@ _DRIVERS = {
     "jk": _Entry("bms", "jk", "JkBms"),
     "modbus-map": _Entry("bms", "modbus_map", "ModbusMap"),
     "modbus-register": _Entry("buffer", "modbus_register", "ModbusRegister"),
+    "scpi-meter": _Entry("meter", "scpi_meter", "ScpiMeter"),
+    "modbus-meter": _Entry("meter", "modbus_meter", "ModbusMeter"),
 }
 
 

@@ -1,0 +1,63 @@
+"""What SCPI meters have in common: sentinels, and settings that are checked against the error queue."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from ..errors import CommandError, RangeError
+from ..links.scpi import ScpiLink, number
+from ..roles import ChannelReading, Meter
+
+_MOST_ERRORS = 32
+_NOT_A_NUMBER, _INFINITY = 9.91e37, 9.9e37
+
+
+def reading_of(text: str, sentinels: Mapping[str, str]) -> ChannelReading:
+    """Sentinels match as text or by value. SCPI's own need no listing."""
+    text = text.strip()
+    for sentinel, meaning in sentinels.items():
+        with suppress(ValueError):
+            if text.upper() == sentinel.upper() or float(text) == float(sentinel):
+                return ChannelReading(math.nan, meaning)
+    size = abs(float(text))
+    if math.isnan(size) or size == _NOT_A_NUMBER:
+        return ChannelReading(math.nan, "no data")
+    return ChannelReading(math.nan, "over range") if size >= _INFINITY else ChannelReading(number(text))
+
+
+class ScpiMeterBase(Meter):
+    def __init__(self, link: ScpiLink, channels: Iterable[str], error_query: str | None) -> None:
+        self._link, self._error_query = link, error_query
+        self.channels = tuple(channels)
+        if not self.channels:
+            raise RangeError(f"{link.name}: it has nothing to measure. Give it at least one channel")
+
+    def open(self) -> None:
+        self._link.open()
+        self.identity = self._link.identity
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _step(self, message: str) -> None:
+        if "?" in message:
+            self._link.query(message, str)
+        else:
+            self._link.write(message)
+
+    def _apply(self, steps: Iterable[str]) -> None:
+        with self._link.lock:
+            self._errors()  # an earlier program's
+            for step in steps:
+                self._step(step)
+                if errors := self._errors():
+                    raise CommandError(f"{self._link.name}: it refused {step}: {'; '.join(errors)}")
+
+    def _errors(self) -> list[str]:
+        errors: list[str] = []
+        while self._error_query and len(errors) < _MOST_ERRORS:
+            code, entry = self._link.query(self._error_query, lambda r: (int(r.partition(",")[0]), r))
+            if not code:
+                break
+            errors.append(entry)
+        return errors

@@ -1,0 +1,84 @@
+"""Meters that are whatever a bench file says. They prove a plan, not the file's commands or registers."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from labauto.sim.instruments.emulator import Reply
+from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ModbusEmulator, ModbusError
+from labauto.sim.instruments.scpi import ScpiEmulator
+from labauto.sim.instruments.wiring import Wiring
+
+_PACKING = {"u8_high": "Bx", "u8_low": "xB", "u16": "H", "i16": "h", "u32": "I", "i32": "i", "f32": "f"}
+
+
+class DescribedScpiMeter(ScpiEmulator):
+    default_port = 5025
+
+    def configure(self, table: Mapping[str, Any]) -> None:
+        self._table, self._wiring = table, Wiring(self.plant, table)
+        self._refused = 0
+
+    imitate = configure
+
+    def answer(self, message: bytes, now_s: float) -> list[Reply]:
+        reply = self._reply(self.describe(message), now_s)
+        return [] if reply is None else [Reply(reply.encode() + b"\n")]
+
+    def _reply(self, text: str, now_s: float) -> str | None:
+        table = self._table
+        if text.replace("*STB?;", "") == "*IDN?":
+            return "0;" * text.count(";") + f"Simulated {table.get('identity', 'maker')},Meter,0,1.0"
+        fields = {}
+        for name, channel in self._wiring.channels.items():
+            if channel["query"] == text:
+                raw = (self._wiring.value(name, now_s) - channel.get("offset", 0)) / channel.get("scale", 1)
+                fields[channel.get("field", 1)] = f"{raw:+.8E}{channel.get('suffix', '')}"
+        if fields:
+            return ",".join(fields.get(place, "0") for place in range(1, max(fields) + 1))
+        if text == table.get("error_query"):
+            refused, self._refused = self._refused, max(self._refused - 1, 0)
+            return '-113,"Undefined header"' if refused else '0,"No error"'
+        if text in (*table.get("setup", ()), *table.get("before_reading", ())):
+            return "1" if "?" in text else None
+        self._refused += 1
+        return None
+
+
+class DescribedModbusMeter(ModbusEmulator):
+    functions = (3, 4)
+
+    def configure(self, table: Mapping[str, Any]) -> None:
+        super().imitate(table)
+        self._table, self._wiring = table, Wiring(self.plant, table)
+
+    imitate = configure
+
+    def read(self, address: int, count: int, now_s: float) -> Sequence[int]:
+        return self._words(3, range(address, address + count), now_s)
+
+    def read_inputs(self, address: int, count: int, now_s: float) -> Sequence[int]:
+        return self._words(4, range(address, address + count), now_s)
+
+    def write(self, address: int, words: Sequence[int]) -> None:
+        raise ModbusError(ILLEGAL_ADDRESS)
+
+    def _words(self, function: int, wanted: range, now_s: float) -> list[int]:
+        memory: dict[int, int] = {}
+        for name, own in self._wiring.channels.items():
+            if own.get("function", self._table.get("function", 3)) != function:
+                continue
+            raw = (self._wiring.value(name, now_s) - own.get("offset", 0)) / own.get("scale", 1)
+            kind = own.get("type", "u16")
+            if kind != "f32":
+                span = 1 << (8 if kind.startswith("u8") else int(kind[1:]))
+                low = -span // 2 if kind[0] == "i" else 0
+                raw = min(max(round(raw), low), low + span - 1)
+            words = [word for (word,) in struct.iter_unpack(">H", struct.pack(">" + _PACKING[kind], raw))]
+            if own.get("word_order", self._table.get("word_order")) == "low_first":
+                words.reverse()
+            for address, word in enumerate(words, own["address"]):
+                memory[address] = memory.get(address, 0) | word
+        if any(address not in memory for address in wanted):
+            raise ModbusError(ILLEGAL_ADDRESS)
+        return [memory[address] for address in wanted]
