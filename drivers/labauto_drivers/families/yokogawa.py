@@ -1,0 +1,102 @@
+"""Yokogawa WT300E power analysers, in DC mode on fixed ranges: auto-ranging leaves gaps."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ..bases.scpi_meter import ScpiMeterBase, reading_of
+from ..connection import Connection
+from ..errors import CommandError, RangeError
+from ..links.scpi import ScpiLink, number
+from ..roles import ChannelReading
+
+_RATES = {0.1: "100MS", 0.25: "250MS", 0.5: "500MS", 1: "1S", 2: "2S", 5: "5S"}
+_FUNCTIONS = {"voltage": "U", "current": "I", "power": "P"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Item:
+    quantity: Literal["voltage", "current", "power"] = "power"
+    element: Literal[1, 2, 3] = 1
+
+
+class Wt300E(ScpiMeterBase):
+    evidence = "Pages of the WT300E and WT3000 manuals, and public programs."
+    unverified = "The sentinels and error codes, which are the WT3000's; the replies to range queries."
+
+    def __init__(
+        self,
+        connection: Connection,
+        *,
+        channels: Mapping[str, Item],
+        voltage_range_v: float = 600,
+        current_range_a: float | None = None,
+        update_s: float = 0.25,
+    ) -> None:
+        patient = replace(connection, timeout_s=max(connection.timeout_s, 2 * update_s))
+        super().__init__(ScpiLink(patient, "WT300E", "YOKOGAWA,WT3[13]"), channels, ":STAT:ERR?")
+        self._require("voltage_range_v", voltage_range_v, (15, 30, 60, 150, 300, 600))
+        self._require("update_s", update_s, tuple(_RATES))
+        self._items, self.poll_interval_s = dict(channels), update_s
+        self._range_v, self._wanted_a = voltage_range_v, current_range_a
+
+    def open(self) -> None:
+        super().open()
+        self._high = self.identity.model.endswith("H")
+        ranges_a = (1, 2, 5, 10, 20, 40) if self._high else (0.5, 1, 2, 5, 10, 20)
+        self._most_a = ranges_a[-1]
+        self._range_a = self._most_a if self._wanted_a is None else self._wanted_a
+        try:
+            self._require("current_range_a", self._range_a, ranges_a)
+        except RangeError:
+            self.close()
+            raise
+
+    def prepare(self) -> None:
+        numbers = {":INP:VOLT:RANG": self._range_v, ":INP:CURR:RANG": self._range_a}
+        items = enumerate(self._items.values(), 1)
+        self._link.write(":COMM:HEAD OFF")
+        self._apply(
+            [
+                *(":INP:MODE DC", ":INP:CFAC 3", ":INP:VOLT:AUTO OFF", ":INP:CURR:AUTO OFF"),
+                *(f"{header} {value:g}" for header, value in numbers.items()),
+                f":RATE {_RATES[self.poll_interval_s]}",
+                *(":NUM:FORM ASCII", ":NUM:HOLD OFF", ":STAT:FILT1 FALL"),
+                *(f":NUM:NORM:ITEM{n} {_FUNCTIONS[item.quantity]},{item.element}" for n, item in items),
+                # The elements' currents follow, to catch an overload that raises no flag.
+                *(
+                    f":NUM:NORM:ITEM{n} I,{item.element}"
+                    for n, item in enumerate(self._items.values(), len(self._items) + 1)
+                ),
+                f":NUM:NORM:NUM {2 * len(self._items)}",
+            ]
+        )
+        for header, value in numbers.items():
+            if (found := self._link.query(header + "?", number)) != value:
+                raise CommandError(f"{self._link.name}: {header} is {found:g}, not {value:g}")
+
+    def measure(self) -> Mapping[str, ChannelReading]:
+        with self._link.lock:
+            self._link.query(":STAT:EESR?", int)
+            self._link.write(":COMM:WAIT 1")
+            return self._link.query(":NUM:NORM:VAL?", self._readings)
+
+    def accuracy(self, channel: str) -> tuple[float, float] | None:
+        if self._items[channel].quantity != "power":
+            return None
+        return 0.003 if self._high else 0.001, 0.002 * self._range_v * self._range_a
+
+    def _readings(self, reply: str) -> dict[str, ChannelReading]:
+        values, count = [reading_of(text, {}) for text in reply.split(",")], len(self._items)
+        if len(values) != 2 * count:
+            raise ValueError(f"expected {2 * count} values, got {reply[:80]!r}")
+        overload = ChannelReading(math.nan, f"over the input's {self._most_a:g} A rating")
+        return {
+            name: overload if abs(amps.value) > self._most_a else value
+            for name, value, amps in zip(self.channels, values[:count], values[count:], strict=True)
+        }
+
+    def _require(self, key: str, value: float, choices: tuple[float, ...]) -> None:
+        if value not in choices:
+            raise RangeError(f"{self._link.name}: {key} cannot be {value:g}. Use one of {choices}")
