@@ -44,6 +44,9 @@ _DRIVERS = {
     "modbus-register": _Entry("buffer", "modbus_register", "ModbusRegister"),
     "scpi-meter": _Entry("meter", "scpi_meter", "ScpiMeter"),
     "modbus-meter": _Entry("meter", "modbus_meter", "ModbusMeter"),
+    "yokogawa-wt300e": _Entry("meter", "yokogawa", "Wt300E"),
+    "keysight-34970a": _Entry("meter", "keysight_daq", "Keysight34970A"),
+    "labjack-t7": _Entry("meter", "labjack", "LabJackT7"),
 }
 
 
