@@ -8,7 +8,7 @@ import re
 import struct
 from collections.abc import Sequence
 
-from ..bases.scpi_power import HostGuarded, is_on
+from ..bases.scpi_power import HostGuarded, is_on, named_bits
 from ..connection import Connection
 from ..errors import CommandError, RangeError
 from ..links.scpi import ScpiLink, number
@@ -27,6 +27,20 @@ _PROCESSING, _STORED = 1, 2
 _UPLOAD_FAULTS = {0: "not received", 3: "bad format", 4: "bad length", 5: "too much data", 6: "bad checksum"}
 # USER:WAV:EXE:STAT?
 _RUNNING = 1
+# LOAD:PROT?. Which of these switch the input off is not known, so every bit counts, named or not.
+_TRIPS = {
+    0: "overvoltage (OV1)",
+    1: "overvoltage (OV2)",
+    2: "reversed input (REV)",
+    **{2 + level: f"overcurrent (OCP{level})" for level in (1, 2, 3)},
+    **{5 + level: f"overpower (OPP{level})" for level in (1, 2, 3)},
+    9: "overtemperature (OTP)",
+    10: "synchronisation fault (SYNC)",
+    11: "fan fault (FAN)",
+    12: "internal supply fault (VCC)",
+    13: "remote inhibit (RMT_INH)",
+    14: "limit reached (MAX_LIM)",
+}
 
 
 def waveform_block(slot: int, currents_a: Sequence[float], range_a: float) -> bytes:
@@ -51,7 +65,7 @@ class Chroma63200A(HostGuarded, WaveformLoad):
     evidence = "Chroma's own LabWindows driver, parts of the manual, and two public drivers."
     unverified = (
         "The identity's form, the ratings taken from the model's name, and that LOAD ON starts a waveform. "
-        "No trip commands, fault bits or link watchdog are known."
+        "No trip commands or link watchdog are known."
     )
     waveform_points = 120_000
     waveform_tick_s = 1e-5
@@ -181,4 +195,5 @@ class Chroma63200A(HostGuarded, WaveformLoad):
 
     def _trips(self) -> tuple[str, ...]:
         word = self._link.query("LOAD:PROT?", int)
-        return (f"protection word {word} (see the panel)",) if word else ()
+        unnamed = (f"protection word {word} (see the panel)",) if word >> len(_TRIPS) else ()
+        return (*named_bits(word, _TRIPS), *unnamed)

@@ -132,7 +132,7 @@ def test_the_driver_stands_in_for_a_trip_and_latches_it(load, wire):
         load.prepare(Protection(440, 35, 10_000))
         assert load.read()[3:] == (
             False,
-            ("protection word 4 (see the panel)", "overvoltage (seen by the driver)"),
+            ("reversed input (REV)", "overvoltage (seen by the driver)"),
         )
     with pytest.raises(CommandError, match="tripped"):
         load.switch_on()
@@ -185,3 +185,22 @@ def test_off_is_sent_even_to_a_load_that_has_stopped_answering():
         with pytest.raises(LinkError):
             load.switch_off()
         assert wire.sent[-1] == b"LOAD OFF\n"
+
+
+@pytest.mark.parametrize(
+    ("word", "trips"),
+    [
+        (0x0A20, ("overcurrent (OCP3)", "overtemperature (OTP)", "fan fault (FAN)")),
+        (0x8040, ("overpower (OPP1)", "protection word 32832 (see the panel)")),
+    ],
+)
+def test_fault_bits_are_named_and_an_unnamed_one_still_counts(load, wire, word, trips):
+    with wire.expect(f"""{PREPARE}
+        MEAS:VOLT? -> 400
+        MEAS:CURR? -> 0
+        LOAD? -> OFF
+        LOAD:PROT? -> {word}
+        {NO_ERROR}
+    """):
+        load.prepare(Protection(440, 35, 10_000))
+        assert load.read().trips == trips
