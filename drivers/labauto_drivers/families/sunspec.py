@@ -1,11 +1,11 @@
-"""A battery that speaks SunSpec model 802, with temperatures from model 805 where it has them.
+"""A battery that speaks SunSpec model 802, with temperatures from models 803 to 805 where it has them.
 
 It only ever reads.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..bases.modbus_instrument import ModbusInstrument, text_of
 from ..connection import Connection
@@ -25,8 +25,19 @@ _MN, _MD, _VR, _SN = slice(2, 18), slice(18, 34), slice(42, 50), slice(50, 66)
 _BATTERY, _BATTERY_SIZE = 802, 64
 _SOC, _CHA_ST, _HB, _STATE, _EVT1, _V, _CELL_V_MAX, _CELL_V_MIN, _A = 11, 16, 18, 22, 26, 34, 37, 40, 44
 _SOC_SF, _V_SF, _CELL_V_SF, _A_SF = 56, 59, 60, 61
-_MODULE, _MODULE_SIZE = 805, 44
-_CELL_TMP_MAX, _CELL_TMP_MIN, _TMP_SF = 16, 18, 43
+
+
+class _TemperaturePoints(NamedTuple):
+    hottest: int
+    coldest: int
+    factor: int
+
+
+_TEMPERATURES = {
+    803: _TemperaturePoints(4, 7, 23),  # a bank
+    804: _TemperaturePoints(20, 22, 44),  # a string
+    805: _TemperaturePoints(16, 18, 43),  # a module
+}
 
 _CHARGE_SIGNS = {3: -1, 4: 1}  # ChaSt: discharging, charging
 _STATE_ALARMS = {1: "battery disconnected", 5: "SoC protection", 99: "battery fault"}
@@ -81,7 +92,7 @@ def _alarms(words: Sequence[int]) -> tuple[str, ...]:
 class SunSpec802(ModbusInstrument, Bms):
     """SunSpec leaves the current's sign open. ``positive_current`` says what this device means by it."""
 
-    evidence = "The SunSpec definitions of models 1, 802 and 805."
+    evidence = "The SunSpec definitions of models 1 and 802 to 805."
     unverified = (
         "The current's sign, which SunSpec leaves open; it is checked against the charge state where there is one. "
         "How fast a device may be polled."
@@ -137,7 +148,12 @@ class SunSpec802(ModbusInstrument, Bms):
         if not (common and batteries):
             found = [model for model, _, _ in models]
             raise IdentityError(f"{self._link.name}: it needs whole models 1 and 802, but offers {found}")
-        self._battery, self._modules = batteries[0], addresses(_MODULE, _MODULE_SIZE)
+        self._battery = batteries[0]
+        self._thermometers = [
+            (address, points)
+            for model, points in _TEMPERATURES.items()
+            for address in addresses(model, points.factor + 1)
+        ]
         words = self._link.read(common[0], _COMMON_SIZE)
         self.identity = Identity(*(text_of(words[field]) for field in (_MN, _MD, _SN, _VR)))
         words = self._link.read(self._battery, _BATTERY_SIZE)
@@ -171,18 +187,18 @@ class SunSpec802(ModbusInstrument, Bms):
             address += size
 
     def _temperatures(self) -> tuple[float, float]:
-        """The coldest and the hottest cell of all modules."""
+        """The coldest and the hottest of all banks, strings and modules."""
         if self._clock.now() >= self._temperature_due_s:
-            count = _TMP_SF - _CELL_TMP_MAX + 1
-            blocks = [self._link.read(module + _CELL_TMP_MAX, count) for module in self._modules]
-
-            def reported(point: int) -> Iterator[float]:
-                values = (_scaled(_signed(words[point - _CELL_TMP_MAX]), words[-1]) for words in blocks)
-                return filter(math.isfinite, values)
-
-            # A module may lack CellTmpMin, and still be colder than the others.
-            coldest_c = min((*reported(_CELL_TMP_MIN), *reported(_CELL_TMP_MAX)), default=math.nan)
-            self._extremes_c = coldest_c, max(reported(_CELL_TMP_MAX), default=math.nan)
+            highs_c, lows_c = [], []
+            for address, (hottest, coldest, factor) in self._thermometers:
+                words = self._link.read(address + hottest, factor - hottest + 1)
+                highs_c.append(_scaled(_signed(words[0]), words[-1]))
+                lows_c.append(_scaled(_signed(words[coldest - hottest]), words[-1]))
+            # A part may lack its minimum, and still be colder than the others.
+            self._extremes_c = (
+                min(filter(math.isfinite, lows_c + highs_c), default=math.nan),
+                max(filter(math.isfinite, highs_c), default=math.nan),
+            )
             self._temperature_due_s = self._clock.now() + _TEMPERATURE_INTERVAL_S
         return self._extremes_c
 

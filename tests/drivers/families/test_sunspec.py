@@ -145,3 +145,18 @@ def test_a_sign_that_nothing_confirms_earns_one_notice(charge_state, options, co
         bms.read()
         bms.read()
     assert len(notices) == count
+
+
+@pytest.mark.parametrize(
+    ("parts", "extremes_c"),
+    [
+        ([model(803, 58, {4: 412, 7: -31, 23: -1})], (-3.1, 41.2)),
+        ([model(804, 46, {20: 39, 22: 12, 44: 0})], (12, 39)),
+        ([model(803, 26, {4: 30, 7: 5, 23: 0}), model(805, 46, {16: 451, 18: 200, 43: -1})], (5, 45.1)),
+        ([model(803, 10, {4: 30, 7: 5})], (math.nan, math.nan)),
+    ],
+    ids=["bank", "string", "bank and module", "cut short"],
+)
+def test_temperatures_of_banks_and_strings(parts, extremes_c):
+    reading = Device(common(), battery(), *parts).driver().read()
+    assert (reading.coldest_c, reading.temperature_c) == pytest.approx(extremes_c, nan_ok=True)
