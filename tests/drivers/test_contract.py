@@ -245,3 +245,16 @@ def test_a_battery_that_feeds_the_rack_has_a_negative_current(bench):
     assert reading.soc_percent == pytest.approx(true.soc_percent, abs=2 * bench.subject.soc_step_percent)
     assert reading.heartbeat != first.heartbeat
     assert reading.alarms == ()
+
+
+@drivers_of("load", "supply")
+def test_an_ea_cannot_restart_by_itself_during_a_run_and_gets_its_settings_back(bench):
+    if not bench.name.startswith("ea-"):
+        pytest.skip("only EA stores such settings")
+    bench.run_at(2000)
+    factory = bench.subject.arm_watchdog(5)
+    during = bench.subject.arm_watchdog(5)
+    bench.subject.switch_off()
+    bench.subject.restore_watchdog(factory)
+    after = bench.subject.arm_watchdog(5)
+    assert [held["SYST:ALAR:ACT:OTEM"] for held in (factory, during, after)] == ["AUTO", "OFF", "AUTO"]

@@ -25,6 +25,8 @@ _IDLE_LIMIT_S = 4.0  # by default the instrument drops a connection after 5 s of
 # On expiry the unit only leaves remote control. The first setting makes that switch DC off.
 _WATCHDOG = {"POW:STAG:AFT:REM": "OFF|AUTO", "SYST:COMM:MON:TIM": SECONDS, "SYST:COMM:MON:ACT": SWITCH}
 _LONGEST_WATCHDOG_S = 36_000
+# Stored settings that bring DC back by themselves. From the factory, it returns once an overheated unit has cooled.
+_RESTARTS = ("SYST:ALAR:ACT:OTEM", "SYST:ALAR:ACT:PFA", "SYST:CONF:{terminal}:REST")
 
 # STAT:QUES:COND?
 _TRIPS = {
@@ -91,7 +93,10 @@ class _Ea(ScpiPower):
             idle_limit_s=_IDLE_LIMIT_S,
         )
         super().__init__(connection, link)
-        self._watchdog = Watchdog(self._link, _WATCHDOG, _LONGEST_WATCHDOG_S, self._confirm)
+        restarts = {header.format(terminal=self._ON.split()[0]): "OFF|AUTO" for header in _RESTARTS}
+        # Saved and put back with the watchdog's, so by the guardian too, and only once DC is confirmed off.
+        stored = restarts | {"SYST:CONF:MOD": "UIP|UIR"} | _WATCHDOG
+        self._watchdog = Watchdog(self._link, stored, _LONGEST_WATCHDOG_S, self._confirm)
         self._acknowledged = 0
         """Trip bits that reading the error queue may have erased."""
 
@@ -124,7 +129,8 @@ class _Ea(ScpiPower):
         return self._poll(_POLL)
 
     def arm_watchdog(self, timeout_s: int) -> dict[str, str]:
-        return self._watchdog.arm(timeout_s, "OFF", f"{timeout_s:g}", "ON")
+        no_restarts = ["OFF"] * len(_RESTARTS)
+        return self._watchdog.arm(timeout_s, *no_restarts, "UIP", "OFF", f"{timeout_s:g}", "ON")
 
     def restore_watchdog(self, before: Mapping[str, str]) -> None:
         self._watchdog.restore(before)

@@ -48,7 +48,7 @@ class EaUnit(scpi.ScpiEmulator):
         self._idle_s = {_SLOT_PORT: 5, _BUILT_IN_PORT: 5}
         self._keep_alive = {_SLOT_PORT: False, _BUILT_IN_PORT: False}
         self._table = scpi.CommandTable(
-            self._power.commands() | self._system_commands() | self._link_commands()
+            self._power.commands() | self._system_commands() | self._link_commands() | self._stored_commands()
         )
 
     @property
@@ -117,6 +117,26 @@ class EaUnit(scpi.ScpiEmulator):
             "STATus:OPERation:CONDition": Command(
                 query=lambda: str(_REGULATION[self._power.regulation()] | self._link_timed_out << 7)
             ),
+        }
+
+    def _stored_commands(self) -> dict[str, Command]:
+        """Settings that are kept and reported, but have no effect here."""
+
+        def setting(*choices: str) -> Command:
+            held = choices[0]  # the factory's
+
+            def choose(text: str) -> None:
+                nonlocal held
+                held = scpi.keyword(text, *choices)
+
+            return Command(choose, lambda: held)
+
+        terminal = "INPut" if self.series == "ELR" else "OUTPut"
+        return {
+            "SYSTem:ALARm:ACTion:OTEMperature": setting("AUTO", "OFF"),
+            "SYSTem:ALARm:ACTion:PFAil": setting("OFF", "AUTO"),
+            f"SYSTem:CONFig:{terminal}:RESTore": setting("OFF", "AUTO"),
+            "SYSTem:CONFig:MODe": setting("UIP", "UIR"),
         }
 
     def _link_commands(self) -> dict[str, Command]:
