@@ -27,6 +27,10 @@ class _Entry(NamedTuple):
     role: str
     module: str
     class_name: str
+    second_role: str | None = None
+
+    def plays(self, role: str) -> bool:
+        return role in (self.role, self.second_role)
 
 
 _DRIVERS = {
@@ -46,13 +50,13 @@ _DRIVERS = {
     "modbus-meter": _Entry("meter", "modbus_meter", "ModbusMeter"),
     "yokogawa-wt300e": _Entry("meter", "yokogawa", "Wt300E"),
     "keysight-34970a": _Entry("meter", "keysight_daq", "Keysight34970A"),
-    "labjack-t7": _Entry("meter", "labjack", "LabJackT7"),
+    "labjack-t7": _Entry("meter", "labjack", "LabJackT7", second_role="switch"),
 }
 
 
 def driver_class(name: str, role: str | None = None) -> type[Instrument]:
     """Raises ``KeyError`` for a name that the role lacks, and ``InstrumentError`` for an unusable plug-in."""
-    if (entry := _DRIVERS.get(name)) and role in (None, entry.role):
+    if (entry := _DRIVERS.get(name)) and (role is None or entry.plays(role)):
         driver: type[Instrument] = getattr(
             import_module(f".families.{entry.module}", __package__), entry.class_name
         )
@@ -69,7 +73,7 @@ def driver_class(name: str, role: str | None = None) -> type[Instrument]:
 def driver_names(role: str) -> list[str]:
     """The drivers for ``"load"``, ``"supply"``, ``"scope"``, ``"bms"`` or ``"buffer"``, built-in ones first."""
     added = {point.name for point in _plug_ins() if _role(point) == role}
-    return [name for name, entry in _DRIVERS.items() if entry.role == role] + sorted(added)
+    return [name for name, entry in _DRIVERS.items() if entry.plays(role)] + sorted(added)
 
 
 def _plug_ins() -> list[EntryPoint]:

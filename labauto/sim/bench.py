@@ -33,6 +33,13 @@ _EMULATORS = {
         "modbus-map": "mapped.MappedBattery",
     },
     "buffer": {"modbus-register": "trickle.TrickleRegister"},
+    "meter": {
+        "scpi-meter": "described_meters.DescribedScpiMeter",
+        "modbus-meter": "described_meters.DescribedModbusMeter",
+        "yokogawa-wt300e": "scpi_meters.Wt310Eh",
+        "keysight-34970a": "scpi_meters.Daq34970A",
+        "labjack-t7": "labjack.T7",
+    },
 }
 """By role and driver name. The first of each role is its default."""
 _METERS = ("load", "supply", "bms")
@@ -56,7 +63,9 @@ class SimulatedBench:
         parameters: Parameters = _TYPICAL,
         tables: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
     ) -> None:
-        self.models = {role: next(iter(names)) for role, names in _EMULATORS.items()} | dict(models)
+        self.models = {
+            role: next(iter(names)) for role, names in _EMULATORS.items() if role not in ("meter", "switch")
+        } | dict(models)
         self.plant = Plant(design, (parameters.lossless() if ideal else parameters).with_faults(faults), now)
         self.instruments: dict[str, Emulator] = {}
         for number, (role, name) in enumerate(self.models.items()):

@@ -72,7 +72,9 @@ class Wt310Eh(_Meter):
         for place in range(1, 256):
             commands[f"NUMeric:[NORMal:]ITEM{place}"] = Command(partial(self._item, place))
         return commands | {
-            "STATus:ERRor": Command(query=lambda: self._errors.pop(0)[1:] if self._errors else '0,"No error"'),
+            "STATus:ERRor": Command(
+                query=lambda: self._errors.pop(0)[1:] if self._errors else '0,"No error"'
+            ),
             "STATus:EESR": Command(query=lambda: "0"),
             "COMMunicate:WAIT": Command(self._wait),
             "NUMeric:[NORMal:]VALue": Command(query=self._values),
@@ -112,7 +114,9 @@ class Wt310Eh(_Meter):
         volts, amps = sample[2:4] if names[0].startswith("rack") else sample[:2]
         range_v, range_a = (float(self._set[f"[INPut:]{node}:RANGe"]) for node in ("VOLTage", "CURRent"))
         over_v, over_a = volts > 1.4 * range_v, amps > (1.1 if range_a == 40 else 1.4) * range_a
-        value, over = {"U": (volts, over_v), "I": (amps, over_a), "P": (volts * amps, over_v or over_a)}[item[0]]
+        value, over = {"U": (volts, over_v), "I": (amps, over_a), "P": (volts * amps, over_v or over_a)}[
+            item[0]
+        ]
         return "INF" if over else f"{value:.4E}"
 
 

@@ -28,7 +28,9 @@ def prepared(name, emulator_class, channels, wired):
     clock = Clock()
     emulator = emulator_class(SimulatedBench(Design(), clock.now).plant, Imperfection(0, 0, True), Faults())
     emulator.configure({"channels": wired})
-    link = Connection(emulator.address("meter.example", 502), clock=clock, wire=InProcessWire(emulator, clock))
+    link = Connection(
+        emulator.address("meter.example", 502), clock=clock, wire=InProcessWire(emulator, clock)
+    )
     meter = driver_class(name)(link, channels=channels)
     meter.open()
     meter.prepare()
