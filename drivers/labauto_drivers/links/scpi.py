@@ -86,17 +86,17 @@ class ScpiLink(Link):
                 raise self._failure(message, error) from error
             self._in_step = True
 
-    def query(self, message: str, parse: Callable[[str], T]) -> T:
+    def query(self, message: str, parse: Callable[[str], T], *, extra_s: float = 0.0) -> T:
         """``parse`` gets the stripped reply, and raises ``ValueError`` if that is not as expected."""
         data = self._encode(message)
         with self.lock:
             identity_reply = self._begin()
             try:
                 self._send(data)
-                reply = self._line(self._timeout_s)
+                reply = self._line(self._timeout_s + extra_s)
                 while reply.endswith(identity_reply) and "*IDN?" not in message.upper():
                     # The greeting was answered by a reply that an earlier program left unread.
-                    reply = self._line(self._timeout_s)
+                    reply = self._line(self._timeout_s + extra_s)
                 value = parse(reply)
             except (OSError, ValueError) as error:
                 raise self._failure(message, error) from error
