@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, create_model
 
-from labauto.bench.setup.config import FORMAT, BenchFile, InstrumentTable
+from labauto.bench.setup.config import FORMAT, BenchFile, FurtherTable, InstrumentTable
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
@@ -64,7 +64,7 @@ def read_design(path: Path | None) -> tuple[Design, Limits]:
 
 def driver_options(table: InstrumentTable) -> dict[str, Any]:
     """The table's other keys, as the types that its driver asks for."""
-    options = _options_model(table).model_validate(table.model_extra or {})
+    options = _options_model(table).model_validate(table.options)
     return {name.removeprefix(_OPTION): value for name, value in options}
 
 
@@ -83,11 +83,15 @@ def _options_model(table: InstrumentTable) -> type[Settings]:
 
 
 def _driver_problems(role: str, table: InstrumentTable) -> list[str]:
+    kind = role
+    if isinstance(table, FurtherTable):
+        is_switch = table.driver in driver_names("switch")
+        role, kind = f"instruments.{role}", "switch" if is_switch else "meter"
     try:
-        driver_class(table.driver, role)
+        driver_class(table.driver, kind)
     except KeyError:
-        remedy = choices(table.driver, driver_names(role))
-        return [f"{role}.driver: {table.driver!r} is no {role} driver. {remedy} Or install its package."]
+        remedy = choices(table.driver, driver_names(kind))
+        return [f"{role}.driver: {table.driver!r} is no {kind} driver. {remedy} Or install its package."]
     except InstrumentError as error:
         return [f"{role}.driver: {error}"]
     try:
@@ -98,7 +102,7 @@ def _driver_problems(role: str, table: InstrumentTable) -> list[str]:
 
 
 def _option_problems(table: InstrumentTable) -> list[str]:
-    options, given = _options_model(table), table.model_extra or {}
+    options, given = _options_model(table), table.options
     hints = {name.removeprefix(_OPTION): field.annotation for name, field in options.model_fields.items()}
     known = [*type(table).model_fields, *hints]
     problems = [f"{key}: unknown key. {choices(key, known)}" for key in given if key not in known]

@@ -2,10 +2,11 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
+from labauto.bench.setup.channels import OWN_COLUMNS, Channel, require_free_names
 from labauto.design import Design, Limits
 from labauto.design.limits import TRICKLE_SHARE
 from labauto.settings import Settings
@@ -52,6 +53,11 @@ class InstrumentTable(Settings):
                 f"{address!r} names no protocol. Write TCPIP::host::port::SOCKET, or modbus-tcp://host:port."
             )
         return address.strip()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """What is for the driver."""
+        return dict(self.model_extra or {})
 
     @property
     def calibration_overdue(self) -> bool:
@@ -113,6 +119,23 @@ class BufferTable(InstrumentTable):
     """By default 4 % of the rating."""
 
 
+class FurtherTable(InstrumentTable):
+    """A meter, a switch, or both."""
+
+    channels: dict[str, Channel] = {}
+    rate_hz: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    """Readings per second, or as often as it has something new. By default 2, and 25 for a source of power."""
+    stale_s: Annotated[float, Field(ge=0.5, le=600)] | None = None
+    """How long an interlock may go without a reading. By default safety.stale_s more than one period."""
+    refresh_s: Annotated[float, Field(ge=0, le=60)] | None = None
+    """How often it measures anew. By default the driver's figure."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        channels = {name: dict(channel.model_extra or {}) for name, channel in self.channels.items()}
+        return {**super().options, **({"channels": channels} if channels else {})}
+
+
 class Safety(Settings):
     """Levels that are left out follow from the design."""
 
@@ -159,6 +182,7 @@ class BenchFile(Settings):
     scope: ScopeTable | None = None
     bms: MeterTable | None = None
     buffer: BufferTable | None = None
+    instruments: dict[str, FurtherTable] = {}
     design: Design = Design()
     limits: Limits = Limits()
     safety: Safety = Safety()
@@ -174,10 +198,31 @@ class BenchFile(Settings):
             raise ValueError("load.address and supply.address are the same. Give each instrument its own.")
         return self
 
+    @model_validator(mode="after")
+    def _names_are_free(self) -> Self:
+        names = (("instruments", name) for name in self.instruments)
+        require_free_names(names, (*ROLES, *type(self).model_fields), "a table of the bench file")
+        channels = [
+            (f"instruments.{instrument}.channels", name, channel)
+            for instrument, table in self.instruments.items()
+            for name, channel in table.channels.items()
+        ]
+        require_free_names((each[:2] for each in channels), OWN_COLUMNS, "a column of every run")
+        sources: dict[str, str] = {}
+        for table, name, channel in channels:
+            if (column := channel.source_of) and (first := sources.setdefault(column, name)) != name:
+                raise ValueError(f"{table}.{name}: {first} is the source of {column} already. Keep one.")
+        return self
+
     @property
     def tables(self) -> dict[str, InstrumentTable]:
-        """By role."""
-        return {role: table for role, table in self if isinstance(table, InstrumentTable)}
+        """By role, and further instruments by name."""
+        roles = {role: table for role, table in self if isinstance(table, InstrumentTable)}
+        return {**roles, **self.instruments}
+
+    def place_of(self, name: str) -> str:
+        """The heading of an instrument's table."""
+        return f"instruments.{name}" if name in self.instruments else name
 
     @property
     def max_trickle_w(self) -> float:

@@ -21,6 +21,7 @@ from labauto_drivers import (
     Instrument,
     InstrumentError,
     Load,
+    Meter,
     Scope,
     Supply,
     Wire,
@@ -96,7 +97,7 @@ class Bench:
                 if on_connected:
                     on_connected(role, instrument)
             except InstrumentError as error:
-                problems.append(f"{self.origin}: [{role}] {error}")
+                problems.append(f"{self.origin}: [{self.config.place_of(role)}] {error}")
         if problems:
             remedy = "Check each address and driver, the cables, and that the instruments are switched on."
             raise InputError("\n".join([*problems, remedy]))
@@ -129,6 +130,12 @@ class Bench:
     def buffer(self) -> Buffer | None:
         return cast(Buffer | None, self.instruments.get("buffer"))
 
+    @property
+    def meters(self) -> dict[str, Meter]:
+        """The further instruments that have channels, by name."""
+        tables = self.config.instruments
+        return {name: cast(Meter, self.instruments[name]) for name in tables if tables[name].channels}
+
     def is_emulated(self, role: str) -> bool:
         """By the instrument's own word, and only on this machine: a bench file cannot claim it."""
         address = self.config.tables[role].address
@@ -150,9 +157,7 @@ def specs_of(tables: Mapping[str, InstrumentTable]) -> dict[str, dict[str, Any]]
     return {
         role: {
             **table.model_dump(include={"driver", "address", "timeout_s", "visa_library"}),
-            "options": {
-                key: value for key, value in driver_options(table).items() if key in (table.model_extra or ())
-            },
+            "options": {key: value for key, value in driver_options(table).items() if key in table.options},
         }
         for role, table in tables.items()
         if role in (*OUTPUTS, "buffer")
