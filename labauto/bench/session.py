@@ -18,8 +18,9 @@ from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.safety.interrupts import Interrupts
 from labauto.bench.safety.outputs import Outputs
-from labauto.bench.safety.shutdown import shout
+from labauto.bench.safety.shutdown import Shutdown, say, shout
 from labauto.bench.safety.stop_channel import StopListener, run_key
+from labauto.bench.safety.switchgear import Switchgear
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError, InputError
@@ -47,6 +48,7 @@ class Session:
         for role in bench.instruments.keys() & {*OUTPUTS, "buffer"}:
             self._gate.guard(role, bench.instruments[role])
         self._gate.before_switching_on = self._hear_stops
+        self._switchgear = Switchgear(bench, self._gate)
         self._interlocks = Interlocks(bench.config, self.clock.now, self._gate.asked_w)
         self._outputs = Outputs(bench, self._gate, self._interlocks)
         self.interrupts = Interrupts(self.clock, self._outputs, stop_requests)
@@ -114,7 +116,7 @@ class Session:
 
     def _refuse_if_unfit(self) -> None:
         bench, design = self.bench, self.bench.config.design
-        if problems := power.readiness_problems(bench):
+        if problems := [*power.readiness_problems(bench), *self._switchgear.problems()]:
             self._refusal = problems[0]
             raise InputError("\n".join(f"{bench.origin}: {problem}" for problem in problems))
         doubts = plausibility.doubts(bench.config)
@@ -141,8 +143,12 @@ class Session:
         )
         self.disk.start()
         self.status_feed.follow(polling)
+        self._switchgear.prepare()
         self._switch_on("supply")
         power.ramp_supply(bench)
+        self._switchgear.connect()
+        power.confirm_bus(bench)
+        self._switchgear.watch()
         self._switch_on("load")
         if polling.battery is None or polling.battery.latest:
             self._warn_if(blind_spots(polling.battery.latest if polling.battery else None))
@@ -223,12 +229,27 @@ class Session:
             shutdown = self._outputs.switch_off() if self.energised else None
             dangers = shout(shutdown, self._outputs.specs) if shutdown else []
             self.clock.stop()
+            if shutdown and not dangers:  # otherwise the guardian must not be kept waiting
+                shutdown, dangers = self._confirm_discharged(shutdown)
             if self.clock.failure:
                 self._keep_what_was_recorded(bench_is_off=not dangers)
         finally:
             self._outputs.hand_over()
         run_record.enter_causes(self.writer.manifest, self.clock.causes, self._origin)
         run_record.close_record(self.writer, self.disk, self.time_s, shutdown, dangers)
+
+    def _confirm_discharged(self, shutdown: Shutdown) -> tuple[Shutdown, list[str]]:
+        if not self.bench.config.switches.discharge:
+            return shutdown, []
+        try:
+            volts, danger = self._switchgear.confirm_discharged(self.clock.sleep)
+        except (InstrumentError, KeyboardInterrupt) as error:
+            volts, danger = None, f"DANGER: the discharge was not seen to its end. Cause: {run_record.reason(error)}"
+        if danger:
+            say(danger)
+        else:
+            self.writer.event(self.time_s, "output", f"filter discharged to {volts:.0f} V")
+        return shutdown._replace(remaining_v=volts), [danger] if danger else []
 
     def _wind_down(self) -> None:
         polling, gate = self.polling, self._gate

@@ -76,6 +76,15 @@ class Gate:
     def close(self) -> None:
         self._ended = True
 
+    @property
+    def is_closed(self) -> bool:
+        return self._ended
+
+    def admit(self, role: str, name: str) -> None:
+        """Raises unless something may be switched on now."""
+        self.before_switching_on()
+        self._require_open(role, name, switching_on=True)
+
     def narrow(self) -> None:
         """From now on the load's power can only fall, and nothing is switched on."""
         self._winding_down = True

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from labauto.bench.setup.connections import OUTPUTS
-from labauto.bench.setup.instruments import Bench, specs_of
+from labauto.bench.setup.instruments import Bench
+from labauto.bench.safety.specs import bench_specs
 from labauto.errors import AbortError
 from labauto.system import STATE_VARIABLE, private_folder, start_apart
 from labauto_drivers.links.forks import keep_from_children
@@ -112,7 +113,7 @@ class Guardian:
 def _orders(bench: Bench, folder: Path, time_s: float) -> dict[str, Any]:
     emulated = not bench.needs_consent
     return {
-        "specs": specs_of(bench.config.tables),
+        "specs": bench_specs(bench.config),
         "identities": {role: bench.instruments[role].identity for role in OUTPUTS},
         "locks": sorted(bench.locked),
         "emulated": emulated,

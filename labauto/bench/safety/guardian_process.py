@@ -15,7 +15,7 @@ from typing import Any
 from labauto.bench.safety.guardian_report import Report
 from labauto.bench.safety.shutdown import SwitchingOff, shout
 from labauto.bench.safety.stop_channel import StopRequest
-from labauto.bench.setup.connections import OUTPUTS, NewConnection, key_of
+from labauto.bench.setup.connections import OUTPUTS, NewConnection, key_of, share_boards
 from labauto.bench.setup.lock import guarding
 from labauto.errors import InputError
 from labauto.system import end_process, is_orphan_of, leave_caller
@@ -83,6 +83,7 @@ class _Watch:
                 role: NewConnection(spec, _TIMEOUT_S, identity=orders["identities"].get(role))
                 for role, spec in orders["specs"].items()
             }
+            reach = share_boards(reach, orders["specs"])
             for connection in reach.values():
                 connection.warm_up()
             _say("ready")
@@ -114,7 +115,7 @@ class _Watch:
         _say(f"acting {cause}")
         for role, stranger in orders["strangers"].items():
             reach[role].stranger = stranger
-        work = SwitchingOff(reach, orders["watchdogs"])
+        work = SwitchingOff(reach, orders["watchdogs"], specs=orders["specs"])
         deadline = time.monotonic() + orders["patience_s"]
         report = Report(orders, reach, cause, began_epoch_s)
         report.announce(work.so_far())

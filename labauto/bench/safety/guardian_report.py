@@ -11,7 +11,7 @@ from typing import Any
 
 from labauto.bench.safety.notices import Notice
 from labauto.bench.safety.shutdown import Shutdown, dangers
-from labauto.bench.setup.connections import OUTPUTS, NewConnection, key_of
+from labauto.bench.setup.connections import OUTPUTS, RELAYS, NewConnection, key_of
 from labauto.records.files import GUARDIAN_FILE, append_event, replace_text
 
 _TRIED = "tried to switch the bench off"
@@ -24,7 +24,7 @@ class Report:
         self, orders: Mapping[str, Any], reach: Mapping[str, NewConnection], cause: str, began_epoch_s: float
     ) -> None:
         self.cause, self._orders, self._reach, self._began_epoch_s = cause, orders, reach, began_epoch_s
-        self._keys = {role: key_of(orders["specs"][role]) for role in OUTPUTS}
+        self._keys = {role: key_of(orders["specs"][role]) for role in (*OUTPUTS, *RELAYS) if role in orders["specs"]}
         self._notice = Notice(self._keys.values(), emulated=orders["emulated"])
         until = datetime.now() + timedelta(seconds=orders["patience_s"])
         self._trying = f"{_TRIED}, and keeps trying until {until:%Y-%m-%d %H:%M:%S} as process {os.getpid()}"
@@ -64,7 +64,9 @@ class Report:
             lines.append('Once the instruments answer, "labauto safe" confirms "off" and clears this notice.')
         elif shutdown.remaining_v is not None:
             lines.append(f"The bus then held {shutdown.remaining_v:.0f} V.")
-        by_key = {self._keys[role]: line for role, line in dangers(shutdown, self._orders["specs"]).items()}
+        by_key: dict[str, str] = {}
+        for role, line in dangers(shutdown, self._orders["specs"]).items():  # relays may share a board
+            by_key[self._keys[role]] = f"{by_key.get(self._keys[role], '')} {line}".lstrip()
         self._notice.post([*lines, *shutdown.notes], by_key, self._strangers(), trying=trying)
 
     def _record(self, shutdown: Shutdown, outcome: str) -> None:

@@ -10,7 +10,9 @@ from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.guardian import Guardian
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.safety.shutdown import Shutdown, switch_off
-from labauto.bench.setup.instruments import Bench, specs_of
+from labauto.bench.setup.instruments import Bench
+from labauto.bench.safety.specs import bench_specs
+from labauto.bench.setup.connections import key_of
 from labauto.errors import AbortError
 from labauto_drivers import Instrument
 
@@ -23,7 +25,7 @@ class Outputs:
         self._guardian: Guardian | None = None
         self._watchdogs: dict[str, dict[str, str]] = {}
         self._cutting = threading.Lock()
-        self.specs = specs_of(bench.config.tables)
+        self.specs = bench_specs(bench.config)
         self.energised = self.is_cut = self._released = False
         self.shutdown: Shutdown | None = None
         """What has come of switching off so far."""
@@ -85,15 +87,16 @@ class Outputs:
             if self.shutdown is not None and (self.shutdown is not before or self._released):
                 return self.shutdown
             reach = {role: self._reach(role) for role in self.specs}
-            self.shutdown = shutdown = switch_off(reach, self._watchdogs).after(before)
+            self.shutdown = shutdown = switch_off(reach, self._watchdogs, specs=self.specs).after(before)
             if not shutdown.not_confirmed and not self._bench.lives_in_this_process:
                 if self._guardian:
                     self._guardian.disarm()
-                notices.settle(self._bench.output_keys)
+                boards = [key_of(spec) for spec in self.specs.values() if "board" in spec]
+                notices.settle([*self._bench.output_keys, *boards])
             return shutdown
 
     def _reach(self, role: str) -> Callable[[], Instrument]:
-        return lambda: self._bench.instruments[role]
+        return lambda: self._bench.instruments[self.specs[role].get("board", role)]
 
     def hand_over(self) -> None:
         """Close the connections, since an instrument may accept only one. What is left is the guardian's."""

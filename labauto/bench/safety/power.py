@@ -65,6 +65,10 @@ def ramp_supply(bench: Bench) -> None:
     bench.clock.wait(0.5)
     despite_link_errors(partial(bench.supply.set_voltage, bus_v))  # a write can be lost without an error
     bench.clock.wait(0.5)
+
+
+def confirm_bus(bench: Bench) -> None:
+    bus_v = bench.config.design.bus_v
     for role, instrument in (("supply", bench.supply), ("load", bench.load)):
         if abs((measured_v := despite_link_errors(instrument.read).voltage_v) - bus_v) > 0.1 * bus_v:
             raise AbortError(

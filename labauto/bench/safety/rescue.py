@@ -9,8 +9,9 @@ from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
 from labauto.bench.safety.stop_channel import StopRequest
 from labauto.bench.setup.bench_file import read_toml
 from labauto.bench.setup.config import BufferTable, InstrumentTable, MeterTable
-from labauto.bench.setup.connections import OUTPUTS, key_of
-from labauto.bench.setup.instruments import specs_of
+from labauto.bench.setup.connections import DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, key_of
+from labauto.bench.setup.switches import Relay
+from labauto.bench.safety.specs import spec_of
 from labauto.bench.setup.lock import login
 from labauto.errors import InputError
 
@@ -24,6 +25,10 @@ def rescue(path: Path) -> Shutdown:
     for role in (*OUTPUTS, "buffer"):
         if isinstance(table := document.get(role), dict):
             specs[role] = _spec(role, table)
+    switches = document.get("switches")
+    for key, name in {"main": MAIN, "precharge": PRECHARGE, "discharge": DISCHARGE}.items():
+        if isinstance(switches, dict) and key in switches:
+            specs[name] = _relay_spec(document, switches[key], feeds=name != DISCHARGE)
     shutdown = _switch_off(specs)
     for role in OUTPUTS:
         if role not in specs:
@@ -45,14 +50,25 @@ def _switch_off(specs: dict[str, dict[str, Any]]) -> Shutdown:
     confirmed = by_run is not None and not by_run.not_confirmed
     shutdown = switch_off_afresh(specs, within_s=_SECOND_LOOK_S if confirmed else None)
     shutdown = shutdown.after(request.outcome() if request else None)
-    notices.settle(key for role, key in keys.items() if role not in shutdown.not_confirmed)
+    keys |= {role: key_of(specs[role]) for role in RELAYS if role in specs}
+    notices.settle(set(keys.values()) - {keys.get(role) for role in shutdown.not_confirmed})
     return shutdown
+
+
+def _relay_spec(document: dict[str, Any], table: Any, *, feeds: bool) -> dict[str, Any]:
+    """One that cannot be understood gets a spec that reaches nothing, and so is reported."""
+    try:
+        known = {key: table[key] for key in Relay.model_fields if key in table}
+        relay = Relay.model_validate(known | ({"safe": "open"} if feeds else {}))
+        return relay.spec(_spec("switch", document["instruments"][relay.instrument]))
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return {**_spec("switch", {"driver": "a faulty [switches] entry", "address": "no address"}), "board": ""}
 
 
 def _spec(role: str, table: dict[str, Any]) -> dict[str, Any]:
     kind = BufferTable if role == "buffer" else MeterTable
     try:
-        return specs_of({role: kind.model_validate(table)})[role]
+        return spec_of(kind.model_validate(table))
     except Exception:
         # A mistake elsewhere in the table must not keep the output on.
         defaults = {name: field.default for name, field in InstrumentTable.model_fields.items()}

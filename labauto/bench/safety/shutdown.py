@@ -10,13 +10,16 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from labauto.bench.safety import notices
-from labauto.bench.setup.connections import OUTPUTS, NewConnection, Spec, key_of
+from labauto.bench.setup.connections import (DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, NewConnection, Spec, key_of, share_boards)
 from labauto_drivers import Buffer, Instrument, PowerInstrument
+from labauto_drivers.roles import Switch
 
 Reach = Mapping[str, Callable[[], Instrument]]
 Watchdogs = Mapping[str, Mapping[str, str]]
 
 _HEAD_START_S = 0.2
+_OUTPUTS_FIRST_S = 1.0
+"""How long a contactor waits for the current to stop. Then it breaks it."""
 _DEADLINE_S = 8.0
 _AFRESH_DEADLINE_S = 3.6
 _AFRESH_TIMEOUT_S = 1.5
@@ -43,21 +46,22 @@ class Shutdown(NamedTuple):
 
 
 class SwitchingOff:
-    """Switches the load and then the supply off, reads back, and zeroes the buffer's trickle command.
+    """Switches the load and then the supply off, reads back, zeroes the trickle and makes the relays safe.
 
     Each instrument has a thread that retries, so one that hangs or fails delays the next briefly and stops
     nothing. A watchdog is put back only where "off" is confirmed; elsewhere it is the last line of defence.
     """
 
-    def __init__(self, reach: Reach, watchdogs: Watchdogs | None, attempts: float = math.inf) -> None:
+    def __init__(self, reach: Reach, watchdogs: Watchdogs | None, attempts: float = math.inf, specs: Mapping[str, Spec] | None = None) -> None:
+        self._specs = specs or {}
         self._reach, self._watchdogs, self._attempts = reach, watchdogs or {}, attempts
-        self._not_confirmed = {role: "no answer in time" for role in OUTPUTS if role in reach}
+        self._not_confirmed = {role: "no answer in time" for role in (*OUTPUTS, *RELAYS) if role in reach}
         self._notes = {role: f"The {role}'s watchdog is still armed." for role in self._watchdogs}
         if "buffer" in reach:
             self._notes["buffer"] = "The trickle command may not be zero. Clear it before the next power-up."
         self._volts: list[float] = []
         self._stopped = threading.Event()
-        self._ended = {role: threading.Event() for role in (*OUTPUTS, "buffer") if role in reach}
+        self._ended = {role: threading.Event() for role in (*OUTPUTS, "buffer", *RELAYS) if role in reach}
         self.failures = dict.fromkeys(self._ended, 0)
         """How many attempts have failed, by role."""
         for role in self._ended:
@@ -69,7 +73,9 @@ class SwitchingOff:
         return all(ended.wait(max(deadline - time.monotonic(), 0)) for ended in self._ended.values())
 
     def so_far(self) -> Shutdown:
-        return Shutdown(dict(self._not_confirmed), max(self._volts, default=None), list(self._notes.values()))
+        # Behind an open contactor, the supply's reading says nothing of the filter.
+        volts = None if MAIN in self._reach else max(self._volts, default=None)
+        return Shutdown(dict(self._not_confirmed), volts, list(self._notes.values()))
 
     def finish(self, within_s: float) -> Shutdown:
         self.wait(within_s)
@@ -93,12 +99,15 @@ class SwitchingOff:
                     break
         finally:
             # An output that may be on is not handed back to its panel, which could disarm its watchdog.
-            if isinstance(reach := self._reach[role], NewConnection) and role not in self._not_confirmed:
+            reach = self._reach[role]
+            if isinstance(reach, NewConnection) and not any(self._reach[left] is reach for left in list(self._not_confirmed)):
                 reach.close()
             self._ended[role].set()
 
     def _try(self, role: str, *, in_turn: bool) -> None:
         instrument = self._reach[role]()
+        if role in RELAYS:
+            return self._make_safe(role, instrument)
         for earlier in itertools.takewhile(role.__ne__, self._ended if in_turn else ()):
             self._ended[earlier].wait(_HEAD_START_S)
         if isinstance(instrument, Buffer):
@@ -113,12 +122,34 @@ class SwitchingOff:
                 del self._notes[role]
             self._volts.append(instrument.read().voltage_v)
 
+    def _make_safe(self, role: str, board: Instrument) -> None:
+        if not isinstance(board, Switch):
+            raise TypeError("its instrument is no switch")
+        if role == DISCHARGE:
+            sources = [self._ended[each] for each in ("supply", MAIN, PRECHARGE) if each in self._ended]
+            while not self._is_unfed():
+                self._not_confirmed[role] = why = "left alone, since the supply may be on and connected"
+                if (all(each.is_set() for each in sources) or self._stopped.wait(0.01)) and not self._is_unfed():
+                    raise TimeoutError(why)
+        elif not self.failures[role]:
+            deadline = time.monotonic() + _OUTPUTS_FIRST_S
+            while any(map(self._not_confirmed.__contains__, OUTPUTS)) and time.monotonic() < deadline:
+                time.sleep(0.005)
+        board.set_line(self._specs[role]["line"], self._specs[role]["safe_on"])
+        del self._not_confirmed[role]
+
+    def _is_unfed(self) -> bool:
+        def is_safe(role: str) -> bool:
+            return role in self._reach and role not in self._not_confirmed
+
+        return is_safe("supply") or (is_safe(MAIN) and PRECHARGE not in self._not_confirmed)
+
 
 def switch_off(
-    reach: Reach, watchdogs: Watchdogs | None = None, *, within_s: float | None = None
+    reach: Reach, watchdogs: Watchdogs | None = None, *, within_s: float | None = None, specs: Mapping[str, Spec] | None = None
 ) -> Shutdown:
     """Over a run's own connections. It tries only a few times, since the guardian comes after it."""
-    return SwitchingOff(reach, watchdogs, _ATTEMPTS).finish(_DEADLINE_S if within_s is None else within_s)
+    return SwitchingOff(reach, watchdogs, _ATTEMPTS, specs).finish(_DEADLINE_S if within_s is None else within_s)
 
 
 def switch_off_afresh(
@@ -130,7 +161,8 @@ def switch_off_afresh(
         role: NewConnection(spec, _AFRESH_TIMEOUT_S, stranger=strangers.get(key_of(spec)))
         for role, spec in specs.items()
     }
-    work, last_deadline = SwitchingOff(reach, watchdogs), time.monotonic() + _DEADLINE_S
+    reach = share_boards(reach, specs)
+    work, last_deadline = SwitchingOff(reach, watchdogs, specs=specs), time.monotonic() + _DEADLINE_S
     work.wait(_AFRESH_DEADLINE_S if within_s is None else within_s)
     while time.monotonic() < last_deadline and any(
         reach[role].is_answering and not work.failures[role] for role in work.so_far().not_confirmed
@@ -142,8 +174,9 @@ def switch_off_afresh(
 def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """A line for each output that may still be on, by role."""
     return {
-        role: f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) MAY STILL BE ON. "
-        f"Switch it off by hand. Cause: {cause}"
+        role: f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) "
+        + ("MAY NOT BE IN ITS SAFE STATE. Isolate the bench" if role in RELAYS else "MAY STILL BE ON. Switch it off")
+        + f" by hand. Cause: {cause}"
         for role, cause in shutdown.not_confirmed.items()
     }
 

@@ -22,6 +22,8 @@ Spec = Mapping[str, Any]
 
 OUTPUTS = ("load", "supply")
 """In the order in which they go off."""
+RELAYS = MAIN, PRECHARGE, DISCHARGE = "main contactor", "precharge relay", "discharge relay"
+"""A relay's spec is its board's, with its ``line`` and whether that is on in the safe state: ``safe_on``."""
 _CLOSING_S = 4.0
 
 
@@ -50,6 +52,7 @@ class NewConnection:
         self._is_open = False
         self._library: object = None
         self._heard = -math.inf
+        self._lock = threading.Lock()
 
     @property
     def is_answering(self) -> bool:
@@ -64,6 +67,10 @@ class NewConnection:
             self._library = pyvisa.ResourceManager(self._spec["visa_library"])
 
     def __call__(self) -> Instrument:
+        with self._lock:
+            return self._connect()
+
+    def _connect(self) -> Instrument:
         instrument = self._instrument = self._instrument or self._build()
         if self._is_open:
             self.stranger = getattr(instrument, "stranger", None)
@@ -113,6 +120,15 @@ class NewConnection:
             with contextlib.suppress(InstrumentError, OSError):
                 instrument.switch_off_blind()
             self.stranger = instrument.stranger
+
+
+def share_boards(reach: dict[str, NewConnection], specs: Mapping[str, Spec]) -> dict[str, NewConnection]:
+    """Relays on one board get one connection, since it may accept no more."""
+    boards: dict[str, NewConnection] = {}
+    return {
+        role: boards.setdefault(specs[role]["board"], each) if role in RELAYS else each
+        for role, each in reach.items()
+    }
 
 
 def _ignore(notice: str) -> None:

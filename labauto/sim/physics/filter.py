@@ -52,7 +52,7 @@ class InputFilter:
         self._leg = 1.0 if parameters.damping_connected else 0.0
         self._leg_share = self._leg * self._l_h / (self._l_h + self._damping_l_h)
         rated_s = design.rated_a / design.bus_v
-        self._bleeder_s = parameters.bleeder_loss_pu * rated_s
+        self._bleeder_s = self._own_bleeder_s = parameters.bleeder_loss_pu * rated_s
         self._conductance_step_s = rated_s / _CONDUCTANCE_STEPS
         self._largest_fall_v = design.bus_v * _LINEAR_SWING / 4
         self._period_s = math.tau * math.sqrt(self._l_h * self._c_f)
@@ -67,6 +67,22 @@ class InputFilter:
     def draw(self, energy_j: float) -> None:
         """Take energy from C_F too quickly for the inductors to notice."""
         self.capacitor_v = math.sqrt(max(self.capacitor_v**2 - 2 * energy_j / self._c_f, 0.0))
+
+    def shunt(self, conductance_s: float) -> None:
+        self._bleeder_s = self._own_bleeder_s + conductance_s
+
+    def solve_behind(self, ohm: float, source: Source, power_w: Signal, length_s: float) -> Stretch:
+        """Fed through a resistor, against which the inductors count for nothing, or cut off if it is infinite."""
+        volts = self.capacitor_v
+        wanted_a = max(source.volts - volts, 0.0) / ohm
+        amps = min(wanted_a, source.limit_a)
+        slope = (amps - power_w.offset / max(volts, _SLACK) - self._bleeder_s * volts) / self._c_f
+        if slope:
+            length_s = min(length_s, self._largest_fall_v / abs(slope))
+            if conductance_s := 1 / ohm + self._bleeder_s:
+                length_s = min(length_s, 0.05 * self._c_f / conductance_s)
+        terminals_v = source.volts if ohm == math.inf else volts + amps * ohm
+        return Stretch(length_s, Signal(terminals_v), Signal(amps), Signal(0.0), Signal(volts, slope), source.limit_a)
 
     def solve(self, source: Source, power_w: Signal, length_s: float) -> Stretch:
         """The motion from the present state, for ``length_s`` or until the supply changes mode."""

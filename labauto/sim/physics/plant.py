@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from labauto.design import Design
+from labauto.sim.physics.contacts import Contacts
 from labauto.sim.physics.filter import InputFilter, Source, Stretch
 from labauto.sim.physics.pack import Pack
 from labauto.sim.physics.parameters import Parameters
@@ -61,6 +62,7 @@ class Plant:
         self.supply, self.load = Stage(), Stage()
         self.pack = Pack(design, parameters)
         self.battery_connected = True
+        self.contacts: Contacts | None = None
         self.history_s = 0.1
         """How far back an instrument's last internal sample may lie."""
         self.on_segment: Callable[[Segment], None] | None = None
@@ -110,6 +112,13 @@ class Plant:
         """Command this much more power into the battery, measured on the bus side."""
         with self.changing():
             self._trickle_w = bus_w
+
+    def drive_line(self, board: object, line: int, on: bool) -> None:
+        """A switch's emulator tells of a line, which may be wired to a relay."""
+        if self.contacts:
+            with self.changing():
+                now = self.sample_at(self._time_s)
+                self.contacts.drive(board, line, on, now.grid_v - now.filter_v, now.grid_a)
 
     @contextmanager
     def changing(self) -> Iterator[None]:
@@ -166,7 +175,15 @@ class Plant:
             length_s = min(length_s, _STRAIGHT_SHARE / self._omega_l)
         first_w, first_a = self._share(gap_w)
         last_w, last_a = self._share(gap_w * math.exp(-self._omega_l * length_s))
-        stretch = self._filter.solve(self._source(), Signal(first_w, (last_w - first_w) / length_s), length_s)
+        power_w, feed_ohm = Signal(first_w, (last_w - first_w) / length_s), 0.0
+        if contacts := self.contacts:
+            contacts.note_supply(self.supply.on)
+            self._filter.shunt(contacts.discharge_s)
+            feed_ohm = contacts.feed_ohm
+        if feed_ohm:
+            stretch = self._filter.solve_behind(feed_ohm, self._source(), power_w, length_s)
+        else:
+            stretch = self._filter.solve(self._source(), power_w, length_s)
         battery_a = Signal(first_a, (last_a - first_a) / length_s)
         end_s = max(time_s + stretch.length_s, math.nextafter(time_s, math.inf))
         pack = self.pack
