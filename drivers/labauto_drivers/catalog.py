@@ -50,6 +50,7 @@ _DRIVERS = {
     "modbus-meter": _Entry("meter", "modbus_meter", "ModbusMeter"),
     "yokogawa-wt300e": _Entry("meter", "yokogawa", "Wt300E"),
     "keysight-34970a": _Entry("meter", "keysight_daq", "Keysight34970A"),
+    "waveshare-relay": _Entry("switch", "waveshare", "WaveshareRelay"),
     "labjack-t7": _Entry("meter", "labjack", "LabJackT7", second_role="switch"),
 }
 

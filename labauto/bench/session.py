@@ -244,7 +244,10 @@ class Session:
         try:
             volts, danger = self._switchgear.confirm_discharged(self.clock.sleep)
         except (InstrumentError, KeyboardInterrupt) as error:
-            volts, danger = None, f"DANGER: the discharge was not seen to its end. Cause: {run_record.reason(error)}"
+            volts, danger = (
+                None,
+                f"DANGER: the discharge was not seen to its end. Cause: {run_record.reason(error)}",
+            )
         if danger:
             say(danger)
         else:

@@ -33,6 +33,7 @@ _EMULATORS = {
         "modbus-map": "mapped.MappedBattery",
     },
     "buffer": {"modbus-register": "trickle.TrickleRegister"},
+    "switch": {"waveshare-relay": "waveshare.WaveshareBoard"},
     "meter": {
         "scpi-meter": "described_meters.DescribedScpiMeter",
         "modbus-meter": "described_meters.DescribedModbusMeter",

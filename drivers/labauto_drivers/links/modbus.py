@@ -11,7 +11,7 @@ from typing import Literal
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu.bit_message import ReadCoilsRequest
+from pymodbus.pdu.bit_message import ReadCoilsRequest, WriteSingleCoilRequest
 from pymodbus.pdu.register_message import (
     ReadHoldingRegistersRequest,
     ReadInputRegistersRequest,
@@ -66,6 +66,11 @@ class ModbusLink(Link):
         request = ReadCoilsRequest(address=address, count=count)
         # A reply is padded to whole bytes.
         return self._read(request, lambda reply: 0 <= len(reply.bits) - count < 8).bits[:count]
+
+    def write_coil(self, address: int, on: bool) -> None:
+        """Function 5."""
+        request = WriteSingleCoilRequest(address=address, bits=[on])
+        self._exchange(request, lambda reply: (reply.address, reply.bits[0]) == (address, on))
 
     def write_register(self, address: int, value: int) -> None:
         """Function 6."""
@@ -156,7 +161,7 @@ class ModbusLink(Link):
 
     def _rtu_frame(self, deadline_s: float) -> bytes:
         head = self._bytes(3, deadline_s)
-        if not (head[1] & _EXCEPTION_FLAG or head[1] in (1, 3, 4, 6, 16)):
+        if not (head[1] & _EXCEPTION_FLAG or head[1] in (1, 3, 4, 5, 6, 16)):
             raise ValueError(f"{head.hex(' ')} does not begin a reply; look at wiring and line settings")
         size = max(self._framer.decoder.calculateRtuFrameSize(head), _SHORTEST_FRAME_BYTES)
         return head + self._bytes(size - len(head), deadline_s)

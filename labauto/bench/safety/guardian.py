@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from labauto.bench.safety.specs import bench_specs
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
-from labauto.bench.safety.specs import bench_specs
 from labauto.errors import AbortError
 from labauto.system import STATE_VARIABLE, private_folder, start_apart
 from labauto_drivers.links.forks import keep_from_children

@@ -10,9 +10,9 @@ from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.guardian import Guardian
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.safety.shutdown import Shutdown, switch_off
-from labauto.bench.setup.instruments import Bench
 from labauto.bench.safety.specs import bench_specs
 from labauto.bench.setup.connections import key_of
+from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError
 from labauto_drivers import Instrument
 

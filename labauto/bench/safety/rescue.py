@@ -6,13 +6,13 @@ from typing import Any
 
 from labauto.bench.safety import notices
 from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
+from labauto.bench.safety.specs import spec_of
 from labauto.bench.safety.stop_channel import StopRequest
 from labauto.bench.setup.bench_file import read_toml
 from labauto.bench.setup.config import BufferTable, InstrumentTable, MeterTable
 from labauto.bench.setup.connections import DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, key_of
-from labauto.bench.setup.switches import Relay
-from labauto.bench.safety.specs import spec_of
 from labauto.bench.setup.lock import login
+from labauto.bench.setup.switches import Relay
 from labauto.errors import InputError
 
 _RUNS_TURN_S = 1.0
@@ -62,7 +62,10 @@ def _relay_spec(document: dict[str, Any], table: Any, *, feeds: bool) -> dict[st
         relay = Relay.model_validate(known | ({"safe": "open"} if feeds else {}))
         return relay.spec(_spec("switch", document["instruments"][relay.instrument]))
     except (KeyError, TypeError, ValueError, AttributeError):
-        return {**_spec("switch", {"driver": "a faulty [switches] entry", "address": "no address"}), "board": ""}
+        return {
+            **_spec("switch", {"driver": "a faulty [switches] entry", "address": "no address"}),
+            "board": "",
+        }
 
 
 def _spec(role: str, table: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,17 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from labauto.bench.safety import notices
-from labauto.bench.setup.connections import (DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, NewConnection, Spec, key_of, share_boards)
+from labauto.bench.setup.connections import (
+    DISCHARGE,
+    MAIN,
+    OUTPUTS,
+    PRECHARGE,
+    RELAYS,
+    NewConnection,
+    Spec,
+    key_of,
+    share_boards,
+)
 from labauto_drivers import Buffer, Instrument, PowerInstrument
 from labauto_drivers.roles import Switch
 
@@ -52,7 +62,13 @@ class SwitchingOff:
     nothing. A watchdog is put back only where "off" is confirmed; elsewhere it is the last line of defence.
     """
 
-    def __init__(self, reach: Reach, watchdogs: Watchdogs | None, attempts: float = math.inf, specs: Mapping[str, Spec] | None = None) -> None:
+    def __init__(
+        self,
+        reach: Reach,
+        watchdogs: Watchdogs | None,
+        attempts: float = math.inf,
+        specs: Mapping[str, Spec] | None = None,
+    ) -> None:
         self._specs = specs or {}
         self._reach, self._watchdogs, self._attempts = reach, watchdogs or {}, attempts
         self._not_confirmed = {role: "no answer in time" for role in (*OUTPUTS, *RELAYS) if role in reach}
@@ -100,7 +116,9 @@ class SwitchingOff:
         finally:
             # An output that may be on is not handed back to its panel, which could disarm its watchdog.
             reach = self._reach[role]
-            if isinstance(reach, NewConnection) and not any(self._reach[left] is reach for left in list(self._not_confirmed)):
+            if isinstance(reach, NewConnection) and not any(
+                self._reach[left] is reach for left in list(self._not_confirmed)
+            ):
                 reach.close()
             self._ended[role].set()
 
@@ -129,7 +147,9 @@ class SwitchingOff:
             sources = [self._ended[each] for each in ("supply", MAIN, PRECHARGE) if each in self._ended]
             while not self._is_unfed():
                 self._not_confirmed[role] = why = "left alone, since the supply may be on and connected"
-                if (all(each.is_set() for each in sources) or self._stopped.wait(0.01)) and not self._is_unfed():
+                if (
+                    all(each.is_set() for each in sources) or self._stopped.wait(0.01)
+                ) and not self._is_unfed():
                     raise TimeoutError(why)
         elif not self.failures[role]:
             deadline = time.monotonic() + _OUTPUTS_FIRST_S
@@ -146,10 +166,16 @@ class SwitchingOff:
 
 
 def switch_off(
-    reach: Reach, watchdogs: Watchdogs | None = None, *, within_s: float | None = None, specs: Mapping[str, Spec] | None = None
+    reach: Reach,
+    watchdogs: Watchdogs | None = None,
+    *,
+    within_s: float | None = None,
+    specs: Mapping[str, Spec] | None = None,
 ) -> Shutdown:
     """Over a run's own connections. It tries only a few times, since the guardian comes after it."""
-    return SwitchingOff(reach, watchdogs, _ATTEMPTS, specs).finish(_DEADLINE_S if within_s is None else within_s)
+    return SwitchingOff(reach, watchdogs, _ATTEMPTS, specs).finish(
+        _DEADLINE_S if within_s is None else within_s
+    )
 
 
 def switch_off_afresh(
@@ -175,7 +201,11 @@ def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[
     """A line for each output that may still be on, by role."""
     return {
         role: f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) "
-        + ("MAY NOT BE IN ITS SAFE STATE. Isolate the bench" if role in RELAYS else "MAY STILL BE ON. Switch it off")
+        + (
+            "MAY NOT BE IN ITS SAFE STATE. Isolate the bench"
+            if role in RELAYS
+            else "MAY STILL BE ON. Switch it off"
+        )
         + f" by hand. Cause: {cause}"
         for role, cause in shutdown.not_confirmed.items()
     }

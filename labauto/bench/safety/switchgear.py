@@ -45,7 +45,9 @@ class Switchgear:
         for name, relay in self._relays.items():
             board = self._bench.instruments[relay.instrument]
             if not (isinstance(board, Switch) and relay.line in board.lines):
-                found.append(f"the {name}: {relay.instrument!r} has no line {relay.line}. Correct [switches].")
+                found.append(
+                    f"the {name}: {relay.instrument!r} has no line {relay.line}. Correct [switches]."
+                )
         return found
 
     def prepare(self) -> None:
@@ -102,7 +104,10 @@ class Switchgear:
                 despite_link_errors(partial(self._drive, DISCHARGE, closed=False))
         volts = volts if volts is not None and math.isfinite(volts) else None
         held = "" if volts is None else f" at {volts:.0f} V"
-        return volts, f"DANGER: the filter MAY STILL BE CHARGED{held}. Measure before touching. Cause: {cause}"
+        return (
+            volts,
+            f"DANGER: the filter MAY STILL BE CHARGED{held}. Measure before touching. Cause: {cause}",
+        )
 
     def _discharge_s(self) -> float:
         """Time for a fall to the closing voltage, with half as much again for tolerances."""
@@ -113,7 +118,8 @@ class Switchgear:
         if not self._table.voltmeter:  # then there is no main contactor, or nobody asks
             return despite_link_errors(self._bench.supply.read).voltage_v
         name, _, channel = self._table.voltmeter.partition(".")
-        return despite_link_errors(cast(Meter, self._bench.instruments[name]).read).get(channel, math.nan)
+        volts = despite_link_errors(cast(Meter, self._bench.instruments[name]).measure)[channel].value
+        return math.nan if volts is None else volts
 
     def _across_v(self, ohm: float) -> float:
         supply, bus_v = despite_link_errors(self._bench.supply.read), self._design.bus_v

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from labauto.bench.setup.channels import OWN_COLUMNS, Channel, require_free_names
+from labauto.bench.setup.switches import Switches
 from labauto.design import Design, Limits
 from labauto.design.limits import TRICKLE_SHARE
 from labauto.settings import Settings
@@ -183,6 +184,7 @@ class BenchFile(Settings):
     bms: MeterTable | None = None
     buffer: BufferTable | None = None
     instruments: dict[str, FurtherTable] = {}
+    switches: Switches = Switches()
     design: Design = Design()
     limits: Limits = Limits()
     safety: Safety = Safety()
@@ -208,6 +210,7 @@ class BenchFile(Settings):
             for name, channel in table.channels.items()
         ]
         require_free_names((each[:2] for each in channels), OWN_COLUMNS, "a column of every run")
+        self.switches.check_names(self.instruments)
         sources: dict[str, str] = {}
         for table, name, channel in channels:
             if (column := channel.source_of) and (first := sources.setdefault(column, name)) != name:

@@ -82,7 +82,9 @@ class InputFilter:
             if conductance_s := 1 / ohm + self._bleeder_s:
                 length_s = min(length_s, 0.05 * self._c_f / conductance_s)
         terminals_v = source.volts if ohm == math.inf else volts + amps * ohm
-        return Stretch(length_s, Signal(terminals_v), Signal(amps), Signal(0.0), Signal(volts, slope), source.limit_a)
+        return Stretch(
+            length_s, Signal(terminals_v), Signal(amps), Signal(0.0), Signal(volts, slope), source.limit_a
+        )
 
     def solve(self, source: Source, power_w: Signal, length_s: float) -> Stretch:
         """The motion from the present state, for ``length_s`` or until the supply changes mode."""
