@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -47,3 +47,13 @@ class Connection:
     """Hears ``">"`` and each message sent, ``"<"`` and each reply."""
     on_notice: Callable[[str], None] = warnings.warn
     """Hears when a feature that rests on an unverified command is used."""
+    query_delay_s: float = 0.0
+    """SCPI: between a query and the reading of its reply."""
+    message_gap_s: float = 0.0
+    """From each message or reply to the next message, and before the first."""
+    pause_after_s: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """SCPI: the silence after a command, by its header as the driver sends it."""
+
+
+LINK_SETTINGS = ("query_delay_s", "message_gap_s", "pause_after_s")
+"""Fields of a ``Connection`` that are keys of a bench file too."""

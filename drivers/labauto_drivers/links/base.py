@@ -1,6 +1,7 @@
 """What every link has: a lock, a pace, and the knowledge of whether it is in step with its instrument."""
 
 import math
+import re
 import threading
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -27,6 +28,9 @@ class Link(ABC):
         self._on_bytes = connection.on_bytes
         self._min_interval_s = min_interval_s
         self._last_s = -math.inf
+        self._gap_s, self._query_delay_s = connection.message_gap_s, connection.query_delay_s
+        self._pauses_s = {key.upper().lstrip(":").encode(): s for key, s in connection.pause_after_s.items()}
+        self._ready_s = -math.inf
         self._is_open = False
         self._in_step = False
 
@@ -37,6 +41,7 @@ class Link(ABC):
     def open(self) -> None:
         with self.lock:
             self._is_open = True
+            self._hold(self._gap_s)  # another connection may just have spoken
             try:
                 self._recover()
             except BaseException:
@@ -46,6 +51,8 @@ class Link(ABC):
     def close(self) -> None:
         with self.lock, suppress(OSError):
             self._is_open = self._in_step = False
+            if (wait_s := self._ready_s - self._clock.now()) > 0:
+                self._clock.sleep(wait_s)  # the next connection knows nothing of a pause
             self._wire.close()
 
     def _recover(self) -> None:
@@ -74,16 +81,31 @@ class Link(ABC):
 
     def _send(self, data: bytes) -> None:
         now_s = self._clock.now()
-        wait_s = self._last_s + self._min_interval_s - now_s
+        wait_s = max(self._last_s + self._min_interval_s, self._ready_s) - now_s
         if wait_s > 0:
             self._clock.sleep(wait_s)
             now_s = self._clock.now()
         self._last_s = now_s
-        self._wire.write(data)
+        try:
+            self._wire.write(data)
+        finally:
+            self._hold(self._gap_s)
+            for header in re.findall(rb"(?:^|;)[\s:]*([^\s;]+)", data.upper()) if self._pauses_s else ():
+                self._hold(self._pauses_s.get(header, 0.0))
         if self._on_bytes:
             self._on_bytes(">", data)
 
+    def _hold(self, seconds: float) -> None:
+        if seconds:
+            self._ready_s = max(self._ready_s, self._clock.now() + seconds)
+
+    def _ask(self, data: bytes) -> None:
+        self._send(data)
+        if self._query_delay_s:
+            self._clock.sleep(self._query_delay_s)
+
     def _heard(self, data: bytes) -> bytes:
+        self._hold(self._gap_s)
         if self._on_bytes:
             self._on_bytes("<", data)
         return data

@@ -92,7 +92,7 @@ class ScpiLink(Link):
         with self.lock:
             identity_reply = self._begin()
             try:
-                self._send(data)
+                self._ask(data)
                 reply = self._line(self._timeout_s + extra_s)
                 while reply.endswith(identity_reply) and "*IDN?" not in message.upper():
                     # The greeting was answered by a reply that an earlier program left unread.
@@ -109,7 +109,7 @@ class ScpiLink(Link):
         with self.lock:
             self._begin()
             try:
-                self._send(data)
+                self._ask(data)
                 block = self._block(max_bytes)
             except (OSError, ValueError) as error:
                 raise self._failure(message, error) from error
@@ -167,6 +167,7 @@ class ScpiLink(Link):
             raise ValueError(f"expected at most {max_bytes} bytes, got the header {self._heard(header)!r}")
         block = self._wire.read_exactly(int(header[2:]), timeout_s)
         ending = self._wire.read_line(self._timeout_s)
+        self._hold(self._gap_s)
         if self._on_bytes:
             self._on_bytes("<", header + block + ending)
         if ending not in (b"\n", b"\r\n"):
@@ -189,7 +190,7 @@ class ScpiLink(Link):
         # Replies can survive a disconnect, so a greeting must differ from those still unanswered.
         marks = self._unanswered_greetings % _MOST_COMMANDS_A_LINE
         self._unanswered_greetings += 1
-        self._send(self._encode(f"{self._marker};" * marks + "*IDN?"))
+        self._ask(self._encode(f"{self._marker};" * marks + "*IDN?"))
         reply = self._await_identity(marks)
         self._unanswered_greetings = 0
         if not reply.isascii():

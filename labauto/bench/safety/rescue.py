@@ -14,6 +14,7 @@ from labauto.bench.setup.connections import DISCHARGE, MAIN, OUTPUTS, PRECHARGE,
 from labauto.bench.setup.lock import login
 from labauto.bench.setup.switches import Relay
 from labauto.errors import InputError
+from labauto_drivers.connection import LINK_SETTINGS
 
 _RUNS_TURN_S = 1.0
 _SECOND_LOOK_S = 1.0
@@ -76,4 +77,8 @@ def _spec(role: str, table: dict[str, Any]) -> dict[str, Any]:
         # A mistake elsewhere in the table must not keep the output on.
         defaults = {name: field.default for name, field in InstrumentTable.model_fields.items()}
         named = {key: str(table.get(key, defaults[key])) for key in ("driver", "address", "visa_library")}
-        return {**named, "timeout_s": defaults["timeout_s"], "options": {}}
+        pace: dict[str, Any] = {}
+        for key in table.keys() & set(LINK_SETTINGS):
+            with contextlib.suppress(ValueError):
+                pace |= InstrumentTable.model_validate({**named, key: table[key]}).model_dump(include={key})
+        return {**named, **pace, "timeout_s": defaults["timeout_s"], "options": {}}

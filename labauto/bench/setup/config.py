@@ -42,6 +42,9 @@ class InstrumentTable(Settings):
     address: str
     timeout_s: Annotated[float, Field(gt=0, le=30)] = 1.0
     visa_library: str = "@py"
+    query_delay_s: Annotated[float, Field(ge=0, le=1)] = 0.0
+    message_gap_s: Annotated[float, Field(ge=0, le=1)] = 0.0
+    pause_after_s: dict[str, Annotated[float, Field(ge=0, le=2)]] = Field(default_factory=dict)
     calibration_due: Annotated[date, Field(strict=False)] | None = None
 
     @field_validator("address")

@@ -16,6 +16,7 @@ from labauto_drivers import (
     PowerInstrument,
     driver_class,
 )
+from labauto_drivers.connection import LINK_SETTINGS
 
 Spec = Mapping[str, Any]
 """``driver``, ``options`` and the fields of a ``Connection``: all that another process needs."""
@@ -93,7 +94,12 @@ class NewConnection:
     def _build(self) -> Instrument:
         spec = self._spec
         connection = Connection(
-            spec["address"], self._timeout_s, spec["visa_library"], on_bytes=self._hear, on_notice=_ignore
+            spec["address"],
+            self._timeout_s,
+            spec["visa_library"],
+            on_bytes=self._hear,
+            on_notice=_ignore,
+            **{key: spec[key] for key in LINK_SETTINGS if key in spec},
         )
         driver: Callable[..., Instrument] = driver_class(spec["driver"])
         return driver(connection, **spec["options"])

@@ -27,6 +27,7 @@ from labauto_drivers import (
     Wire,
     driver_class,
 )
+from labauto_drivers.connection import LINK_SETTINGS
 
 
 @dataclass
@@ -65,6 +66,7 @@ class Bench:
             self.wires.get(role),
             on_bytes,
             self.notices.append,
+            **table.model_dump(include=set(LINK_SETTINGS)),
         )
         driver: Callable[..., Instrument] = driver_class(table.driver)
         instrument = driver(connection, **driver_options(table))
@@ -156,7 +158,7 @@ def specs_of(tables: Mapping[str, InstrumentTable]) -> dict[str, dict[str, Any]]
     """All that another process needs to reach what must be switched off."""
     return {
         role: {
-            **table.model_dump(include={"driver", "address", "timeout_s", "visa_library"}),
+            **table.model_dump(include={"driver", "address", "timeout_s", "visa_library", *LINK_SETTINGS}),
             "options": {key: value for key, value in driver_options(table).items() if key in table.options},
         }
         for role, table in tables.items()
