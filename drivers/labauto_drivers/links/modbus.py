@@ -161,8 +161,13 @@ class ModbusLink(Link):
 
     def _rtu_frame(self, deadline_s: float) -> bytes:
         head = self._bytes(3, deadline_s)
-        if not (head[1] & _EXCEPTION_FLAG or head[1] in (1, 3, 4, 5, 6, 16)):
-            raise ValueError(f"{head.hex(' ')} does not begin a reply; look at wiring and line settings")
+        stray = b""
+        # Zeros are not simply stripped, since 0 can be the unit.
+        while head[0] != self._unit or head[1] & ~_EXCEPTION_FLAG not in (1, 3, 4, 5, 6, 16):
+            stray += head[:1]
+            if len(stray) > 2:
+                raise ValueError(f"{stray.hex(' ')} does not begin a reply; look at wiring and line settings")
+            head = head[1:] + self._bytes(1, deadline_s)
         size = max(self._framer.decoder.calculateRtuFrameSize(head), _SHORTEST_FRAME_BYTES)
         return head + self._bytes(size - len(head), deadline_s)
 

@@ -161,3 +161,11 @@ def test_rtu_on_a_serial_port():
 def test_a_missing_serial_port_is_a_link_error(tmp_path):
     with pytest.raises(LinkError, match="cannot reach it"):
         opened(Connection(f"modbus-rtu://{tmp_path / 'ttyUSB0'}"))
+
+
+@pytest.mark.parametrize(("unit", "function", "frame"), [(4, 3, "04 83 02 D0 F0"), (0, 4, "00 84 02 93 01")])
+def test_stray_zeros_round_a_frame_are_skipped(unit, function, frame):
+    link = opened(FakeWire(lambda data: bytes.fromhex(f"00 {frame} 00")).connection(RTU), unit)
+    for _ in range(2):
+        with pytest.raises(CommandError, match="illegal address"):
+            link.read(0, 1, function)
