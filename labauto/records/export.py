@@ -13,7 +13,7 @@ import pyarrow as pa
 from labauto.errors import InputError, choices
 from labauto.records.alignment import Aligner
 from labauto.records.manifest import RecordingInfo
-from labauto.records.recording import POLLED_STREAMS
+from labauto.records.recording import polled_streams
 from labauto.records.stored_run import StoredRun, open_run
 from labauto.records.streams import Columns
 
@@ -48,7 +48,7 @@ def export_run(
     if whole_run and (recording is not None or source != "instruments"):
         raise InputError("--whole-run goes with neither --recording nor --source scope. Leave one out.")
     stretch = _whole(run) if whole_run else _stretch(run, recording, source)
-    streams = [stretch.scope_stream] * (source == "scope") + list(POLLED_STREAMS)
+    streams = [stretch.scope_stream] * (source == "scope") + polled_streams(run.manifest)
     aligners = [Aligner(run.path / "streams" / f"{name}.arrows", stretch.start_s) for name in streams]
     steps_s = [aligner.step_s for aligner in aligners if aligner.is_measured]
     if not steps_s or (source == "scope" and not aligners[0].is_measured):

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 POLLED_STREAMS = ("grid", "rack", "battery", "command", "trickle")
+METER_PREFIX = "meter-"
+
+
+def polled_streams(manifest: Manifest) -> list[str]:
+    return [*POLLED_STREAMS, *(name for name in manifest.streams if name.startswith(METER_PREFIX))]
 
 
 @dataclass(frozen=True)
@@ -117,7 +122,7 @@ class Recording:
         # The manifest counts too: a stream that was lost is a gap, not an instrument that was absent.
         return {
             stream: {*with_derived(next(read_batches(self._path(stream)), {})), *info.accuracy}
-            for stream in (self.info.scope_stream, *POLLED_STREAMS)
+            for stream in (self.info.scope_stream, *polled_streams(self.manifest))
             if stream is not None and (info := self.manifest.streams.get(stream))
         }
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from labauto.bench.clock import every
+from labauto.bench.lanes.metering import MeterLane
 from labauto.bench.lanes.player import Player
 from labauto.bench.lanes.sampling import Sampler, open_battery_stream, open_power_stream
 from labauto.bench.safety.gate import Gate
@@ -44,6 +45,9 @@ class Polling:
         self.player = Player(
             clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz, gate
         )
+        self.meters = {name: MeterLane(name, bench, writer, origin) for name in bench.meters}
+        for name, meter in self.meters.items():
+            clock.start(name, meter.lane())
         clock.start("load", self.player.lane())
         clock.start(
             "supply", every(clock, lambda: 1 / rates().grid_hz, partial(self.grid.take, bench.supply.read))
@@ -68,6 +72,8 @@ class Polling:
     def guard_staleness(self) -> None:
         for sampler in self.samplers:
             sampler.guard_staleness()
+        for meter in self.meters.values():
+            meter.guard_staleness()
 
     @property
     def unsettled_w(self) -> float:

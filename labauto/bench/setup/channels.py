@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, field_validator, model_validator
 
@@ -36,8 +36,6 @@ class Channel(Settings):
     """By default after the name's ending."""
     accuracy: ChannelAccuracy | None = None
     """By default the driver's."""
-    source_of: Literal["grid_power_w", "rack_power_w"] | None = None
-    """The checks then take that power from this channel."""
 
     @field_validator("unit")
     @classmethod
@@ -50,8 +48,6 @@ class Channel(Settings):
     def _is_consistent(self) -> Self:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError(f"min = {self.min:g} is not below max = {self.max:g}. Correct one of them.")
-        if self.source_of and self.unit not in (None, "W"):
-            raise ValueError(f"a source of power reads in W, not in {self.unit!r}. Scale it to watts.")
         return self
 
     @property
@@ -61,7 +57,7 @@ class Channel(Settings):
     def unit_as(self, name: str) -> str:
         if self.unit is not None:
             return self.unit
-        return "W" if self.source_of else _UNITS.get(name.rpartition("_")[2].lower(), "") * ("_" in name)
+        return _UNITS.get(name.rpartition("_")[2].lower(), "") * ("_" in name)
 
 
 def require_free_names(places: Iterable[tuple[str, str]], reserved: Iterable[str], reserved_as: str) -> None:

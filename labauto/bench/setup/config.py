@@ -126,13 +126,11 @@ class BufferTable(InstrumentTable):
 class FurtherTable(InstrumentTable):
     """A meter, a switch, or both."""
 
-    channels: dict[str, Channel] = {}
-    rate_hz: Annotated[float, Field(ge=0.01, le=100)] | None = None
-    """Readings per second, or as often as it has something new. By default 2, and 25 for a source of power."""
+    channels: dict[str, Channel] = Field(default_factory=dict)
+    rate_hz: Annotated[float, Field(ge=0.01, le=100)] = 2.0
+    """Readings per second, or as often as it has something new."""
     stale_s: Annotated[float, Field(ge=0.5, le=600)] | None = None
     """How long an interlock may go without a reading. By default safety.stale_s more than one period."""
-    refresh_s: Annotated[float, Field(ge=0, le=60)] | None = None
-    """How often it measures anew. By default the driver's figure."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -186,7 +184,7 @@ class BenchFile(Settings):
     scope: ScopeTable | None = None
     bms: MeterTable | None = None
     buffer: BufferTable | None = None
-    instruments: dict[str, FurtherTable] = {}
+    instruments: dict[str, FurtherTable] = Field(default_factory=dict)
     switches: Switches = Switches()
     design: Design = Design()
     limits: Limits = Limits()
@@ -214,10 +212,6 @@ class BenchFile(Settings):
         ]
         require_free_names((each[:2] for each in channels), OWN_COLUMNS, "a column of every run")
         self.switches.check_names(self.instruments)
-        sources: dict[str, str] = {}
-        for table, name, channel in channels:
-            if (column := channel.source_of) and (first := sources.setdefault(column, name)) != name:
-                raise ValueError(f"{table}.{name}: {first} is the source of {column} already. Keep one.")
         return self
 
     @property
