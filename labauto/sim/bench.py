@@ -1,4 +1,4 @@
-"""One plant behind four instruments."""
+"""One plant behind a bench's instruments."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -44,6 +44,7 @@ _EMULATORS = {
 }
 """By role and driver name. The first of each role is its default."""
 _METERS = ("load", "supply", "bms")
+_FURTHER = ("meter", "switch")
 _HEALTHY, _TYPICAL = Faults(), Parameters()
 
 
@@ -51,6 +52,7 @@ class SimulatedBench:
     """``ideal`` takes away losses, bias, noise and gain errors; faults still apply.
 
     ``tables`` are a bench file's, by role and as plain data. The emulators become what they describe.
+    ``further`` are its ``[instruments.NAME]`` tables, by name.
     """
 
     def __init__(
@@ -63,9 +65,10 @@ class SimulatedBench:
         ideal: bool = False,
         parameters: Parameters = _TYPICAL,
         tables: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
+        further: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
     ) -> None:
         self.models = {
-            role: next(iter(names)) for role, names in _EMULATORS.items() if role not in ("meter", "switch")
+            role: next(iter(names)) for role, names in _EMULATORS.items() if role not in _FURTHER
         } | dict(models)
         self.plant = Plant(design, (parameters.lossless() if ideal else parameters).with_faults(faults), now)
         self.instruments: dict[str, Emulator] = {}
@@ -79,6 +82,12 @@ class SimulatedBench:
             self.instruments[role] = _emulator(role, name)(self.plant, errors, faults)
             if table:
                 self.instruments[role].imitate(table)
+        for number, (name, table) in enumerate(further.items(), len(self.models)):
+            driver = self.models[name] = table["driver"]
+            role = next((role for role in _FURTHER if is_emulated(role, driver)), "meter")
+            errors = Imperfection(seed, number, ideal, Roughness(seed, number) if faults.rough else None, {})
+            self.instruments[name] = _emulator(role, driver)(self.plant, errors, faults)
+            self.instruments[name].configure({**table, "name": name})
         self.timeline = Timeline(self.plant, faults.timed_faults)
         if faults.timed_faults:
             for role, emulator in self.instruments.items():
