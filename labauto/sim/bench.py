@@ -87,7 +87,7 @@ class SimulatedBench:
             role = next((role for role in _FURTHER if is_emulated(role, driver)), "meter")
             errors = Imperfection(seed, number, ideal, Roughness(seed, number) if faults.rough else None, {})
             self.instruments[name] = _emulator(role, driver)(self.plant, errors, faults)
-            self.instruments[name].configure({**table, "name": name})
+            self.instruments[name].configure(table)
         self.timeline = Timeline(self.plant, faults.timed_faults)
         if faults.timed_faults:
             for role, emulator in self.instruments.items():

@@ -15,7 +15,17 @@ from pydantic import ConfigDict, ValidationError
 
 from labauto.bench.clock import RealClock, VirtualClock
 from labauto.bench.setup.bench_file import read_bench_file, read_toml
-from labauto.bench.setup.config import FORMAT, ROLES, BenchFile, InstrumentTable, Safety, Sampling, ScopeTable
+from labauto.bench.setup.config import (
+    FORMAT,
+    ROLES,
+    BenchFile,
+    Channel,
+    FurtherTable,
+    InstrumentTable,
+    Safety,
+    Sampling,
+    ScopeTable,
+)
 from labauto.bench.setup.instruments import Bench
 from labauto.design import Design, Limits
 from labauto.errors import InputError
@@ -51,6 +61,10 @@ class _Rehearsal:
         self.differences: list[str] = []
         """Where the emulators cannot be what the file describes."""
         own = like.tables if isinstance(like, BenchFile) else {}
+        self._further: dict[str, dict[str, Any]] = self._document.pop("instruments", {})
+        own = {role: table for role, table in own.items() if role not in self._further}
+        for name, described in self._further.items():
+            self._stand_in(name, described)
         models = {role: table.driver for role, table in own.items() if is_emulated(role, table.driver)}
         models |= simulation.models
         for role, table in own.items():
@@ -60,8 +74,10 @@ class _Rehearsal:
             self._fit_channels(like.scope)
         tables = {role: self._document[role] for role in own}
         design, faults = getattr(like, "design", Design()), parse_faults(simulation.faults)
-        self.sim = SimulatedBench(design, now, simulation.seed, faults, models, tables=tables)
-        self.roles = [role for role in self.sim.models if not own or role in own]
+        self.sim = SimulatedBench(
+            design, now, simulation.seed, faults, models, tables=tables, further=self._further
+        )
+        self.roles = [role for role in self.sim.models if not own or role in own or role in self._further]
 
     def document(self, addresses: Mapping[str, str]) -> dict[str, Any]:
         """The simulated bench's own file."""
@@ -69,11 +85,36 @@ class _Rehearsal:
         for role in self.roles:
             emulator = self.sim.instruments[role]
             place = {"driver": self.sim.models[role], "address": addresses[role]}
-            tables[role] = {**place, **emulator.driver_options, **self._document.get(role, {}), **place}
+            stated = self._further.get(role) or self._document.get(role, {})
+            tables[role] = {**place, **emulator.driver_options, **stated, **place}
             if emulator.errors.accuracy:
                 tables[role]["accuracy"] = emulator.errors.accuracy
+        if self._further:
+            tables["instruments"] = {name: tables.pop(name) for name in self._further}
         rest = {name: value for name, value in self._document.items() if name not in tables}
         return {"format": FORMAT, **tables, **rest}
+
+    def _stand_in(self, name: str, table: dict[str, Any]) -> None:
+        """A meter that has no emulator becomes a described one, with the same channels and limits."""
+        driver = table["driver"]
+        if not (is_emulated("meter", driver) or is_emulated("switch", driver)):
+            if not table.get("channels"):
+                raise InputError(
+                    f"instruments.{name}: {driver!r} has no emulator, and no channels for a stand-in to read. "
+                    "Rehearse a copy of the file that names a built-in driver there."
+                )
+            for option in table.keys() - FurtherTable.model_fields.keys():
+                del table[option]
+            table["driver"] = "scpi-meter"
+            table["channels"] = {
+                channel: {key: value for key, value in keys.items() if key in Channel.model_fields}
+                | {"query": f"READ{number}?"}
+                for number, (channel, keys) in enumerate(table["channels"].items(), 1)
+            }
+        if table["driver"] in ("scpi-meter", "modbus-meter"):
+            self.differences.append(
+                f"A stand-in answers for {name} ({driver!r}). This proves the plan, not its commands."
+            )
 
     def _drop_driver(self, role: str, table: InstrumentTable) -> None:
         options = list(table.model_extra or ())
@@ -81,7 +122,8 @@ class _Rehearsal:
             self._document[role].pop(option, None)
         self.differences.append(
             f"Another model stands in for the {role} {table.driver!r}, so its commands, ranges and timing "
-            f"are not rehearsed{', nor its options ' + ', '.join(options) if options else ''}."
+            f"are not rehearsed{', nor its options ' + ', '.join(options) if options else ''}. "
+            "This proves the plan, not the commands."
         )
 
     def _fit_channels(self, scope: ScopeTable) -> None:

@@ -100,6 +100,10 @@ class Emulator(ABC):
     def imitate(self, table: Mapping[str, Any]) -> None:  # noqa: B027  most have no options
         """Become the instrument that this table of a bench file describes, as far as its options say."""
 
+    def configure(self, table: Mapping[str, Any]) -> None:
+        """As a further instrument: also wire its channels and lines to the plant."""
+        self.imitate(table)
+
     def connect(self, on_message: Callable[[str], None] | None = None) -> "Connection":
         return self.bad_link(on_message) if self.bad_link else Connection(self, on_message)
 
