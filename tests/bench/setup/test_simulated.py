@@ -82,6 +82,8 @@ def with_every_field_changed(config):
             getattr(getattr(config, place[0]), "model_extra", None) or ()
         ):
             continue
+        if value == {}:  # no further instruments: test_rehearsed_meters.py has them
+            continue
         if isinstance(value, str):
             others = [value + "x"]
         elif value is None or isinstance(value, date):
