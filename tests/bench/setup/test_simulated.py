@@ -82,7 +82,7 @@ def with_every_field_changed(config):
             getattr(getattr(config, place[0]), "model_extra", None) or ()
         ):
             continue
-        if value == {}:  # no further instruments: test_rehearsed_meters.py has them
+        if place[0] in ("instruments", "switches"):  # this bench has no further instruments to name
             continue
         if isinstance(value, str):
             others = [value + "x"]
