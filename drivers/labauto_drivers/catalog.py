@@ -46,6 +46,8 @@ _DRIVERS = {
     "jk": _Entry("bms", "jk", "JkBms"),
     "modbus-map": _Entry("bms", "modbus_map", "ModbusMap"),
     "modbus-register": _Entry("buffer", "modbus_register", "ModbusRegister"),
+    "scpi-load": _Entry("load", "scpi_profile", "ScpiLoad"),
+    "scpi-supply": _Entry("supply", "scpi_profile", "ScpiSupply"),
     "scpi-meter": _Entry("meter", "scpi_meter", "ScpiMeter"),
     "modbus-meter": _Entry("meter", "modbus_meter", "ModbusMeter"),
     "yokogawa-wt300e": _Entry("meter", "yokogawa", "Wt300E"),

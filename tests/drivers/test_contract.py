@@ -29,6 +29,7 @@ SPANS = {1: Span(340, 460), 2: Span(-5, 45), 3: Span(360, 440), 4: Span(-5, 35)}
 
 def drivers_of(*roles):
     choices = [pytest.param((role, name), id=name) for role in roles for name in driver_names(role)]
+    choices = [each for each in choices if each.id not in ("scpi-load", "scpi-supply")]  # need a profile
     return pytest.mark.parametrize("bench", choices, indirect=True)
 
 

@@ -35,8 +35,8 @@ def named_bits(status: int, names: Mapping[int, str]) -> tuple[str, ...]:
 
 
 class ScpiPower(PowerInstrument):
-    _ON: ClassVar[str]
-    _OFF: ClassVar[tuple[str, ...]]
+    _ON: str
+    _OFF: tuple[str, ...]
     """Takes control if that is needed, and switches off."""
     _HAND_BACK: ClassVar[str | None] = None
 
@@ -144,13 +144,17 @@ class HostGuarded(ScpiPower):
     def _trips(self) -> tuple[str, ...]:
         """The instrument's own."""
 
-    def arm_watchdog(self, timeout_s: int) -> None:
+    def arm_watchdog(self, timeout_s: int) -> dict[str, str] | None:
         self._notice("no link watchdog is known for it, so it stays on if this PC or the cable fails.")
+        return None
+
+    def _measure(self) -> tuple[float, float, float]:
+        volts, amperes = (self._link.query(f"MEAS:{name}?", number) for name in ("VOLT", "CURR"))
+        return volts, amperes, volts * amperes
 
     def read(self) -> PowerReading:
         with self._link.lock:
-            volts, amperes = (self._link.query(f"MEAS:{name}?", number) for name in ("VOLT", "CURR"))
-            values = (volts, amperes, volts * amperes)
+            values = self._measure()
             on = self._is_on()
             if on and (passed := [i for i, level in self._host_levels.items() if values[i] > level]):
                 self._host_trips = tuple(f"{_QUANTITIES[i][0]} (seen by the driver)" for i in passed)

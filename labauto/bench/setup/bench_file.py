@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, create_model
 
 from labauto.bench.setup.config import FORMAT, BenchFile, FurtherTable, InstrumentTable
+from labauto.bench.setup.profiles import FORMS, ReadProfile, read_profile
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
@@ -41,9 +42,23 @@ def read_bench_file(path: Path) -> BenchFile:
         problems = explain(error, BenchFile)
     else:
         problems = [line for role, table in bench.tables.items() for line in _driver_problems(role, table)]
+        problems = problems or _read_profiles(bench, path)
         if not problems:
             return bench
     raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
+
+
+def _read_profiles(bench: BenchFile, path: Path) -> list[str]:
+    problems = []
+    for role, table in bench.tables.items():
+        if table.driver in FORMS and (keys := table.model_extra):
+            try:
+                if not isinstance(keys["profile"], str):
+                    raise InputError("should be text. Name a file, or a shipped profile.")
+                keys["profile"] = read_profile(table.driver, keys["profile"], keys.get("ratings"), path)
+            except InputError as error:
+                problems += [f"{role}.profile: {line}" for line in str(error).splitlines()]
+    return problems
 
 
 class _DesignTables(Settings):
@@ -65,7 +80,10 @@ def read_design(path: Path | None) -> tuple[Design, Limits]:
 def driver_options(table: InstrumentTable) -> dict[str, Any]:
     """The table's other keys, as the types that its driver asks for."""
     options = _options_model(table).model_validate(table.options)
-    return {name.removeprefix(_OPTION): value for name, value in options}
+    read = {
+        key: each.document for key, each in (table.model_extra or {}).items() if type(each) is ReadProfile
+    }
+    return {name.removeprefix(_OPTION): value for name, value in options} | read
 
 
 def _options_model(table: InstrumentTable) -> type[Settings]:
