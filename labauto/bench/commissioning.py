@@ -8,9 +8,11 @@ from typing import Literal, NamedTuple
 from labauto.bench.lanes.sampling import battery_stream_info
 from labauto.bench.safety import notices, plausibility
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
+from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.trace_fitting import rating_problems
+from labauto.bench.trial import try_commands
 from labauto.errors import AbortError, InputError
 from labauto_drivers import BatteryReading, Bms, Instrument, InstrumentError, PowerInstrument
 
@@ -27,15 +29,20 @@ class Finding(NamedTuple):
 
 
 def check_bench(bench: Bench, latencies_s: dict[str, float] | None = None) -> list[Finding]:
-    """Sends only queries, and goes on after each problem. Notes each meter's usual latency in ``latencies_s``."""
+    """Switches nothing on, and goes on after each problem. Notes each meter's usual latency in ``latencies_s``."""
     latencies_s = {} if latencies_s is None else latencies_s
     findings = _guardians_notices(bench)
     for role in bench.config.tables:
-        try:
-            findings += list(_collect(role, _check_role(bench, role, latencies_s)))
-        finally:
-            findings += [Finding(role, "unverified", "warning", notice) for notice in bench.notices]
-            bench.notices.clear()
+        findings += _collect(bench, role, _check_role(bench, role, latencies_s))
+    outputs = [each for each in findings if each.role in OUTPUTS and each.topic == "state"]
+    is_off = {each.role for each in outputs if each.level == "ok"} == set(OUTPUTS)
+    for role in bench.instruments if is_off else ():
+        findings += _collect(bench, role, _check_commands(bench, role))
+    if not is_off:
+        why = "Settings are tried only once load and supply are both known to be off."
+        findings.append(Finding("bench", "commands", "warning", why))
+    order = [*bench.config.tables, "bench"]
+    findings.sort(key=lambda each: order.index(each.role))
     config = bench.config
     trickle_w = config.max_trickle_w if config.buffer else 0.0
     problems = rating_problems(bench, config.design.rated_w, trickle_w)
@@ -67,12 +74,40 @@ def _guardians_notices(bench: Bench) -> list[Finding]:
     ]
 
 
-def _collect(role: str, steps: Iterator[tuple[str, Level, str]]) -> Iterator[Finding]:
+def _collect(bench: Bench, role: str, steps: Iterator[tuple[str, Level, str]]) -> Iterator[Finding]:
     try:
         for step in steps:
             yield Finding(role, *step)
     except (InstrumentError, InputError) as error:
         yield Finding(role, "link", "problem", str(error))
+    while bench.notices:
+        yield Finding(role, "unverified", "warning", bench.notices.pop(0))
+
+
+def _check_commands(bench: Bench, role: str) -> Iterator[tuple[str, Level, str]]:
+    tried, failed = try_commands(bench, role)
+    for what, complaint in failed.items():
+        yield "commands", "problem", f"A run would fail at {what}: {complaint}"
+    if tried and not failed:
+        yield "commands", "ok", f"It took: {', '.join(tried)}."
+    if role in bench.meters and not failed:
+        yield from _check_channels(bench, role)
+
+
+def _check_channels(bench: Bench, name: str) -> Iterator[tuple[str, Level, str]]:
+    readings = bench.meters[name].measure()
+    for key, channel in bench.config.instruments[name].channels.items():
+        value, problem = readings[key]
+        said = f"{value:.6g} {channel.unit_as(key)}".rstrip()
+        if problem or not math.isfinite(value):
+            level: Level = "problem" if channel.is_interlock else "warning"
+            yield key, level, f"No reading: {problem or 'not a number'}. Check its sensor and its range."
+        elif (channel.max is not None and value > channel.max) or (
+            channel.min is not None and value < channel.min
+        ):
+            yield key, "problem", f"{said} is beyond its limit, so a run would not start."
+        else:
+            yield key, "ok", f"{said}."
 
 
 def _check_role(bench: Bench, role: str, latencies_s: dict[str, float]) -> Iterator[tuple[str, Level, str]]:
@@ -85,7 +120,7 @@ def _check_role(bench: Bench, role: str, latencies_s: dict[str, float]) -> Itera
         )
     elif table.calibration_due:
         yield "calibration", "ok", f"Due on {table.calibration_due}."
-    elif role != "buffer" and not bench.lives_in_this_process:
+    elif _measures(bench, role) and not bench.lives_in_this_process:
         yield "calibration", "warning", "No date is given. Add calibration_due = YYYY-MM-DD."
     instrument = bench.connect(role)
     yield "identity", "ok", " ".join(filter(None, instrument.identity))
@@ -93,6 +128,11 @@ def _check_role(bench: Bench, role: str, latencies_s: dict[str, float]) -> Itera
         yield from _check_output(bench, role, instrument, latencies_s)
     elif isinstance(instrument, Bms):
         yield from _check_bms(bench, instrument, latencies_s)
+
+
+def _measures(bench: Bench, role: str) -> bool:
+    further = bench.config.instruments.get(role)
+    return bool(further.channels) if further else role != "buffer"
 
 
 def _latency_s(bench: Bench, instrument: Instrument, read: Callable[[], object]) -> tuple[float, float]:
@@ -123,7 +163,7 @@ def _check_output(
         yield (
             "state",
             "warning",
-            f"It shows {', '.join(reading.trips)}. A run clears that if the cause has gone.",
+            f"It shows {', '.join(reading.trips)}. Its set-up clears that if the cause has gone.",
         )
     usual_s, longest_s = _latency_s(bench, instrument, instrument.read)
     latencies_s[role] = usual_s

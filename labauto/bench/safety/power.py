@@ -34,18 +34,22 @@ def readiness_problems(bench: Bench) -> list[str]:
 
 
 def set_protections(bench: Bench) -> None:
-    config = bench.config
-    for instrument in (bench.load, bench.supply):
-        ratings = instrument.ratings
-        instrument.prepare(
-            Protection(
-                min(config.max_bus_v, ratings.voltage_v),
-                min(config.max_current_a, ratings.current_a),
-                min(config.max_current_a * config.design.bus_v, ratings.power_w),
-            )
+    for role in ("load", "supply"):
+        protect(bench, role)
+
+
+def protect(bench: Bench, role: str) -> None:
+    config, instrument = bench.config, bench.load if role == "load" else bench.supply
+    ratings = instrument.ratings
+    instrument.prepare(
+        Protection(
+            min(config.max_bus_v, ratings.voltage_v),
+            min(config.max_current_a, ratings.current_a),
+            min(config.max_current_a * config.design.bus_v, ratings.power_w),
         )
-    # Just under the trip, so that a brief overload is limited and not tripped.
-    bench.supply.set_current_limit(0.95 * min(config.max_current_a, bench.supply.ratings.current_a))
+    )
+    if role == "supply":  # just under the trip, so that a brief overload is limited and not tripped
+        bench.supply.set_current_limit(0.95 * min(config.max_current_a, ratings.current_a))
 
 
 def ramp_up_s(bench: Bench) -> float:

@@ -85,7 +85,7 @@ def test_a_second_run_is_kept_off_and_safe_ends_the_first(served, tmp_path):
         assert json.loads(run.communicate(timeout=60)[0])["verdict"] == "aborted"
 
 
-def test_check_sends_only_queries_and_reports_every_problem(served, tmp_path):
+def test_check_switches_nothing_on_and_reports_every_problem(served, tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # ours, and not listening
         bms = served.address("bms")
@@ -102,7 +102,7 @@ def test_check_sends_only_queries_and_reports_every_problem(served, tmp_path):
     assert (code, problems) == (1, {("load", "calibration"), ("bms", "link"), ("bench", "ratings")})
     sent = [m["message"] for m in served.messages() if m["time"] >= since and m["role"] in ("load", "supply")]
     assert sent
-    assert all(part.endswith("?") for message in sent for part in message.split(";"))
+    assert served.switched_on(since) == []
     assert json.loads((tmp_path / "wire.jsonl").read_text().splitlines()[0])["text"] == "*IDN?\n"
 
 
