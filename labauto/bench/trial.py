@@ -86,7 +86,9 @@ def _acquisition(bench: Bench) -> Acquisition:
 def _arm_on_an_edge(bench: Bench) -> None:
     assert bench.scope
     acquisition = _acquisition(bench)
-    column = next((each for each in acquisition.table.probes if each.endswith("_a")), "rack_current_a")
+    column = next(
+        (each for each in reversed(acquisition.table.probes) if each.endswith("_a")), "rack_current_a"
+    )
     try:
         acquisition.arm(_SHOT_S, _SHOT_HZ, Trigger(column, bench.config.design.rated_a / 2, rising=True))
     finally:
