@@ -53,9 +53,13 @@ def _read_profiles(bench: BenchFile, path: Path) -> list[str]:
     for role, table in bench.tables.items():
         if table.driver in FORMS and (keys := table.model_extra):
             try:
-                if not isinstance(keys["profile"], str):
-                    raise InputError("should be text. Name a file, or a shipped profile.")
-                keys["profile"] = read_profile(table.driver, keys["profile"], keys.get("ratings"), path)
+                if isinstance(given := keys["profile"], str):
+                    keys["profile"] = read_profile(table.driver, given, keys.get("ratings"), path)
+                else:  # written in place
+                    ratings = {"ratings": keys["ratings"]} if keys.get("ratings") else {}
+                    FORMS[table.driver].model_validate(given | ratings)
+            except ValidationError as error:
+                problems += [f"{role}.profile.{line}" for line in explain(error, FORMS[table.driver])]
             except InputError as error:
                 problems += [f"{role}.profile: {line}" for line in str(error).splitlines()]
     return problems

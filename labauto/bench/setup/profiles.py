@@ -54,6 +54,8 @@ def read_profile(driver: str, name: str, ratings: object, bench_file: Path) -> R
 
 def options_to_switch_off(table: dict[str, Any], bench_file: Path) -> dict[str, Any]:
     """Whatever of a table's profile has no mistake."""
+    if isinstance(table.get("profile"), dict):
+        return {"profile": {ONLY_OFF: OffProfile.salvage(table["profile"])}}
     try:
         text = _text(locate(str(table.get("profile")), bench_file))
     except InputError:
