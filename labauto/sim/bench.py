@@ -12,6 +12,7 @@ from labauto.sim.faults.catalog import Faults
 from labauto.sim.faults.events import Timeline
 from labauto.sim.instruments.emulator import Emulator, Imperfection
 from labauto.sim.instruments.rough import Roughness
+from labauto.sim.physics.contacts import Contacts
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Plant
 
@@ -52,7 +53,7 @@ class SimulatedBench:
     """``ideal`` takes away losses, bias, noise and gain errors; faults still apply.
 
     ``tables`` are a bench file's, by role and as plain data. The emulators become what they describe.
-    ``further`` are its ``[instruments.NAME]`` tables, by name.
+    ``further`` are its ``[instruments.NAME]`` tables, by name, and ``switches`` is its ``[switches]``.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class SimulatedBench:
         parameters: Parameters = _TYPICAL,
         tables: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
         further: Mapping[str, Mapping[str, Any]] = MappingProxyType({}),
+        switches: Mapping[str, Any] = MappingProxyType({}),
     ) -> None:
         self.models = {
             role: next(iter(names)) for role, names in _EMULATORS.items() if role not in _FURTHER
@@ -88,6 +90,9 @@ class SimulatedBench:
             errors = Imperfection(seed, number, ideal, Roughness(seed, number) if faults.rough else None, {})
             self.instruments[name] = _emulator(role, driver)(self.plant, errors, faults)
             self.instruments[name].configure(table)
+        if switches:
+            with self.plant.changing():
+                self.plant.contacts = Contacts(design, switches, self.instruments)
         self.timeline = Timeline(self.plant, faults.timed_faults)
         if faults.timed_faults:
             for role, emulator in self.instruments.items():

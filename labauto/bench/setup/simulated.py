@@ -75,7 +75,14 @@ class _Rehearsal:
         tables = {role: self._document[role] for role in own}
         design, faults = getattr(like, "design", Design()), parse_faults(simulation.faults)
         self.sim = SimulatedBench(
-            design, now, simulation.seed, faults, models, tables=tables, further=self._further
+            design,
+            now,
+            simulation.seed,
+            faults,
+            models,
+            tables=tables,
+            further=self._further,
+            switches=self._document.get("switches", {}),
         )
         self.roles = [role for role in self.sim.models if not own or role in own or role in self._further]
 

@@ -18,6 +18,8 @@ class Wiring:
 
     def value(self, name: str, now_s: float) -> float:
         sample, channel = self._plant.sample_at(now_s), self.channels[name]
+        if self._plant.contacts and name == self._plant.contacts.voltmeter:
+            return sample.filter_v
         side, unit = name.partition("_")[0], str(channel.get("unit") or name.rpartition("_")[2]).lower()
         if side in ("grid", "rack") and unit in ("v", "a", "w"):
             volts, amps = sample[:2] if side == "grid" else sample[2:4]

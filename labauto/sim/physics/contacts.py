@@ -18,6 +18,8 @@ class Contacts:
         self._names = {(boards.get(r["instrument"]), r["line"]): name for name, r in self._relays.items()}
         self._surge_ohm, self._rated_a = math.sqrt(design.filter_l_h / design.filter_c_f), design.rated_a
         self.closed = {name for name in self._relays if self._is_normally_closed(name)}
+        self.voltmeter: str = table.get("voltmeter", "").partition(".")[2]
+        """The channel that is wired across the filter."""
         self.inrush_a = 0.0
         """The highest peak that closing the main has let through the undamped LC."""
         self.damage: set[str] = set()
