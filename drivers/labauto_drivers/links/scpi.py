@@ -60,10 +60,11 @@ class ScpiLink(Link):
         marker: str = "*STB?",
         min_interval_s: float = 0.0,
         idle_limit_s: float = math.inf,
+        identify: Callable[[str], Identity] = _identity,
     ) -> None:
         super().__init__(connection, _wire(connection), label, min_interval_s)
         self._identity_pattern = re.compile(f"(?:{identity_pattern})[^,]*,[^,]*,", re.IGNORECASE)
-        self._marker = marker
+        self._marker, self._identify = marker, identify
         self._idle_limit_s = idle_limit_s
         self._identity_reply: str | None = None
         self._unanswered_greetings = 0
@@ -200,7 +201,7 @@ class ScpiLink(Link):
                 f"{self.name}: this was {self.identity.model} {self.identity.serial}, but now "
                 f"{reply[:120]!r} answers. Check that no two instruments share the address"
             )
-        self.identity, self._identity_reply = _identity(reply), reply
+        self.identity, self._identity_reply = self._identify(reply), reply
         self._strangers.forget()
 
     def _is_another(self, reply: str) -> bool:
@@ -208,7 +209,7 @@ class ScpiLink(Link):
         if (
             another := reply.isascii()
             and self._identity_reply is not None
-            and _identity(reply) != self.identity
+            and self._identify(reply) != self.identity
         ):
             self._strangers.last = reply[:120]
         return another
