@@ -1,6 +1,5 @@
 """Any SCPI load or supply, from a profile."""
 
-import math
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
@@ -14,8 +13,9 @@ from ..bases.scpi_power import HostGuarded, named_bits
 from ..bases.watchdog import SECONDS, SWITCH, Watchdog
 from ..connection import Connection
 from ..errors import CommandError, IdentityError, InstrumentError, RangeError
-from ..links.scpi import ScpiLink, number
+from ..links.scpi import number
 from ..profiles import schema, shipped_profiles, text
+from ..profiles.link import ProfileLink
 from ..roles import Load, Protection, Ratings, Supply
 
 T = TypeVar("T")
@@ -28,31 +28,15 @@ _MOST_ERRORS = 32
 _TAKES_CONTROL = re.compile(r":?SYST(EM)?:(REM|LOCK)[^?]*", re.IGNORECASE)
 
 
-class _ProfileLink(ScpiLink):
-    def __init__(self, connection: Connection, label: str, profile: schema.OffProfile) -> None:
-        pacing = self._pacing = profile.pacing
-        super().__init__(
-            connection,
-            label,
-            text.link_pattern(profile.identity),
-            marker=pacing.marker,
-            min_interval_s=pacing.interval_s,
-            idle_limit_s=pacing.idle_limit_s or math.inf,
-        )
+def _quantity(reply: str) -> float:
+    """A setting or a rating, which may come with its unit."""
+    return number(re.sub(r" ?[VAW]$", "", reply))
 
-    def write(self, message: str) -> None:
-        with self.lock:
-            super().write(message)
-            if self._pacing.after_write:
-                self.query(self._pacing.after_write, str)
 
-    def ask(self, message: str, timeout_s: float | None, parse: Callable[[str], T]) -> T:
-        with self.lock:
-            usual_s, self._timeout_s = self._timeout_s, timeout_s or self._timeout_s
-            try:
-                return self.query(message, parse)
-            finally:
-                self._timeout_s = usual_s
+def _error_code(reply: str) -> int:
+    if not (code := re.match(r"[-+]?\d+(?![\d.])", reply)):
+        raise ValueError(f"expected an error code, got {reply[:80]!r}. Give errors.none in its profile")
+    return int(code[0])
 
 
 def _part(reply: str, where: schema.Reply) -> str:
@@ -74,7 +58,7 @@ class ProfileDriver(HostGuarded):
     evidence = "The profile's own."
     unverified = "What the profile says is."
     form: ClassVar[type[schema.Profile]]
-    _link: _ProfileLink
+    _link: ProfileLink
 
     def __init__(
         self,
@@ -85,7 +69,7 @@ class ProfileDriver(HostGuarded):
     ) -> None:
         self._keys = keys = self._parse(profile, ratings)
         label = "SCPI load" if isinstance(self, Load) else "SCPI supply"
-        super().__init__(connection, _ProfileLink(connection, label, keys))
+        super().__init__(connection, ProfileLink(connection, label, keys))
         control = keys.take_control or [s.send for s in keys.setup if _TAKES_CONTROL.fullmatch(s.send)]
         self._OFF = (*control, *keys.off)
         self.min_interval_s = keys.pacing.interval_s
@@ -114,7 +98,10 @@ class ProfileDriver(HostGuarded):
             self.ratings = self.resolution = Ratings(0.0, 0.0, 0.0)
             return
         named = ",".join(self.identity[:2]).upper()
-        model = max((name for name in keys.models if name.upper() in named), key=len, default="")
+        fitting = [
+            name for name in keys.models if re.search(rf"(?<!\d){re.escape(name.upper())}(?!\d)", named)
+        ]
+        model = max(fitting, key=len, default="")
         if not (stated := keys.ratings or keys.models.get(model)):
             raise IdentityError(
                 f"{self._link.name}: its profile has no ratings for {named!r}. Add ratings to the bench file"
@@ -125,14 +112,19 @@ class ProfileDriver(HostGuarded):
         self.resolution = Ratings(**dict(keys.resolution)) if keys.resolution else assumed
 
     def _rating(self, stated: float | str) -> float:
-        return self._link.query(stated, number) if isinstance(stated, str) else stated
+        if (rating := self._link.query(stated, _quantity) if isinstance(stated, str) else stated) <= 0:
+            raise IdentityError(f"{self._link.name}: {stated} gave {rating:g}. Add ratings to the bench file")
+        return rating
 
     def close(self) -> None:
         with self._link.lock:
             if self._in_control and self._keys.hand_back:
                 with suppress(InstrumentError):
+                    was_on = self._is_on()
                     self._run(self._keys.hand_back)
-                    self._is_on()  # so that the write is not lost with the connection
+                    if self._is_on() and not was_on:  # asking also keeps the last write from being lost
+                        self.switch_off()
+                        self._notice("its profile's hand_back switched DC on. It is off again; correct that.")
             super().close()
 
     def prepare(self, protection: Protection) -> None:
@@ -148,20 +140,25 @@ class ProfileDriver(HostGuarded):
             self._errors()  # those of earlier programs
             for step in (*profile.setup, *chosen):
                 self._run([step])
-                if self._is_on():
-                    self.switch_off()
-                    raise CommandError(f"{self._link.name}: {step.send} switched DC on. Take that step out")
+                self._raise_if_on(step.send)
                 self._raise_if_refused(step.send)
             self._start_from_zero(protection)
             for trip, level, rating in zip(trips, protection, self.ratings, strict=True):
                 if trip:
                     self._set(trip, level, rating)
-            # A level that cannot be read back is not relied on.
-            self._host_levels, self._host_trips = {}, ()
+            self._raise_if_on("a setting")
             if unproven := [i for i, trip in enumerate(trips) if not (trip and trip.query)]:
                 self._guard(protection, *unproven)
+            # Even a level that reads back may be disabled or delayed, so the driver watches all three.
+            self._host_levels = {i: level for i, level in enumerate(protection) if level < self.ratings[i]}
+            self._host_trips = ()
         if profile.unverified:
             self._notice(f"its profile is unverified in this: {profile.unverified}")
+
+    def _raise_if_on(self, cause: str) -> None:
+        if self._is_on():
+            self.switch_off()
+            raise CommandError(f"{self._link.name}: {cause} switched DC on. Correct that in its profile")
 
     def _start_from_zero(self, protection: Protection) -> None:
         raise NotImplementedError
@@ -195,7 +192,8 @@ class ProfileDriver(HostGuarded):
     def _run(self, steps: Iterable[schema.Step]) -> None:
         for step in steps:
             if "?" not in step.send:
-                self._link.write(step.send)
+                with self._link.waiting(step.timeout_s):
+                    self._link.write(step.send)
             else:
                 reply = self._link.ask(step.send, step.timeout_s, str)
                 if step.expect and not _among(reply, step.expect):
@@ -217,7 +215,7 @@ class ProfileDriver(HostGuarded):
             self._send(setting, value)
             if query := setting.query:
                 self._confirm(
-                    lambda: abs(self._link.query(query, number) - sent) <= tolerance,
+                    lambda: abs(self._link.query(query, _quantity) - sent) <= tolerance,
                     f"{command} was not taken",
                 )
             self._raise_if_refused(command)
@@ -282,7 +280,7 @@ class ProfileDriver(HostGuarded):
             return []
 
         def entry(reply: str) -> str | None:
-            empty = _among(reply, keys.none) if keys.none else int(reply.partition(",")[0]) == 0
+            empty = _among(reply, keys.none) if keys.none else _error_code(reply) == 0
             return None if empty else reply[:200]
 
         errors: list[str] = []

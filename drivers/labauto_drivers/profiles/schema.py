@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from ..roles import Ratings
+from ..roles import Identity, Ratings
 from . import text
 
 
@@ -42,6 +42,26 @@ Words = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
 Rating = Annotated[float | str, BeforeValidator(_rating)]
 Positive = Annotated[float, Field(gt=0)]
 Timeout = Annotated[float, Field(gt=0, le=30)]
+
+
+Terminator = Literal["\n", "\r", "\r\n"]
+
+
+def _is_same(command: object, other: object) -> bool:
+    return str(command).upper().lstrip(": ").split() == str(other).upper().lstrip(": ").split()
+
+
+def _without(command: object, steps: object) -> list[object]:
+    listed = steps if isinstance(steps, list) else [steps]
+    return [
+        each for each in listed if not _is_same(each.get("send") if isinstance(each, dict) else each, command)
+    ]
+
+
+def _identity_field(name: str) -> str:
+    if name not in (*Identity._fields, ""):
+        raise ValueError(f"{name!r} is no field. Write {', '.join(Identity._fields)}, or '' to skip one.")
+    return name
 
 
 class _Table(BaseModel):
@@ -137,6 +157,8 @@ class Pacing(_Table):
     idle_limit_s: Positive | None = None
     after_write: Query | None = None
     marker: Query = "*STB?"
+    chains: bool = True
+    """It answers ``A?;B?`` on one line, with a semicolon between."""
 
 
 class StatedRatings(_Table):
@@ -156,6 +178,9 @@ class OffProfile(_Table):
 
     identity: Annotated[str, AfterValidator(text.identity)]
     off: Annotated[Commands, Field(min_length=1)]
+    identity_fields: list[Annotated[str, AfterValidator(_identity_field)]] = list(Identity._fields)
+    terminator: Terminator = "\n"
+    serial_terminator: Terminator | None = None
     state: State | None = None
     take_control: Commands = []
     setup: Steps = []
@@ -171,7 +196,9 @@ class OffProfile(_Table):
 
     @classmethod
     def salvage(cls, document: Mapping[str, Any]) -> dict[str, Any]:
-        """The keys that have no mistake."""
+        """The keys that have no mistake, and nowhere the command for on."""
+        lists = document.keys() & {"take_control", "setup", "hand_back", "before_reading"}
+        document = {**document, **{key: _without(document.get("on"), document[key]) for key in lists}}
         kept = {key: document.get(key) for key in ("identity", "off")}
         for key in cls.model_fields.keys() & document.keys():
             with suppress(ValidationError):
@@ -212,7 +239,7 @@ class Profile(OffProfile):
         steps |= {key: setting.then for key, setting in settings.items()}
         sent = {key: [step.send for step in each] for key, each in steps.items()}
         for key, commands in {**sent, "off": self.off, "take_control": self.take_control}.items():
-            if self.on.upper().split() in [command.upper().split() for command in commands]:
+            if any(_is_same(command, self.on) for command in commands):
                 raise ValueError(f"{key}: {self.on!r} is the command for on. Take it out.")
         if not self.errors and (blind := [key for key, each in settings.items() if not each.query]):
             raise ValueError(
