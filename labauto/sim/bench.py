@@ -44,6 +44,11 @@ _EMULATORS = {
     },
 }
 """By role and driver name. The first of each role is its default."""
+_STAND_INS = {
+    "load": {"scpi-load": "stand_in.StandInLoad"},
+    "supply": {"scpi-supply": "stand_in.StandInSupply"},
+}
+"""They are what their table's profile says, and cannot be had without one."""
 _METERS = ("load", "supply", "bms")
 _FURTHER = ("meter", "switch")
 _HEALTHY, _TYPICAL = Faults(), Parameters()
@@ -81,7 +86,7 @@ class SimulatedBench:
             if rough and role in _METERS:
                 accuracy = rough.accuracy(role, name, accuracy)
             errors = Imperfection(seed, number, ideal, rough, accuracy)
-            self.instruments[role] = _emulator(role, name)(self.plant, errors, faults)
+            self.instruments[role] = _emulator(role, name, "profile" in table)(self.plant, errors, faults)
             if table:
                 self.instruments[role].imitate(table)
         for number, (name, table) in enumerate(further.items(), len(self.models)):
@@ -113,11 +118,12 @@ def is_emulated(role: str, name: str) -> bool:
     return name in emulated(role)
 
 
-def _emulator(role: str, name: str) -> type[Emulator]:
+def _emulator(role: str, name: str, has_profile: bool = False) -> type[Emulator]:
     if role not in _EMULATORS:
         raise InputError(f"The simulated bench has no role {role!r}. Use one of: {', '.join(_EMULATORS)}.")
-    if name not in _EMULATORS[role]:
+    known = _EMULATORS[role] | (_STAND_INS.get(role, {}) if has_profile else {})
+    if name not in known:
         raise InputError(f"There is no simulated {role} {name!r}. Use one of: {', '.join(_EMULATORS[role])}.")
-    module, _, class_name = _EMULATORS[role][name].partition(".")
+    module, _, class_name = known[name].partition(".")
     emulator: type[Emulator] = getattr(import_module(f"labauto.sim.instruments.{module}"), class_name)
     return emulator

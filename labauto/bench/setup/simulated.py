@@ -19,14 +19,14 @@ from labauto.bench.setup.config import (
     FORMAT,
     ROLES,
     BenchFile,
-    Channel,
-    FurtherTable,
     InstrumentTable,
     Safety,
     Sampling,
     ScopeTable,
 )
+from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.stand_ins import PROVES, further_stand_ins, power_stand_in
 from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.files import replace_text
@@ -60,16 +60,15 @@ class _Rehearsal:
         self._document = like.model_dump(exclude_unset=True, exclude_none=True) if like else {}
         self.differences: list[str] = []
         """Where the emulators cannot be what the file describes."""
-        own = like.tables if isinstance(like, BenchFile) else {}
+        own: dict[str, InstrumentTable] = {}
+        models = dict(simulation.models)
+        if isinstance(like, BenchFile):
+            own = {role: table for role, table in like.tables.items() if role in ROLES}
+            for role, table in own.items():
+                self._choose_model(role, table, like.design, models)
+            for name, table in like.instruments.items():
+                self._choose_further(name, table.driver, like)
         self._further: dict[str, dict[str, Any]] = self._document.pop("instruments", {})
-        own = {role: table for role, table in own.items() if role not in self._further}
-        for name, described in self._further.items():
-            self._stand_in(name, described)
-        models = {role: table.driver for role, table in own.items() if is_emulated(role, table.driver)}
-        models |= simulation.models
-        for role, table in own.items():
-            if models.get(role) != table.driver:
-                self._drop_driver(role, table)
         if isinstance(like, BenchFile) and like.scope:
             self._fit_channels(like.scope)
         tables = {role: self._document[role] for role in own}
@@ -101,37 +100,33 @@ class _Rehearsal:
         rest = {name: value for name, value in self._document.items() if name not in tables}
         return {"format": FORMAT, **tables, **rest}
 
-    def _stand_in(self, name: str, table: dict[str, Any]) -> None:
-        """A meter that has no emulator becomes a described one, with the same channels and limits."""
-        driver = table["driver"]
-        if not (is_emulated("meter", driver) or is_emulated("switch", driver)):
-            if not table.get("channels"):
-                raise InputError(
-                    f"instruments.{name}: {driver!r} has no emulator, and no channels for a stand-in to read. "
-                    "Rehearse a copy of the file that names a built-in driver there."
-                )
-            for option in table.keys() - FurtherTable.model_fields.keys():
-                del table[option]
-            table["driver"] = "scpi-meter"
-            table["channels"] = {
-                channel: {key: value for key, value in keys.items() if key in Channel.model_fields}
-                | {"query": f"READ{number}?"}
-                for number, (channel, keys) in enumerate(table["channels"].items(), 1)
-            }
-        if table["driver"] in ("scpi-meter", "modbus-meter"):
-            self.differences.append(
-                f"A stand-in answers for {name} ({driver!r}). This proves the plan, not its commands."
-            )
-
-    def _drop_driver(self, role: str, table: InstrumentTable) -> None:
-        options = list(table.model_extra or ())
+    def _choose_model(
+        self, role: str, table: InstrumentTable, design: Design, models: dict[str, str]
+    ) -> None:
+        if role not in models and is_emulated(role, table.driver):
+            models[role] = table.driver
+        if models.get(role) == table.driver:
+            return
+        options = list(table.options)
         for option in options:
             self._document[role].pop(option, None)
-        self.differences.append(
-            f"Another model stands in for the {role} {table.driver!r}, so its commands, ranges and timing "
-            f"are not rehearsed{', nor its options ' + ', '.join(options) if options else ''}. "
-            "This proves the plan, not the commands."
-        )
+        if role in OUTPUTS and role not in models:
+            keys, notice = power_stand_in(role, table, design)
+            self._document[role] |= keys
+            models[role] = keys["driver"]
+        else:
+            notice = (
+                f"Another model stands in for the {role} {table.driver!r}, so its commands, ranges and timing "
+                f"are not rehearsed{', nor its options ' + ', '.join(options) if options else ''}. {PROVES}"
+            )
+        self.differences.append(notice)
+
+    def _choose_further(self, name: str, driver: str, like: BenchFile) -> None:
+        has_emulator = is_emulated("meter", driver) or is_emulated("switch", driver)
+        if not has_emulator:
+            further_stand_ins(name, self._document, like)
+        if not has_emulator or driver in ("scpi-meter", "modbus-meter"):
+            self.differences.append(f"A generic model stands in for {name} ({driver!r}). {PROVES}")
 
     def _fit_channels(self, scope: ScopeTable) -> None:
         channels = {name: getattr(scope, name).channel for name in PROBES}

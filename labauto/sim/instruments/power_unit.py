@@ -13,14 +13,23 @@ from labauto.sim.physics.plant import Plant
 QUANTITY_NODES = ("VOLTage", "CURRent", "POWer")
 
 _READING_PERIOD_S = 0.01
-_NOISE_V, _NOISE_A, _GAIN_ERROR = 0.02, 0.003, 0.001
+_NOISE, _GAIN_ERROR = (0.02, 0.003), 0.001
+"""Noise is rms, in volts and amperes."""
 _MOST_ERRORS = 16
 
 
 class Meter:
     """An instrument's own readings: the last background sample, with its errors."""
 
-    def __init__(self, plant: Plant, errors: Imperfection, is_load: bool, steps: Sequence[float]) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        errors: Imperfection,
+        is_load: bool,
+        steps: Sequence[float],
+        noise: tuple[float, float] = _NOISE,
+    ) -> None:
+        self._noise = noise
         self._plant, self._errors, self._is_load, self._steps = plant, errors, is_load, steps
         self._gains = errors.gains(_GAIN_ERROR)
         self._sensor = Sensor(plant, errors, _READING_PERIOD_S)
@@ -39,8 +48,8 @@ class Meter:
             errors, steps, sensor = self._errors, self._steps, self._sensor
             taken_s = tick_s if sensor.is_plain else sensor.taken_s(tick_s)
             volts, amps = self.true_values(taken_s)
-            volts = volts * self._gains[0] + errors.noise(_NOISE_V)
-            amps = amps * self._gains[1] + errors.noise(_NOISE_A)
+            volts = volts * self._gains[0] + errors.noise(self._noise[0])
+            amps = amps * self._gains[1] + errors.noise(self._noise[1])
             if not sensor.is_plain:
                 volts, amps = sensor.read(taken_s, volts, amps)
             volts, amps = (

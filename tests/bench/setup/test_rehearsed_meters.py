@@ -26,7 +26,7 @@ def bench_with(driver, **channel):
 def test_a_thermometer_is_rehearsed_with_its_limit(like):
     bench = open_simulated(Simulation(), like)
     try:
-        assert any("proves the plan, not its commands" in notice for notice in bench.notices)
+        assert any("proves the plan, not the commands" in notice for notice in bench.notices)
         assert bench.config.instruments["probe"].channels["sink_c"].max == 80
         assert 10 < bench.connect("probe").measure()["sink_c"].value < 50
     finally:

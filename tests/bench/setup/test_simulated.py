@@ -33,6 +33,19 @@ register = 7
 watts_per_count = -2.5
 unit = 9
 """
+FURTHER = """[instruments.relays]
+driver = "waveshare-relay"
+address = "modbus-tcp://relays.example:502"
+[instruments.dmm]
+driver = "scpi-meter"
+address = "TCPIP::dmm.example::5025::SOCKET"
+channels.filter_v = { query = "READ?", min = -5.0, max = 470.0, unit = "V", accuracy = { gain = 0.01 } }
+[switches]
+precharge = { instrument = "relays", line = 1, safe = "open", resistor_ohm = 47.0 }
+main = { instrument = "relays", line = 3, safe = "open" }
+discharge = { instrument = "relays", line = 5, safe = "closed", resistor_ohm = 100.0 }
+voltmeter = "dmm.filter_v"
+"""
 MAPS = [
     """unit = 0
 function = 4
@@ -64,28 +77,31 @@ def written(tmp_path, text):
 def leaves(value, place=()):
     if isinstance(value, dict):
         return {key: leaf for name in value for key, leaf in leaves(value[name], (*place, name)).items()}
-    return {} if place[-1] == "address" and len(place) == 2 else {place: value}
+    is_address = place[-1] == "address" and len(place) == 2 + (place[0] == "instruments")
+    return {} if is_address else {place: value}
 
 
 def places(model, place=()):
-    for name, value in model:
-        yield from (
-            places(value, (*place, name)) if isinstance(value, BaseModel) else [((*place, name), value)]
-        )
+    """The bench's own keys. A driver's options are not among them."""
+    names = type(model).model_fields if isinstance(model, BaseModel) else model
+    for name in names:
+        value = getattr(model, name) if isinstance(model, BaseModel) else model[name]
+        if isinstance(value, BaseModel) or name in ("instruments", "channels"):
+            yield from places(value, (*place, name))
+        else:
+            yield (*place, name), value
 
 
 def with_every_field_changed(config):
     """Whatever fields there are: each takes the first other value that the file accepts."""
     document, unchanged = config.model_dump(exclude_unset=True), set()
     for place, value in places(config):
-        if place[-1] in ("driver", "address", "format", "channel") or place[-1] in (
-            getattr(getattr(config, place[0]), "model_extra", None) or ()
-        ):
-            continue
-        if place[0] in ("instruments", "switches"):  # this bench has no further instruments to name
+        if place[-1] in ("driver", "address", "format", "channel"):
             continue
         if isinstance(value, str):
-            others = [value + "x"]
+            others = [value + "x", "open", "closed"]
+        elif isinstance(value, dict):
+            others = [{"*CLS": 0.01}]
         elif value is None or isinstance(value, date):
             others = [0.5, 7, 450.0, date(2030, 1, 2)]
         else:
@@ -103,18 +119,23 @@ def with_every_field_changed(config):
             break
         else:
             unchanged.add(place)
-    assert not unchanged
+    # These can have one value only on this bench. They are compared all the same.
+    assert unchanged == {
+        ("switches", "voltmeter"),
+        *(("switches", relay, "instrument") for relay in ("precharge", "main", "discharge")),
+        *(("switches", relay, key) for relay in ("precharge", "main") for key in ("safe", "normally")),
+    }
     return BenchFile.model_validate(document)
 
 
 @pytest.mark.parametrize("faults", [(), ("rough",)])
 def test_every_field_is_kept(tmp_path, faults):
-    text = POWER + SCOPE.format("rigol-dho") + BMS.format("modbus-map") + MAPS[0] + BUFFER
+    text = POWER + SCOPE.format("rigol-dho") + BMS.format("modbus-map") + MAPS[0] + BUFFER + FURTHER
     like = with_every_field_changed(read_bench_file(written(tmp_path, text)))
     with serve(Simulation(faults=faults), like) as (served, differences):
         configs = [read_bench_file(written(tmp_path, served))]
     configs.append(open_simulated(Simulation(faults=faults), like).config)
-    assert not differences
+    assert ["for dmm" in difference for difference in differences] == [True]
     for config in configs:
         assert leaves(config.model_dump()) == leaves(like.model_dump())
 
