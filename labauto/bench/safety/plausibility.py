@@ -199,7 +199,7 @@ def _other_slips(config: BenchFile) -> Iterator[str]:
             f"limits.grid_ramp is {config.limits.grid_ramp:g} times the rating a second. "
             "If W/s was meant, divide it by rated_w."
         )
-    if design.rated_w < 200:
+    if design.rated_w < 200 and design.rated_a < 1:  # a desk bench has few watts, but on a low bus
         yield f"design.rated_w is only {design.rated_w:g} W. If kW was meant, write watts."
     meters = {role: table.accuracy for role, table in config if isinstance(table, MeterTable)}
     gains = {role: max(stated.voltage_gain, stated.current_gain) for role, stated in meters.items()}
