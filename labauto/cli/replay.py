@@ -30,7 +30,7 @@ def replay(
     from labauto.plans.run import Run
     from labauto.traces.shaping import check_duration
 
-    if file is None and running.bench is not None and not running.dry_run:
+    if file is None and running.bench is not None and not dry_run:
         raise InputError(
             f"{running.bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE."
         )
