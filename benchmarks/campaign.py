@@ -62,7 +62,7 @@ class Outcome(NamedTuple):
 def draw(seed: int) -> Scenario:
     random = Random(seed)
     models = {role: random.choice(emulated(role)) for role in _ROLES}
-    links = [name for name, kind in KINDS.items() if kind.nature != "event"]
+    links = [name for name, kind in KINDS.items() if kind.nature in ("passing", "lasting")]
     events = [name for name, kind in KINDS.items() if kind.nature == "event"]
     kinds = random.choices(links, k=random.choice([1, 1, 2, 3])) + random.sample(
         events, random.random() < 0.3

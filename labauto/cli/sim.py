@@ -19,6 +19,9 @@ def sim(
     like: Annotated[
         Path | None, Option(metavar="FILE", help="Keep all of this bench file but its addresses.")
     ] = None,
+    link: Annotated[
+        str, Option(metavar="KIND", help="socket, vxi11, or serial: pseudo-terminals, with Modbus as RTU.")
+    ] = "socket",
     seed: options.Seed = None,
     faults: options.Faults = None,
     *,
@@ -34,7 +37,7 @@ def sim(
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     simulation = Simulation(seed or 0, tuple(faults or ()), models=models.given())
-    served = serve(simulation, read_like(like) if like else None, log)
+    served = serve(simulation, read_like(like) if like else None, log, link)
     with contextlib.suppress(KeyboardInterrupt), served as (bench_text, differences):
         for difference in differences:
             print(f"Warning: {difference}", file=sys.stderr)

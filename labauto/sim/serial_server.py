@@ -3,17 +3,20 @@
 import os
 import select
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from labauto.sim.instruments.emulator import Emulator
+from labauto.sim.instruments.emulator import Connection, Emulator
 from labauto.sim.instruments.modbus import ModbusEmulator
 
 
 class SerialServer:
     """A context manager. Several Modbus emulators share the line, as on RS-485."""
 
-    def __init__(self, *emulators: Emulator) -> None:
+    def __init__(self, *emulators: Emulator, on_message: Callable[[str], None] | None = None) -> None:
+        self._on_message = on_message
+        self._connections: dict[Emulator, Connection] = {}
         self._emulators, self._stopping = emulators, threading.Event()
         self._thread = threading.Thread(target=self._serve, name="sim-serial", daemon=True)
 
@@ -38,17 +41,24 @@ class SerialServer:
         os.close(self._port)
 
     def _serve(self) -> None:
-        connections = [emulator.connect() for emulator in self._emulators]
         while not self._stopping.is_set():
             if select.select([self._line], [], [], 0.05)[0]:
                 data = os.read(self._line, 4096)
-                for i, emulator in enumerate(self._emulators):
-                    if connections[i].timed_out:  # a serial line never hangs up
-                        connections[i].close()
-                        connections[i] = emulator.connect()
-                    for reply in connections[i].receive(data):
-                        self._stopping.wait(reply.delay_s)
-                        self._send(reply.data)
+                for emulator in self._emulators:
+                    self._deliver(emulator, data)
+
+    def _deliver(self, emulator: Emulator, data: bytes) -> None:
+        """A serial line never hangs up: where a connection would end, the next bytes begin another."""
+        if emulator in self._connections and self._connections[emulator].timed_out:
+            self._connections.pop(emulator).close()
+        if emulator not in self._connections:
+            self._connections[emulator] = emulator.connect(self._on_message)
+        replies = self._connections[emulator].receive(data)
+        for reply in replies:
+            self._stopping.wait(reply.delay_s)
+            self._send(reply.data)
+        if any(reply.close for reply in replies):
+            self._connections.pop(emulator).close()
 
     def _send(self, data: bytes) -> None:
         while data and not self._stopping.is_set():

@@ -1,4 +1,4 @@
-"""Serves a simulated bench on loopback sockets."""
+"""Serves a simulated bench on loopback sockets and pseudo-terminals."""
 
 import json
 import select
@@ -7,6 +7,7 @@ import struct
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Self, TextIO
@@ -14,16 +15,28 @@ from typing import Self, TextIO
 from labauto.errors import InputError
 from labauto.sim.bench import SimulatedBench
 from labauto.sim.instruments.emulator import Reply
+from labauto.sim.instruments.modbus import ModbusEmulator
+from labauto.sim.serial_server import SerialServer
+from labauto.sim.vxi11 import Vxi11Channel
 
+_LINKS = ("socket", "vxi11", "serial")
 _HOST = "127.0.0.1"
 _POLL_S = 0.05
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class SimServer:
-    """A context manager. Each instrument gets a free port, and each connection a thread."""
+    """A context manager. Each instrument gets a free port, and each connection a thread.
 
-    def __init__(self, bench: SimulatedBench, log: Path | None = None) -> None:
+    The link ``vxi11`` leaves Modbus on TCP. ``serial`` leaves the scope on its socket, as none has such a port.
+    """
+
+    def __init__(self, bench: SimulatedBench, log: Path | None = None, link: str = "socket") -> None:
+        if link not in _LINKS:
+            raise InputError(f"The simulated bench has no link {link!r}. Use one of: {', '.join(_LINKS)}.")
+        if link == "serial" and sys.platform == "win32":
+            raise InputError("The link 'serial' needs a pseudo-terminal, which Windows lacks. Use another.")
+        self._link = link
         self.addresses: dict[str, str] = {}
         self._bench, self._log_path = bench, log
         self._log: TextIO | None = None
@@ -39,10 +52,19 @@ class SimServer:
                 self._log = stack.enter_context(_open_log(self._log_path))
             roles = {}
             for role, emulator in self._bench.instruments.items():
+                if self._link == "serial" and role != "scope":
+                    port = SerialServer(emulator, on_message=self._logger(role, time.time))
+                    self.addresses[role] = stack.enter_context(port).address
+                    continue
                 listener = stack.enter_context(socket.create_server((_HOST, 0)))
                 listener.setblocking(False)
                 roles[listener] = role
-                self.addresses[role] = emulator.address(_HOST, listener.getsockname()[1])
+                number = listener.getsockname()[1]
+                self.addresses[role] = (
+                    f"TCPIP::{_HOST},{number}::INSTR"
+                    if self._is_vxi11(role)
+                    else emulator.address(_HOST, number)
+                )
             acceptor = threading.Thread(target=self._accept, args=(roles,), name="sim-accept", daemon=True)
             acceptor.start()
             stack.callback(self._stop, acceptor)
@@ -51,6 +73,15 @@ class SimServer:
 
     def __exit__(self, *exception: object) -> None:
         self._cleanup.close()
+
+    def _is_vxi11(self, role: str) -> bool:
+        return self._link == "vxi11" and not isinstance(self._bench.instruments[role], ModbusEmulator)
+
+    def _logger(self, role: str, arrived: Callable[[], float]) -> Callable[[str], None] | None:
+        def log(message: str) -> None:
+            self._write_log({"time": arrived(), "role": role, "message": message})
+
+        return log if self._log else None
 
     def _stop(self, acceptor: threading.Thread) -> None:
         self._stopping.set()
@@ -78,18 +109,15 @@ class SimServer:
 
     def _serve(self, role: str, client: socket.socket) -> None:
         arrived = 0.0
-
-        def log(message: str) -> None:
-            self._write_log({"time": arrived, "role": role, "message": message})
-
-        connection = self._bench.instruments[role].connect(log if self._log else None)
+        connection = self._bench.instruments[role].connect(self._logger(role, lambda: arrived))
+        receive = Vxi11Channel(connection).receive if self._is_vxi11(role) else connection.receive
         with client, closing(connection), suppress(OSError):
             client.setblocking(True)
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while not self._stopping.is_set() and not connection.timed_out:
                 if select.select([client], [], [], _POLL_S)[0]:
                     data, arrived = client.recv(65_536), time.time()
-                    if not data or not self._send(client, connection.receive(data)):
+                    if not data or not self._send(client, receive(data)):
                         break
 
     def _send(self, client: socket.socket, replies: list[Reply]) -> bool:

@@ -32,6 +32,7 @@ from labauto.errors import InputError
 from labauto.records.files import replace_text
 from labauto.settings import Settings, explain
 from labauto.sim import PROBES, InProcessWire, SimServer, SimulatedBench, is_emulated, parse_faults
+from labauto.sim.faults.timed import VXI11_ONLY
 
 _HEADING = "# A simulated bench. These addresses answer while `labauto sim` runs."
 
@@ -56,7 +57,9 @@ class _Rehearsal:
     It starts from the whole file and replaces only what it must, so that a key it has never heard of is kept.
     """
 
-    def __init__(self, simulation: Simulation, like: Settings | None, now: Callable[[], float]) -> None:
+    def __init__(
+        self, simulation: Simulation, like: Settings | None, now: Callable[[], float], link: str = "socket"
+    ) -> None:
         self._document = like.model_dump(exclude_unset=True, exclude_none=True) if like else {}
         self.differences: list[str] = []
         """Where the emulators cannot be what the file describes."""
@@ -73,6 +76,9 @@ class _Rehearsal:
             self._fit_channels(like.scope)
         tables = {role: self._document[role] for role in own}
         design, faults = getattr(like, "design", Design()), parse_faults(simulation.faults)
+        for kind in sorted({fault.kind for fault in faults.timed_faults}.intersection(VXI11_ONLY)):
+            if link != "vxi11":
+                self.differences.append(f"The fault {kind} acts only under `labauto sim --link vxi11`.")
         self.sim = SimulatedBench(
             design,
             now,
@@ -178,11 +184,11 @@ def read_like(path: Path) -> Settings:
 
 @contextmanager
 def serve(
-    simulation: Simulation, like: Settings | None = None, log: Path | None = None
+    simulation: Simulation, like: Settings | None = None, log: Path | None = None, link: str = "socket"
 ) -> Iterator[tuple[str, list[str]]]:
     """Serve the simulated bench on loopback ports. Yields its bench file, and where it differs from ``like``."""
-    rehearsal = _Rehearsal(simulation, like, time.perf_counter)
-    with SimServer(rehearsal.sim, log) as server:
+    rehearsal = _Rehearsal(simulation, like, time.perf_counter, link)
+    with SimServer(rehearsal.sim, log, link) as server:
         document = rehearsal.document(server.addresses)
         tables = {name: value for name, value in document.items() if isinstance(value, Mapping)}
         lines = [_HEADING, *(f"# {difference}" for difference in rehearsal.differences)]

@@ -1,6 +1,7 @@
 """The faults between any emulator and its clients. A healthy link never passes through here."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from random import Random
 
@@ -12,6 +13,9 @@ from labauto.sim.instruments.emulator import Connection, Emulator, Reply
 from labauto.sim.instruments.modbus import ModbusEmulator
 
 _MEASURING = ("MEAS", "FETC", "READ")
+_SLOW_COMMANDS = ("*RST", "*SAV", "*RCL", "OUTP", "INP", "LOAD")
+_PREAMBLE_START = re.compile(rb"(PRE(AMBLE)?|WFMO(UTPRE)?(:NR_PT?)?)\?", re.IGNORECASE)
+_ROUNDING_S = 1e-9
 
 
 class BadLink:
@@ -23,11 +27,12 @@ class BadLink:
         self.emulator, self._role, self._timeline = emulator, role, timeline
         own = [fault for fault in timed_faults if role in fault.roles]
         self._passing = [fault for fault in own if KINDS[fault.kind].nature == "passing"]
-        self._lasting = [fault for fault in own if KINDS[fault.kind].nature == "lasting"]
+        self._lasting = [fault for fault in own if KINDS[fault.kind].nature in ("lasting", "quirk")]
         self._begun: set[str] = set()
         self._random = Random(f"{seed} {role}")
         self._withheld: list[Reply] = []
         self._frozen: dict[str | bytes, bytes] = {}
+        self._deaf_until_s = -math.inf
         self._clients, self._left_s = 0, -math.inf
         if isinstance(emulator, ModbusEmulator) and any(fault.kind == "bad-crc" for fault in own):
             emulator.rtu = True  # Modbus TCP has no CRC
@@ -57,7 +62,7 @@ class BadLink:
 
     def answer(self, message: bytes, act: Callable[[bytes], list[Reply]]) -> list[Reply]:
         self._timeline.run_due_events()
-        if self.lasting("dead") is not None:
+        if self.lasting("dead") is not None or self._comes_too_soon(message):
             return []
         if self._strikes("reset"):
             return [Reply(b"", close=True, reset=True)]
@@ -75,9 +80,24 @@ class BadLink:
         replies, self._withheld = self._withheld, []
         return replies
 
+    def _comes_too_soon(self, message: bytes) -> bool:
+        now_s = self._timeline.elapsed_s()
+        if now_s < self._deaf_until_s - _ROUNDING_S:
+            return True
+        deaf_s = self.lasting("needs-gap") or 0.0
+        if (busy_s := self.lasting("busy")) and any(
+            not unit.is_query and unit.header.lstrip(":").startswith(_SLOW_COMMANDS)
+            for unit in scpi.split(message)
+        ):
+            deaf_s = max(deaf_s, busy_s)
+        self._deaf_until_s = now_s + deaf_s
+        return False
+
     def _spoil(self, message: bytes, replies: list[Reply]) -> list[Reply]:
         exchange = Exchange(message, b"".join(reply.data for reply in replies), self._framing())
         wait_s = sum(reply.delay_s for reply in replies) + (self.lasting("slow") or 0.0)
+        if _PREAMBLE_START.search(message):
+            wait_s += self.lasting("slow-preamble") or 0.0
         if self.lasting("frozen") is not None:
             exchange = exchange._replace(reply=self._freeze(exchange))
         pieces = self._bad_reply(exchange)
@@ -148,6 +168,9 @@ class _BadConnection(Connection):
             return []
         # TCP never delivers a stream with a hole in it.
         return [Reply(b"", close=True, reset=True)] if self._lost_bytes else super().receive(data)
+
+    def fault(self, kind: str) -> float | None:
+        return self._link.lasting(kind)
 
     def close(self) -> None:
         if self._admitted:

@@ -7,11 +7,13 @@ from typing import Literal, NamedTuple
 _SPELLING = re.compile(r"([^:=@]*)(?::([^=@]*))?(?:=([^@]*))?(?:@(.*))?", re.DOTALL)
 _ALL = ("load", "supply", "scope", "bms", "buffer")
 _MODBUS, _OUTPUTS, _SCOPE = ("bms", "buffer"), ("load", "supply"), ("scope",)
+_SCPI = (*_OUTPUTS, *_SCOPE)
 _USUAL_SHARE = 0.01
 
 
 class Kind(NamedTuple):
-    nature: Literal["passing", "lasting", "event"]
+    nature: Literal["passing", "lasting", "quirk", "event"]
+    """A quirk lasts too, but is how a healthy instrument behaves."""
     roles: tuple[str, ...] = _ALL
     value: float | None = None
     """The default, if it takes one."""
@@ -44,6 +46,11 @@ KINDS = {
     "dead": Kind("lasting"),
     "mute": Kind("lasting"),
     "frozen": Kind("lasting", (*_OUTPUTS, "bms")),
+    "end-only": Kind("quirk", _SCPI),
+    "early-read": Kind("quirk", _SCPI, 0.01),
+    "needs-gap": Kind("quirk", value=0.02),
+    "busy": Kind("quirk", _OUTPUTS, 0.25),
+    "slow-preamble": Kind("quirk", _SCOPE, 4.0),
     "trip": Kind("event", _OUTPUTS),
     "switched-off": Kind("event", _OUTPUTS),
     "bus-overvoltage": Kind("event", ("supply",)),
@@ -53,6 +60,8 @@ KINDS = {
     "cell-overvoltage": Kind("event", ("bms",), 3.8, 5.0),
     "soc": Kind("event", ("bms",), 100.0, 100.0),
 }
+VXI11_ONLY = ("end-only", "early-read")
+"""No other link has an END flag, or lets the instrument see a read."""
 
 
 class TimedFault(NamedTuple):

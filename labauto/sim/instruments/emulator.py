@@ -152,6 +152,10 @@ class Connection:
                 break
         return replies
 
+    def fault(self, kind: str) -> float | None:
+        """The value of a lasting fault or a quirk, while the instrument has it."""
+        return None
+
     def close(self) -> None:
         """Either end has hung up."""
 

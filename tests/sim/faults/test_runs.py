@@ -40,7 +40,7 @@ def test_a_run_rides_out_failures_and_marks_each_gap(outcome_of):
     assert events[events.kind == "gap"].message.str.contains("answers again").sum() >= 6
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind.endswith(("block", "preamble"))])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind.endswith(("block", "empty-preamble"))])
 def test_a_broken_waveform_is_never_stored(outcome_of, kind):
     outcome = outcome_of(f"{kind}@100%")
     assert (struck(outcome), outcome.violations) == ({kind}, [])
