@@ -2,15 +2,17 @@
 
 import math
 import os
+import re
 import socket
 import threading
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyvisa
 from pyvisa.constants import ResourceAttribute, StatusCode, VisaBoolean
-from pyvisa.resources import MessageBasedResource
+from pyvisa.resources import GPIBInstrument, MessageBasedResource, TCPIPInstrument, USBInstrument
 
 from ..connection import Wire
 from .forks import keep_from_children
@@ -18,7 +20,10 @@ from .streams import BufferedWire, SocketWire
 
 _CHUNK_BYTES = 1 << 20
 """Large reads make VXI-11 about ten times faster."""
+_LINE_BYTES = 1 << 16
 _CLOSING_S = 0.3
+_OPENING_GRACE_S = 1.0
+_LAN_INSTRUMENT = re.compile(r"TCPIP(?!.*::SOCKET$)", re.IGNORECASE)
 
 
 @contextmanager
@@ -45,6 +50,35 @@ def _interface(resource: pyvisa.resources.Resource) -> Any:
 def _inner_sockets(interface: object) -> list[socket.socket]:
     """Those of VXI-11 and HiSLIP."""
     return [each for each in getattr(interface, "__dict__", {}).values() if isinstance(each, socket.socket)]
+
+
+def _open_promptly(
+    manager: pyvisa.ResourceManager, address: str, timeout_s: float
+) -> pyvisa.resources.Resource:
+    """VXI-11 waits 5 s for a link to an instrument that has stalled, whatever the time-out."""
+    opened: Future[pyvisa.resources.Resource] = Future()
+
+    def open_resource() -> None:
+        try:
+            opened.set_result(manager.open_resource(address, open_timeout=_milliseconds(timeout_s)))
+        except Exception as error:
+            opened.set_exception(error)
+
+    def discard(late: Future[pyvisa.resources.Resource]) -> None:
+        if not late.exception():
+            _close_promptly(late.result())
+
+    if not _LAN_INSTRUMENT.match(address):
+        open_resource()
+        return opened.result()
+    threading.Thread(target=open_resource, daemon=True).start()
+    try:
+        return opened.result(timeout_s + _OPENING_GRACE_S)
+    except BaseException as error:
+        opened.add_done_callback(discard)
+        if isinstance(error, TimeoutError):
+            raise TimeoutError("it did not grant a link in time") from None
+        raise
 
 
 def _close_promptly(resource: pyvisa.resources.Resource) -> None:
@@ -76,6 +110,9 @@ class _ResourceWire(BufferedWire):
         super().__init__()
         self._resource = resource
         self._timeout_s = timeout_s
+        self._has_end = isinstance(resource, TCPIPInstrument | USBInstrument | GPIBInstrument)
+        """The link marks a reply's last byte, which then need not be a line feed."""
+        self._at_end = False
 
     def open(self) -> None:
         with suppress(Exception):  # only network resources have it, and not in every library
@@ -84,18 +121,31 @@ class _ResourceWire(BufferedWire):
     def close(self) -> None:
         self._buffer.clear()
 
+    def read_line(self, timeout_s: float) -> bytes:
+        line = super().read_line(timeout_s)
+        self._at_end &= bool(self._buffer)
+        return line
+
     def write(self, data: bytes) -> None:
         with _as_os_errors():
             self._resource.timeout = _milliseconds(self._timeout_s)
             self._resource.write_raw(data)
 
     def _receive(self, count: int | None, timeout_s: float) -> bytes:
+        if self._at_end and count is None:
+            return b"\n"
+        # A read that is filled to the last byte hides the END, so ask for one more than is wanted.
+        size = (
+            _LINE_BYTES if count is None else count + self._has_end if count <= _CHUNK_BYTES else _CHUNK_BYTES
+        )
         resource = self._resource
         with _as_os_errors(), resource.ignore_warning(StatusCode.success_max_count_read):
             resource.timeout = _milliseconds(timeout_s)
             # With a terminator set, every line feed inside a block would end a read.
             resource.read_termination = "\n" if count is None else None
-            return resource.visalib.read(resource.session, min(count or 4096, _CHUNK_BYTES))[0]
+            data, status = resource.visalib.read(resource.session, size)
+        self._at_end = self._has_end and bool(data) and status == StatusCode.success
+        return data
 
 
 class VisaWire:
@@ -111,7 +161,7 @@ class VisaWire:
     def open(self) -> None:
         with _as_os_errors():
             manager = pyvisa.ResourceManager(self._library)
-            resource = manager.open_resource(self._address, open_timeout=_milliseconds(self._timeout_s))
+            resource = _open_promptly(manager, self._address, self._timeout_s)
         self._resource = resource
         if not isinstance(resource, MessageBasedResource):
             raise OSError("this kind of VISA resource does not carry messages")
