@@ -22,3 +22,21 @@ def test_sim_does_not_overwrite_a_real_bench_file(tmp_path):
     (tmp_path / "bench.toml").write_text("[load]\n")
     assert cli("sim", "--write-bench", tmp_path / "bench.toml").exit_code == 2
     assert (tmp_path / "bench.toml").read_text() == "[load]\n"
+
+
+@pytest.mark.parametrize(
+    ("link", "load", "bms"),
+    [("vxi11", "TCPIP::127.0.0.1,", "modbus-tcp:"), ("serial", "ASRL", "modbus-rtu:")],
+)
+def test_a_whole_run_over_another_link(tmp_path, link, load, bms):
+    if link == "serial":
+        pytest.importorskip("termios")
+    trace = write_trace(tmp_path / "t.csv", [(0, 60), (1, 800), (3, 800)])
+    faults = ("--fault", "end-only") if link == "vxi11" else ()
+    with served_bench(tmp_path, "--link", link, *faults) as served:
+        _, result = cli_json("replay", trace, "--scale", "none", "--out", tmp_path, "--bench", served.bench)
+        assert served.address("load").startswith(load)
+        assert served.address("bms").startswith(bms)
+    assert result["verdict"] == "pass", result["reasons"]
+    assert not [warning for warning in result["warnings"] if "scope record" in warning]
+    assert served.heard("load", "INP ON") < served.heard("supply", "OUTP OFF", served.heard("load", "INP ON"))
