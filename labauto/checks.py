@@ -7,7 +7,7 @@ from labauto.analysis.judging.battery_checks import (
     soc_drift,
     soc_drift_rate,
 )
-from labauto.analysis.judging.checks import grid_ramp, model_match, rack_voltage, standard
+from labauto.analysis.judging.checks import channel, grid_ramp, model_match, rack_voltage, standard
 from labauto.analysis.judging.frequency_checks import change, peak_to_peak, spectrum
 from labauto.analysis.judging.oscillation_check import grid_oscillation
 from labauto.analysis.judging.own_checks import at_least, at_most, between, near, not_made
@@ -20,6 +20,7 @@ __all__ = [
     "between",
     "cell_spread",
     "change",
+    "channel",
     "grid_oscillation",
     "grid_ramp",
     "model_match",

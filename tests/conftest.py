@@ -49,6 +49,7 @@ def sims(monkeypatch):
 def no_figures(monkeypatch):
     """Drawing takes most of a short run's time."""
     monkeypatch.setattr("labauto.report.publish.pictures", lambda *arguments: ())
+    monkeypatch.setattr("labauto.report.publish.channel_pictures", lambda run: ())
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ from labauto.analysis.numerics.estimate import Estimate
 from labauto.bench.actions.acquisition import Trigger
 from labauto.bench.actions.capture import capture
 from labauto.bench.actions.replay import replay
+from labauto.bench.lanes.metering import read_channel
 from labauto.bench.safety.arrival import take_over
 from labauto.bench.session import Session
 from labauto.bench.setup.config import ROLES, Sampling
@@ -225,6 +226,13 @@ class Run:
         """Use this and not ``time.sleep``, which virtual time does not see."""
         require_not_negative("wait", seconds=seconds)
         self._session.clock.wait(seconds)
+
+    def read(self, channel: str) -> Estimate:
+        """Wait for the next reading of a further meter's channel. NaN if it has none. Energises nothing."""
+        session = self._session
+        return Estimate(
+            *read_channel(session.bench, session.polling.meters if session.polling else None, channel)
+        )
 
     def set_sampling(self, **rates_hz: float) -> None:
         """Change rates of the bench file's ``sampling`` table from here on."""

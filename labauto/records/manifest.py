@@ -17,6 +17,8 @@ from labauto.version import __version__
 
 FORMAT = 1
 FILE_NAME = "manifest.json"
+REPLACEABLE = {"grid_power_w": "grid", "rack_power_w": "rack"}
+"""A meter's channel of such a name is judged in place of that stream's column."""
 
 
 class Accuracy(Settings):
@@ -39,6 +41,14 @@ class _Entry(BaseModel):
     model_config = ConfigDict(defer_build=True)
 
 
+class ChannelInfo(_Entry):
+    """A further meter's channel, and the limits that made it an interlock."""
+
+    unit: str = ""
+    min: float | None = None
+    max: float | None = None
+
+
 class StreamInfo(_Entry):
     accuracy: dict[str, Accuracy] = {}
     """By column."""
@@ -47,6 +57,9 @@ class StreamInfo(_Entry):
     refresh_s: float = 0.0
     """How often the instrument measures anew. Zero if it does for every reading, or if nobody has said."""
     clipped: list[str] = []
+    channels: dict[str, ChannelInfo] = {}
+    interval_s: float = 0.0
+    """Between a further meter's readings, when all is well."""
 
 
 class InstrumentInfo(_Entry):

@@ -12,7 +12,7 @@ import numpy as np
 from labauto.arrays import Floats
 from labauto.design import Design, Limits
 from labauto.errors import InputError
-from labauto.records.manifest import Accuracy, Manifest, RecordingInfo
+from labauto.records.manifest import REPLACEABLE, Accuracy, Manifest, RecordingInfo
 from labauto.records.streams import Columns, Cursor, read_batches, with_derived
 from labauto.traces import Trace
 
@@ -24,7 +24,13 @@ METER_PREFIX = "meter-"
 
 
 def polled_streams(manifest: Manifest) -> list[str]:
-    return [*POLLED_STREAMS, *(name for name in manifest.streams if name.startswith(METER_PREFIX))]
+    """A column is taken from the first that has it."""
+    meters = [name for name in manifest.streams if name.startswith(METER_PREFIX)]
+    streams = [*POLLED_STREAMS, *meters]
+    for column, replaced in REPLACEABLE.items():
+        for meter in (name for name in meters if column in manifest.streams[name].channels):
+            streams.insert(streams.index(replaced), meter)
+    return list(dict.fromkeys(streams))
 
 
 @dataclass(frozen=True)
@@ -83,16 +89,12 @@ class Recording:
 
     def samples(self, column: str, *, scope: bool = True) -> tuple[Floats, Floats]:
         """Times and values of a column such as ``grid_power_w``, from the scope where it recorded."""
-        source = self.source(column, scope=scope)
-        if source is None:
-            raise InputError(
-                f"{self.folder}: {self.name} holds no {column}. It holds: {', '.join(self.columns)}."
-            )
+        source = self.required_source(column, scope=scope)
         columns = self._read(source.stream)
         return columns["time_s"], columns[column].astype(float)
 
     def frame(self, stream: str) -> pd.DataFrame:
-        """One of ``grid``, ``rack``, ``battery``, ``command`` or ``scope``, cut to this recording."""
+        """One of ``grid``, ``rack``, ``battery``, ``command``, ``scope`` or ``meter-NAME``, cut to this recording."""
         import pandas as pd
 
         name = self.info.scope_stream if stream == "scope" else stream
@@ -105,11 +107,27 @@ class Recording:
         return sorted({name for names in self._columns_by_stream.values() for name in names} - {"time_s"})
 
     def source(self, column: str, *, scope: bool = True) -> Source | None:
+        if self.analyser(column) and self.info.trace:  # a capture is too short for any but the scope
+            scope = False
         for stream, names in self._columns_by_stream.items():
             if column in names and (scope or stream != self.info.scope_stream):
                 info = self.manifest.streams[stream]
                 return Source(stream, info.accuracy.get(column, Accuracy()), info.timing_s, info.refresh_s)
         return None
+
+    def required_source(self, column: str, *, scope: bool = True) -> Source:
+        if source := self.source(column, scope=scope):
+            return source
+        raise InputError(
+            f"{self.folder}: {self.name} holds no {column}. It holds: {', '.join(self.columns)}."
+        )
+
+    def analyser(self, column: str) -> str | None:
+        """The further meter that was made the source of grid or rack power."""
+        streams = self.manifest.streams.items() if column in REPLACEABLE else ()
+        return next(
+            (name.removeprefix(METER_PREFIX) for name, info in streams if column in info.channels), None
+        )
 
     def cursor(self, stream: str) -> Cursor:
         return Cursor(self._path(stream))

@@ -17,6 +17,16 @@ class LinkHealth(NamedTuple):
 
 
 @dataclass(frozen=True)
+class ChannelStatus:
+    name: str
+    value: float | None
+    """None without a fresh reading."""
+    unit: str
+    min: float | None
+    max: float | None
+
+
+@dataclass(frozen=True)
 class Status:
     """For the eye. Verdicts are made from the record, never from this."""
 
@@ -36,6 +46,7 @@ class Status:
     """Of this phase."""
     soc_percent: float | None = None
     links: list[LinkHealth] = field(default_factory=list)
+    channels: list[ChannelStatus] = field(default_factory=list)
 
     @property
     def left_s(self) -> float:
@@ -47,12 +58,14 @@ class Status:
 
 
 def write_status(folder: Path, status: Status) -> None:
-    replace_text(folder / STATUS_FILE, json.dumps(vars(status)), durable=False)
+    replace_text(folder / STATUS_FILE, json.dumps(status, default=vars), durable=False)
 
 
 def read_status(folder: Path) -> Status | None:
     try:
         values = json.loads((folder / STATUS_FILE).read_bytes())
-        return Status(**{**values, "links": [LinkHealth(*link) for link in values["links"]]})
+        links = [LinkHealth(*link) for link in values["links"]]
+        channels = [ChannelStatus(**channel) for channel in values.get("channels", ())]
+        return Status(**{**values, "links": links, "channels": channels})
     except (OSError, ValueError, KeyError, TypeError):
         return None

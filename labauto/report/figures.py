@@ -86,6 +86,9 @@ def _power_and_ramp(found: Survey, limit: float) -> Picture:
         _draw_ramp(axes, found, limit, per_s, rack=rack)
     ramps[-1].set_xlabel(label)
     source = "the scope's record" if found.scope else "the logged readings"
+    for side in ("grid", "rack"):
+        if analyser := found.recording.analyser(f"{side}_power_w"):
+            source += f", with {side} power from {analyser}"
     caption = f"Power and its ramp over {found.blocks.window_s:g} s, from {source}"
     caption += "; below, the grid side alone." if rows == 3 else "."
     return Picture("power", caption, figure)
@@ -96,7 +99,7 @@ def _worst_moment(whole: Survey, limit: float, at_s: float) -> Picture:
     centre_s = info.zero_s + at_s
     ends = {"start_s": max(centre_s - reach_s, info.start_s), "end_s": min(centre_s + reach_s, info.end_s)}
     stretch = replace(whole.recording, info=info.model_copy(update={**ends, "trace": None}), cache={})
-    found = Survey(stretch, whole.window_s, scope=whole.scope)
+    found = Survey(stretch, whole.window_s, scope=whole.scope and not stretch.analyser("grid_power_w"))
     figure, (power, ramp) = new_figure(2, 4.8)
     _draw(power, found.envelopes["rack_power_w"], 1, 1e-3, RACK, "Rack")
     _draw(power, found.envelopes["grid_power_w"], 1, 1e-3, GRID, "Grid")

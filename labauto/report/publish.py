@@ -7,6 +7,7 @@ from pathlib import Path
 from labauto.analysis.judging.result import Result
 from labauto.records.files import replace_text
 from labauto.records.stored_run import StoredRun, read_events
+from labauto.report.channel_figures import channel_pictures
 from labauto.report.figures import pictures
 from labauto.report.html import TEMPLATES, Image, embed, save_pictures, write_page
 from labauto.report.wording import bus_state
@@ -33,6 +34,7 @@ def publish(result: Result, folder: Path) -> Path:
         manifest=run.manifest,
         sections=sections,
         bus_state=bus_state(*result.bench_after),
+        channel_images=save_pictures(channel_pictures(run), folder, simulated=result.simulated),
         own_images=own_images(run),
         events=events[-_EVENTS_SHOWN:],
         earlier_events=max(len(events) - _EVENTS_SHOWN, 0),

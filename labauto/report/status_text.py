@@ -6,7 +6,7 @@ from rich.console import Console, ConsoleOptions
 from rich.segment import Segment
 from rich.style import Style
 
-from labauto.records.status import LinkHealth, Status
+from labauto.records.status import ChannelStatus, LinkHealth, Status
 from labauto.report.terminal import harmless
 
 _BOLD, _DIM = Style(bold=True), Style(dim=True)
@@ -23,11 +23,11 @@ class StatusPanel:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
         width = min(max(options.max_width - _LABEL_WIDTH - _VALUE_WIDTH, 1), _GRAPH_WIDTH)
-        for row in self._rows(_Pen(width, ascii_only=options.ascii_only)):
-            yield from row
+        for row in self._rows(_Pen(width, ascii_only=options.ascii_only), options.max_width):
+            yield from map(_as_ascii, row) if options.ascii_only else row
             yield Segment.line()
 
-    def _rows(self, pen: "_Pen") -> Iterator[list[Segment]]:
+    def _rows(self, pen: "_Pen", columns: int) -> Iterator[list[Segment]]:
         status = self._status
         yield [Segment(_one_line(status.phase), _BOLD), Segment(_bench_label(status), _DIM)]
         if status.total_s:
@@ -43,9 +43,11 @@ class StatusPanel:
             yield _row("Ramp", f"{status.ramp:.3f} p.u./s", [*bar, peak])
         if status.soc_percent is not None:
             yield _row("SoC", f"{status.soc_percent:.2f} %", [])
-        if status.links:
-            links = (Segment(f"{_health(link)}   ", _health_style(link)) for link in status.links)
-            yield [Segment("Links".ljust(_LABEL_WIDTH)), *links]
+        channels = [Segment(_reading(each), _RED if each.value is None else None) for each in status.channels]
+        yield from _flowed("Meter", channels, columns)
+        yield from _flowed(
+            "Links", [Segment(_health(link), _health_style(link)) for link in status.links], columns
+        )
 
 
 class _Pen:
@@ -81,6 +83,8 @@ def status_line(status: Status) -> str:
         parts.append(f"ramp {status.ramp:.3f} p.u./s, {_peak_and_limit(status)}")
     if status.soc_percent is not None:
         parts.append(f"SoC {status.soc_percent:.2f} %")
+    if status.channels:
+        parts.append(", ".join(map(_reading, status.channels)))
     if status.links:
         parts.append(", ".join(_health(link) for link in status.links if _health_style(link)) or "links good")
     return " | ".join(parts)
@@ -88,6 +92,29 @@ def status_line(status: Status) -> str:
 
 def _row(label: str, value: str, picture: list[Segment]) -> list[Segment]:
     return [Segment(f"{label:<{_LABEL_WIDTH}}{value:>{_VALUE_WIDTH - 1}} "), *picture]
+
+
+def _flowed(label: str, items: list[Segment], columns: int) -> Iterator[list[Segment]]:
+    """As many to a row as fit."""
+    while items:
+        row, used = [Segment(label.ljust(_LABEL_WIDTH))], _LABEL_WIDTH
+        while items and (len(row) == 1 or used + len(items[0].text) <= columns):
+            first, *items = items
+            row.append(Segment(f"{first.text}   ", first.style))
+            used += len(row[-1].text)
+        label = ""
+        yield row
+
+
+def _as_ascii(segment: Segment) -> Segment:
+    return Segment(segment.text.replace("°", "").encode("ascii", "replace").decode(), segment.style)
+
+
+def _reading(channel: ChannelStatus) -> str:
+    value = "no reading" if channel.value is None else f"{channel.value:.5g} {channel.unit}"
+    bounds = (("min", channel.min), ("max", channel.max))
+    limits = ", ".join(f"{name} {limit:g}" for name, limit in bounds if limit is not None)
+    return _one_line(f"{channel.name} {value}" + (f" ({limits})" if limits else ""))
 
 
 def _one_line(text: str) -> str:

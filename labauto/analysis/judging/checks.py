@@ -6,8 +6,10 @@ from labauto.analysis.judging.battery_checks import battery_energy, battery_powe
 from labauto.analysis.judging.making import lacking, or_default, present, remakeable
 from labauto.analysis.judging.oscillation_check import grid_oscillation
 from labauto.analysis.judging.verdict import Check
+from labauto.analysis.meters.channels import follow
 from labauto.analysis.meters.survey import survey
 from labauto.analysis.numerics.signals import coverage_factor
+from labauto.errors import InputError
 from labauto.records.recording import Recording
 
 
@@ -89,6 +91,37 @@ def model_match(recording: Recording, limit: float | None = None) -> Check:
         void=found.freeze.problem() or " ".join(present(*gaps)) or None,
         remedy="Sample both powers faster or with less noise.",
         details={"loss_w": loss_w, "loss_share": loss_share},
+    )
+
+
+@remakeable
+def channel(
+    recording: Recording, name: str, *, at_most: float | None = None, at_least: float | None = None
+) -> Check:
+    """The reading of a channel, or of any other column, that is worst for these limits: by default its own."""
+    (meter,) = follow(recording, [name], scope=survey(recording).scope)
+    if at_most is None and at_least is None:
+        at_most, at_least = meter.info.max, meter.info.min
+    limits = [limit for limit in (at_least, at_most) if limit is not None]
+    if not limits or not all(map(math.isfinite, limits)) or limits != sorted(limits):
+        raise InputError(f"channel {name}: give a finite at_most, at_least, or both with at_least the lower.")
+    (lowest, _), (highest, _), error_of = meter.lowest, meter.highest, meter.source.accuracy.of
+    above = -math.inf if at_most is None else highest - at_most
+    below = -math.inf if at_least is None else at_least - lowest
+    # The two ends differ in uncertainty: a sure breach comes first, and then a possible one.
+    ends = [(above, error_of(highest), meter.highest), (below, error_of(lowest), meter.lowest)]
+    _, uncertainty, (value, at_s) = max(ends, key=lambda end: (end[0] > end[1], end[0] + end[1]))
+    return Check(
+        name,
+        value if meter.envelope else math.nan,
+        meter.info.unit,
+        limits[-1],
+        uncertainty if meter.envelope else math.nan,
+        bound="min" if at_most is None else "max",
+        low_limit=at_least if len(limits) == 2 else None,
+        at_s=round(at_s, 6) if meter.envelope else None,
+        doubts=present(meter.problem()),
+        details={"lowest": lowest, "highest": highest} if meter.envelope else {},
     )
 
 

@@ -17,6 +17,7 @@ Arguments = ParamSpec("Arguments")
 CheckFunction = Callable[Concatenate[Recording, Arguments], Check]
 
 REMAKEABLE: dict[str, Callable[..., Check]] = {}
+_SIGNED = ("at_most", "at_least")
 
 
 def remakeable(function: CheckFunction[Arguments]) -> CheckFunction[Arguments]:
@@ -26,7 +27,9 @@ def remakeable(function: CheckFunction[Arguments]) -> CheckFunction[Arguments]:
     def make(recording: Recording, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Check:
         _, *arguments = inspect.signature(function).bind(recording, *args, **kwargs).arguments.items()
         numbers = {name: float(value) for name, value in arguments if isinstance(value, Real)}
-        require_positive(function.__name__, **numbers)
+        require_positive(
+            function.__name__, **{name: numbers[name] for name in numbers if name not in _SIGNED}
+        )
         recipe = {"function": function.__name__, "arguments": {**dict(arguments), **numbers}}
         return replace(tied_to(recording, function(recording, *args, **kwargs)), recipe=recipe)
 

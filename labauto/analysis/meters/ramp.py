@@ -137,7 +137,7 @@ class RampMeter:
         seen_w = block.signal(self._column).resolution
         self._seen_resolution_w = min(self._seen_resolution_w, seen_w or math.inf)
         self.step_s = max(self.step_s, signal.step_s)
-        if self._source.stream == "grid" and len(latency := block.signal("latency_s", scope=False)):
+        if self._column == "grid_power_w" and len(latency := block.stored(self._source.stream, "latency_s")):
             self._latency_s = max(self._latency_s, float(np.quantile(latency.values, 0.95)))
 
     @property

@@ -7,10 +7,17 @@ from labauto.analysis.meters.model_fit import ModelMeter
 from labauto.analysis.meters.oscillation import OscillationMeter
 from labauto.analysis.meters.ramp import CURVE_WINDOWS, RampMeter
 from labauto.analysis.meters.stimulus import StimulusMeter
-from labauto.analysis.meters.validity import AgreementMeter, FollowingMeter, FreezeMeter, GapMeter
+from labauto.analysis.meters.validity import (
+    AgreementMeter,
+    AnalyserMeter,
+    FollowingMeter,
+    FreezeMeter,
+    GapMeter,
+)
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.hum import without_hum
+from labauto.records.manifest import REPLACEABLE
 from labauto.records.recording import Recording, Source
 
 _PICTURED = (
@@ -35,6 +42,7 @@ class Survey:
         self.model, self.battery, self.freeze = ModelMeter(blocks), BatteryMeter(blocks), FreezeMeter(blocks)
         self.following = FollowingMeter(blocks, recording.trace) if recording.trace else None
         self.agreement = AgreementMeter(blocks) if scope else None
+        self._analysers = [AnalyserMeter(blocks, name) for name in REPLACEABLE if recording.analyser(name)]
         self.envelopes = {name: Envelope(blocks.start_s, blocks.end_s + 1e-9) for name in _PICTURED}
         self.gaps = {name: GapMeter(blocks, name) for name in (*_PICTURED[:5], "battery_current_a")}
         self.rack_voltage_noise_v = 0.0
@@ -59,7 +67,8 @@ class Survey:
         return gaps.problem(max(at_least_s, 3 * gaps.step_s))
 
     def _feed(self, block: Block) -> None:
-        for meter in (self.grid_ramp, self.stimulus, self.following, self.agreement, *self.gaps.values()):
+        validity = (self.following, self.agreement, *self._analysers, *self.gaps.values())
+        for meter in (self.grid_ramp, self.stimulus, *validity):
             if meter:
                 meter.feed(block)
         model = self.model.feed(block)
@@ -83,7 +92,8 @@ class Survey:
         if not self.following:
             return []
         unseen = self.gaps["rack_power_w"].problem(max(1.0, 3 * self.gaps["rack_power_w"].step_s))
-        return [problem for problem in (self.following.problem(), unseen) if problem]
+        disagreements = (meter.problem() for meter in self._analysers)
+        return [problem for problem in (self.following.problem(), unseen, *disagreements) if problem]
 
 
 def survey(recording: Recording, window_s: float | None = None) -> Survey:

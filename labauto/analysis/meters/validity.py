@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
+from labauto.records.manifest import REPLACEABLE, Accuracy
 from labauto.traces import Trace
 
 _SLACK_S = 0.1
@@ -14,6 +15,8 @@ _LONGEST_HOLD_S = 1.5
 """Of any meter that we know. A longer one is the load standing still."""
 _MOST_SCATTER = 0.01
 """Of the rating: more than this is the rack's doing, and excuses no disagreement."""
+_CABLE_LOSS = 0.005
+"""Of the power, between an analyser and the instrument beside it."""
 _CLOCK_DRIFT = 1e-4
 _SCOPE_COLUMNS = ("grid_voltage_v", "grid_current_a", "rack_voltage_v", "rack_current_a")
 
@@ -213,3 +216,37 @@ class AgreementMeter:
                     f"{column[-1].upper()}. Check that probe's ratio, offset and sign in the bench file."
                 )
         return None
+
+
+class AnalyserMeter:
+    """Whether a power analyser tells the same story as the supply or the load that it replaces."""
+
+    def __init__(self, blocks: Blocks, column: str) -> None:
+        self._recording, self._column, self._departures = blocks.recording, column, _Departures()
+        self._source = blocks.recording.required_source(column, scope=False)
+
+    def feed(self, block: Block) -> None:
+        column, stream = self._column, REPLACEABLE[self._column]
+        readings, other = block.own_samples(column, scope=False), block.stored(stream, column)
+        finite = np.isfinite(other.values)
+        other = Signal(other.time_s[finite], other.values[finite])
+        if not len(readings) or len(other) < 2:
+            return
+        info, rated_w = self._recording.manifest.streams[stream], self._recording.design.rated_w
+        stated = (self._source.accuracy, info.accuracy.get(column, Accuracy()))
+        floor_w = sum(each.of(0) for each in stated) + min(3 * other.noise, _MOST_SCATTER * rated_w)
+        tolerance_w = floor_w + (_CABLE_LOSS + sum(each.gain for each in stated)) * np.abs(readings.values)
+        # Either may be the later one.
+        lag_s = max(info.timing_s, info.refresh_s) + other.step_s
+        age_s = _age_s(block, column, scope=False) + self._source.refresh_s + lag_s
+        self._departures.add(readings, Signal(other.time_s - lag_s, other.values), tolerance_w, age_s)
+
+    def problem(self) -> str | None:
+        departures, column = self._departures, self._column
+        if departures.share <= 0.05 and departures.longest_s <= 2:
+            return None
+        return (
+            f"{self._recording.analyser(column)} and the {'supply' if column == 'grid_power_w' else 'load'} "
+            f"disagree on {column} by up to {departures.worst:.0f} W. Check the analyser's wiring, range and "
+            "scale, and both stated accuracies."
+        )

@@ -13,7 +13,7 @@ import numpy as np
 from labauto.analysis.numerics.hum import Dehummed, without_hum
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
-from labauto.records.recording import Recording
+from labauto.records.recording import METER_PREFIX, Recording
 from labauto.records.streams import Columns, Cursor
 
 CELLS_PER_WINDOW = 40
@@ -98,16 +98,23 @@ class Block:
         key = source.stream, column
         if key not in self._signals:
             columns = self._stream(source.stream)
-            signal = Signal(columns["time_s"], columns[column]) if column in columns else EMPTY
+            signal = self.stored(source.stream, column)
             usable = np.isfinite(signal.values)
             if column == "grid_power_w" and "latency_s" in columns:
-                usable &= columns["latency_s"] <= self.blocks.window_s / 2  # else its time is unknown
+                # Else its time is unknown. An analyser may wait for its next update before it answers.
+                waits_s = source.refresh_s if source.stream.startswith(METER_PREFIX) else 0.0
+                usable &= columns["latency_s"] <= self.blocks.window_s / 2 + waits_s
             if not usable.all():
                 signal = Signal(signal.time_s[usable], signal.values[usable])
             if column == "grid_power_w":
                 signal = signal.without_held_readings(source.accuracy.resolution)
             self._signals[key] = signal
         return self._signals[key]
+
+    def stored(self, stream: str, column: str) -> Signal:
+        """One stream's samples of a column, usable or not."""
+        columns = self._stream(stream)
+        return Signal(columns["time_s"], columns[column]) if column in columns else EMPTY
 
     @cached_property
     def _grid_less_battery(self) -> Signal:

@@ -13,6 +13,7 @@ _PERIOD_S = 0.25
 _SYNC_S = 1.0
 _LEAST_FREE_BYTES = 30e6
 _BATCH_BYTES = 600
+_COLUMN_BYTES = 48
 _WIRE_BYTES = 450
 
 
@@ -30,7 +31,14 @@ class DiskKeeper:
         needed = (
             duration_s * rows_a_second * (64 + _WIRE_BYTES * bool(self._bench.wire_log)) + _LEAST_FREE_BYTES
         )
-        needed += 0 if self._clock.virtual else duration_s / _PERIOD_S * 4 * _BATCH_BYTES
+        config, batch_bytes_a_second = self._bench.config, 4 * _BATCH_BYTES / _PERIOD_S
+        for name, table in config.instruments.items():
+            if count := len(table.channels):
+                rate_hz = config.meter_rate_hz(name)
+                row_bytes = 8 * (count + 2) + count * _WIRE_BYTES * bool(self._bench.wire_log)
+                needed += duration_s * rate_hz * row_bytes
+                batch_bytes_a_second += min(rate_hz, 1 / _PERIOD_S) * (_BATCH_BYTES + count * _COLUMN_BYTES)
+        needed += 0 if self._clock.virtual else duration_s * batch_bytes_a_second
         needed += 24 * min(duration_s * rates.scope_hz, 4e6) * bool(self._bench.scope)
         if (free := shutil.disk_usage(self._writer.folder).free) < needed:
             raise InputError(

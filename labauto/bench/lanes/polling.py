@@ -45,9 +45,6 @@ class Polling:
         self.player = Player(
             clock, origin, bench.load, self.rack, commands, lambda: 1 / rates().rack_hz, gate
         )
-        self.meters = {name: MeterLane(name, bench, writer, origin) for name in bench.meters}
-        for name, meter in self.meters.items():
-            clock.start(name, meter.lane())
         clock.start("load", self.player.lane())
         clock.start(
             "supply", every(clock, lambda: 1 / rates().grid_hz, partial(self.grid.take, bench.supply.read))
@@ -59,6 +56,10 @@ class Polling:
             )
             poll = partial(self.battery.take, bms.read)
             clock.start("bms", every(clock, lambda: max(1 / rates().battery_hz, bms.poll_interval_s), poll))
+        # Last, since first readings can be slow, and the others' watchdogs must be fed meanwhile.
+        self.meters = {name: MeterLane(name, bench, writer, origin) for name in bench.meters}
+        for name, meter in self.meters.items():
+            meter.start()
 
     @property
     def samplers(self) -> list[Sampler[Any]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from labauto.bench.clock import Clock
 from labauto.bench.setup.config import StatedAccuracy
@@ -34,7 +34,7 @@ class Sampler(Generic[Reading]):
         stale_s: float,
     ) -> None:
         self.role, self._now, self._origin, self._writer = role, clock.now, origin, writer
-        self._append, self._width = stream.append, len(stream.names) - 2
+        self._append = stream.append
         self._guard: Callable[[Reading], None] = guard
         self._stale_s, self._heard = stale_s, clock.now()
         self._failing: LinkError | None = None
@@ -53,8 +53,7 @@ class Sampler(Generic[Reading]):
             return False
         self.latest, self._heard = reading, self._now()
         self.latency_s = latency_s = self._heard - asked
-        numbers: tuple[Any, ...] = reading[: self._width]
-        self._append((asked + latency_s / 2 - self._origin, *numbers, latency_s))
+        self._append((asked + latency_s / 2 - self._origin, *_stored(reading), latency_s))
         self._guard(reading)
         if self._failing:
             self._failing = None
@@ -87,6 +86,10 @@ class Sampler(Generic[Reading]):
         if self.age_s > self._stale_s:
             cause = f" ({self._failing})" if self._failing else ""
             raise AbortError(f"there has been no reading from the {self.role} for {self.age_s:.1f} s{cause}")
+
+
+def _stored(reading: PowerReading | BatteryReading) -> tuple[float, ...]:
+    return (*reading[:6], reading.coldest_c) if isinstance(reading, BatteryReading) else reading[:3]
 
 
 def open_power_stream(
@@ -122,7 +125,7 @@ def battery_stream_info(bms: Bms, stated: StatedAccuracy, battery_v: float) -> S
     accuracy = {
         **_electrical("battery", stated, battery_v, 0, step_a, 0, _or(stated.dead_band_a, bms.dead_band_a)),
         "soc_percent": Accuracy(gain=_BMS_SOC_GAIN, resolution=bms.soc_step_percent),
-        **dict.fromkeys(("cell_min_v", "cell_max_v", "temperature_c"), Accuracy()),
+        **dict.fromkeys(("cell_min_v", "cell_max_v", "temperature_c", "coldest_c"), Accuracy()),
     }
     refresh_s = _or(stated.refresh_s, bms.refresh_s)
     return StreamInfo(accuracy=accuracy, timing_s=stated.reading_age_s, refresh_s=refresh_s)

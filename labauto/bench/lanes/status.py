@@ -88,5 +88,7 @@ class StatusFeed:
             links=[
                 LinkHealth(each.role, each.latency_s, each.failures, each.age_s if each.overdue else 0.0)
                 for each in polling.samplers
-            ],
+            ]
+            + [meter.health for meter in polling.meters.values()],
+            channels=[channel for meter in polling.meters.values() for channel in meter.channels],
         )

@@ -1,11 +1,12 @@
 """A further instrument's channels in a bench file, and the names that they may have."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, field_validator, model_validator
 
+from labauto.records.manifest import REPLACEABLE
 from labauto.settings import Settings
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,47}")
@@ -58,6 +59,16 @@ class Channel(Settings):
         if self.unit is not None:
             return self.unit
         return _UNITS.get(name.rpartition("_")[2].lower(), "") * ("_" in name)
+
+
+def check_channels(channels: Sequence[tuple[str, str, Channel]]) -> None:
+    """Each comes with its table and its name."""
+    named = {name for _, name, _ in channels}
+    reserved = OWN_COLUMNS - (named & REPLACEABLE.keys())
+    require_free_names((each[:2] for each in channels), reserved, "a column of every run")
+    for table, name, channel in channels:
+        if name in REPLACEABLE and channel.unit_as(name) != "W":
+            raise ValueError(f"{table}.{name}: it must be in W. Remove its unit, and use scale if need be.")
 
 
 def require_free_names(places: Iterable[tuple[str, str]], reserved: Iterable[str], reserved_as: str) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from labauto.bench.setup.channels import OWN_COLUMNS, Channel, require_free_names
+from labauto.bench.setup.channels import Channel, check_channels, require_free_names
 from labauto.bench.setup.switches import Switches
 from labauto.design import Design, Limits
 from labauto.design.limits import TRICKLE_SHARE
@@ -127,8 +127,10 @@ class FurtherTable(InstrumentTable):
     """A meter, a switch, or both."""
 
     channels: dict[str, Channel] = Field(default_factory=dict)
-    rate_hz: Annotated[float, Field(ge=0.01, le=100)] = 2.0
-    """Readings per second, or as often as it has something new."""
+    rate_hz: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    """Readings per second, or as often as it has something new. See ``BenchFile.meter_rate_hz``."""
+    refresh_s: Annotated[float, Field(ge=0, le=60)] | None = None
+    """How often it measures anew. By default the driver's figure."""
     stale_s: Annotated[float, Field(ge=0.5, le=600)] | None = None
     """How long an interlock may go without a reading. By default safety.stale_s more than one period."""
 
@@ -210,7 +212,7 @@ class BenchFile(Settings):
             for instrument, table in self.instruments.items()
             for name, channel in table.channels.items()
         ]
-        require_free_names((each[:2] for each in channels), OWN_COLUMNS, "a column of every run")
+        check_channels(channels)
         self.switches.check_names(self.instruments)
         return self
 
@@ -219,6 +221,12 @@ class BenchFile(Settings):
         """By role, and further instruments by name."""
         roles = {role: table for role, table in self if isinstance(table, InstrumentTable)}
         return {**roles, **self.instruments}
+
+    def meter_rate_hz(self, name: str) -> float:
+        """A source of grid or rack power is by default read as often as what it replaces."""
+        table = self.instruments[name]
+        rates = {"grid_power_w": self.sampling.grid_hz, "rack_power_w": self.sampling.rack_hz}
+        return table.rate_hz or max((rates[key] for key in rates if key in table.channels), default=2.0)
 
     def place_of(self, name: str) -> str:
         """The heading of an instrument's table."""

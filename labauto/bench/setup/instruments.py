@@ -47,6 +47,7 @@ class Bench:
     """What the drivers have said about unverified commands, until someone takes it."""
     wire_log: WireLog | None = None
     locked: set[str] = field(default_factory=set)
+    _prepared: set[str] = field(default_factory=set, init=False)
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     @property
@@ -137,6 +138,13 @@ class Bench:
         """The further instruments that have channels, by name."""
         tables = self.config.instruments
         return {name: cast(Meter, self.instruments[name]) for name in tables if tables[name].channels}
+
+    def prepared_meter(self, name: str) -> Meter:
+        meter = self.meters[name]
+        if name not in self._prepared:
+            meter.prepare()
+            self._prepared.add(name)
+        return meter
 
     def is_emulated(self, role: str) -> bool:
         """By the instrument's own word, and only on this machine: a bench file cannot claim it."""
