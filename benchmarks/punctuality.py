@@ -1,10 +1,16 @@
-"""Lateness of setpoints at 100 Hz for 60 s, as the emulated load sees them arrive."""
+"""Lateness of setpoints at 100 Hz for 60 s, as the emulated load sees them arrive.
 
+``python -m benchmarks.punctuality --rounds 1 --only further`` measures one row and its baseline.
+"""
+
+import argparse
 import contextlib
 import math
 import os
 import re
 import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -78,9 +84,23 @@ def with_labauto(served: Simulated) -> None:
         )
 
 
-def lateness_ms(folder: Path, client: Callable[[Simulated], None], *faults: str) -> Floats:
+def bench_with_meters(folder: Path) -> Path:
+    """For ``sim --like``: the usual bench, and eight meters that each hold an interlock."""
+    with simulated(folder / "usual") as served:
+        text = served.bench.read_text()
+    for number in range(1, 9):
+        text += (
+            f'\n[instruments.meter{number}]\ndriver = "scpi-meter"\n'
+            f'address = "TCPIP::meter{number}.example::5025::SOCKET"\n'
+            f'channels.sink{number}_c = {{ query = "MEAS:TEMP?", max = 90 }}\n'
+        )
+    (path := folder / "meters.toml").write_text(text)
+    return path
+
+
+def lateness_ms(folder: Path, client: Callable[[Simulated], None], *options: str) -> Floats:
     """Against the schedule that the most punctual setpoint implies. One never sent counts as the next that was."""
-    with simulated(folder, *faults) as served:
+    with simulated(folder, *options) as served:
         client(served)
         time.sleep(0.2)
     arrived_s = np.full(COUNT, np.inf)
@@ -108,27 +128,53 @@ def drift_ms(late_ms: Floats) -> float:
 
 class Rival(NamedTuple):
     client: Callable[[Simulated], None]
-    faults: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()
+    """Of ``labauto sim``."""
     at_most: float = math.inf
 
 
-def measure(folder: Path) -> Iterator[Ratio]:
+def measure(folder: Path, rounds: int = _ROUNDS, only: str = "") -> Iterator[Ratio]:
     """The best minute of each rival counts: a busy host only ever adds lateness, up to ten times as much."""
     rivals = {
         "bare": Rival(with_bare_socket),
         "labauto": Rival(with_labauto, at_most=2),
         "labauto with a BMS that takes 500 ms": Rival(with_labauto, ("--fault", "slow:bms=0.5"), at_most=2),
+        "eight further instruments, one of them slow": Rival(
+            with_labauto, ("--like", str(bench_with_meters(folder)), "--fault", "slow:meter8=0.5"), at_most=2
+        ),
         "PyMeasure with TCP_NODELAY": Rival(partial(with_pymeasure, nodelay=True)),
         "PyMeasure by default": Rival(partial(with_pymeasure, nodelay=False)),
     }
+    if not any(only in name for name in rivals if name != "bare"):
+        raise SystemExit(f"No row has {only!r} in its name. The rows: {'; '.join(list(rivals)[1:])}.")
+    rivals = {name: rival for name, rival in rivals.items() if name == "bare" or only in name}
     minutes: dict[str, list[Floats]] = {name: [] for name in rivals}
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         for name, rival in rivals.items():
-            minutes[name].append(lateness_ms(folder / f"{name} {turn}", rival.client, *rival.faults))
+            minutes[name].append(lateness_ms(folder / f"{name} {turn}", rival.client, *rival.options))
     for name, each in minutes.items():
         print(f"  p99 of each minute, {name}: {', '.join(f'{p99(late):.3g}' for late in each)} ms")
     bare = min(map(p99, minutes.pop("bare")))
     for name, each in minutes.items():
         yield Ratio(f"p99, {name} / bare", min(map(p99, each)), bare, "ms", at_most=rivals[name].at_most)
-    drift = max(map(drift_ms, minutes["labauto"]))
-    yield Ratio("Drift in labauto's worst minute / p99, bare", drift, bare, "ms", at_most=1)
+    if "labauto" in minutes:
+        drift = max(map(drift_ms, minutes["labauto"]))
+        yield Ratio("Drift in labauto's worst minute / p99, bare", drift, bare, "ms", at_most=1)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.punctuality", description=__doc__)
+    parser.add_argument("--rounds", type=int, default=_ROUNDS, metavar="N", help="minutes for each row")
+    parser.add_argument("--only", default="", metavar="TEXT", help="the rows with this in their name")
+    arguments = parser.parse_args()
+    if arguments.rounds < 1:
+        parser.error("--rounds must be 1 or more")
+    with tempfile.TemporaryDirectory() as folder:
+        ratios = list(measure(Path(folder), arguments.rounds, arguments.only))
+    for ratio in ratios:
+        print(f"  {ratio}")
+    return int(not all(ratio.met for ratio in ratios))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
