@@ -12,6 +12,7 @@ from labauto.sim.faults.catalog import Faults
 from labauto.sim.faults.events import Timeline
 from labauto.sim.instruments.emulator import Emulator, Imperfection
 from labauto.sim.instruments.rough import Roughness
+from labauto.sim.instruments.wiring import WiredMeter
 from labauto.sim.physics.contacts import Contacts
 from labauto.sim.physics.parameters import Parameters
 from labauto.sim.physics.plant import Plant
@@ -34,12 +35,12 @@ _EMULATORS = {
         "modbus-map": "mapped.MappedBattery",
     },
     "buffer": {"modbus-register": "trickle.TrickleRegister"},
-    "switch": {"waveshare-relay": "waveshare.WaveshareBoard"},
+    "switch": {"waveshare-relay": "waveshare.WaveshareBoard", "labjack-t7": "labjack.T7"},
     "meter": {
         "scpi-meter": "described_meters.DescribedScpiMeter",
         "modbus-meter": "described_meters.DescribedModbusMeter",
-        "yokogawa-wt300e": "scpi_meters.Wt310Eh",
-        "keysight-34970a": "scpi_meters.Daq34970A",
+        "yokogawa-wt300e": "yokogawa.Wt300E",
+        "keysight-34970a": "keysight_daq.Daq34970A",
         "labjack-t7": "labjack.T7",
     },
 }
@@ -98,7 +99,9 @@ class SimulatedBench:
         if switches:
             with self.plant.changing():
                 self.plant.contacts = Contacts(design, switches, self.instruments)
-        self.timeline = Timeline(self.plant, faults.timed_faults)
+        meters = {name: each for name in further if isinstance(each := self.instruments[name], WiredMeter)}
+        heaters = {name: each.wiring.overheat for name, each in meters.items() if each.wiring.thermometers}
+        self.timeline = Timeline(self.plant, faults.timed_faults, heaters)
         if faults.timed_faults:
             for role, emulator in self.instruments.items():
                 emulator.bad_link = BadLink(role, emulator, faults.timed_faults, self.timeline, seed).connect

@@ -10,8 +10,7 @@ from labauto.sim import SimulatedBench
 
 
 def test_identity_word_order_and_the_read_that_releases_a_line():
-    t7 = SimulatedBench(Design(), lambda: 0.0, models={"meter": "labjack-t7"}).instruments["meter"]
-    t7.configure({})
+    t7 = SimulatedBench(Design(), lambda: 0.0, further={"io": {"driver": "labjack-t7"}}).instruments["io"]
 
     def serve():
         connection = t7.connect()

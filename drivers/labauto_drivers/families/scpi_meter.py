@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..bases.scpi_meter import ScpiMeterBase, reading_of
@@ -33,6 +33,14 @@ class Query:
             raise RangeError("scale and offset must be finite, and scale not zero.")
 
 
+def _identity_pattern(identity: str, sentinels: Iterable[str]) -> str:
+    """An identity of any shape. Unlike a late reading, it starts with neither a number nor a sentinel."""
+    if identity[:1].isdigit():
+        return f"(?<![^;]){re.escape(identity)}"
+    words = "|".join(map(re.escape, ("NAN", "INF", *sentinels)))
+    return rf"(?<![^;])(?=[^;]*{re.escape(identity)})(?!\s*(?:[-+.\d]|(?:{words})\s*(?:[,;]|$)))[^,;]"
+
+
 class ScpiMeter(ScpiMeterBase):
     evidence = "IEEE 488.2 and SCPI's numbers."
     unverified = "Every command but `*IDN?` and `*STB?`: the bench file gives them."
@@ -48,9 +56,8 @@ class ScpiMeter(ScpiMeterBase):
         error_query: str | None = None,
         sentinels: Mapping[str, str] | None = None,
     ) -> None:
-        # Without a maker's name, a first field that is no number tells an identity from a late reading.
-        pattern = f"(?<![^;])(?=[^;]*{re.escape(identity)})(?!\\s*[-+.\\d])[^,;]+,"
-        super().__init__(ScpiLink(connection, "meter", pattern), channels, error_query)
+        link = ScpiLink(connection, "meter", _identity_pattern(identity, sentinels or ()), any_fields=True)
+        super().__init__(link, channels, error_query)
         for text in (*setup, *before_reading, error_query or "", *(c.query for c in channels.values())):
             if not (text.isascii() and text.isprintable()):
                 raise RangeError(f"{self._link.name}: {text!r} must be one line of printable ASCII")

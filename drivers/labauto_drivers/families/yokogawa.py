@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..bases.scpi_meter import ScpiMeterBase, reading_of
 from ..connection import Connection
@@ -21,9 +22,24 @@ class Item:
     element: Literal[1, 2, 3] = 1
 
 
+class _Sensor(NamedTuple):
+    mv_per_a: float
+    range_v: float
+    gain_accuracy: float
+
+
+def _sensor_range_v(reply: str) -> float | None:
+    word, _, volts = reply.partition(",")
+    with suppress(ValueError):
+        return number(volts) if word in ("EXT", "EXTERNAL") else None
+    return None
+
+
 class Wt300E(ScpiMeterBase):
     evidence = "Pages of the WT300E and WT3000 manuals, and public programs."
-    unverified = "The sentinels and error codes, which are the WT3000's; the replies to range queries."
+    unverified = (
+        "The sentinels and error codes, which are the WT3000's; range replies; the sensor's commands."
+    )
 
     def __init__(
         self,
@@ -33,6 +49,9 @@ class Wt300E(ScpiMeterBase):
         voltage_range_v: float = 600,
         current_range_a: float | None = None,
         update_s: float = 0.25,
+        sensor_mv_per_a: float | None = None,
+        sensor_range_v: float | None = None,
+        sensor_gain_accuracy: float | None = None,
     ) -> None:
         patient = replace(connection, timeout_s=max(connection.timeout_s, 2 * update_s))
         super().__init__(ScpiLink(patient, "WT300E", "YOKOGAWA,WT3[13]"), channels, ":STAT:ERR?")
@@ -40,12 +59,16 @@ class Wt300E(ScpiMeterBase):
         self._require("update_s", update_s, tuple(_RATES))
         self._items, self.poll_interval_s = dict(channels), update_s
         self._range_v, self._wanted_a = voltage_range_v, current_range_a
+        self._sensor = self._checked(sensor_mv_per_a, sensor_range_v, sensor_gain_accuracy)
 
     def open(self) -> None:
         super().open()
         self._high = self.identity.model.endswith("H")
+        if self._sensor:
+            self._most_a, self._range_a = math.inf, 1000 * self._sensor.range_v / self._sensor.mv_per_a
+            return
         ranges_a = (1, 2, 5, 10, 20, 40) if self._high else (0.5, 1, 2, 5, 10, 20)
-        self._most_a = ranges_a[-1]
+        self._most_a = float(ranges_a[-1])
         self._range_a = self._most_a if self._wanted_a is None else self._wanted_a
         try:
             self._require("current_range_a", self._range_a, ranges_a)
@@ -54,13 +77,19 @@ class Wt300E(ScpiMeterBase):
             raise
 
     def prepare(self) -> None:
-        numbers = {":INP:VOLT:RANG": self._range_v, ":INP:CURR:RANG": self._range_a}
+        numbers = {":INP:VOLT:RANG": self._range_v}
+        if sensor := self._sensor:
+            elements = sorted({item.element for item in self._items.values()})
+            numbers |= {f":INP:CURR:SRAT:ELEM{element}": sensor.mv_per_a for element in elements}
+        else:
+            numbers[":INP:CURR:RANG"] = self._range_a
         items = enumerate(self._items.values(), 1)
         self._link.write(":COMM:HEAD OFF")
         self._apply(
             [
                 *(":INP:MODE DC", ":INP:CFAC 3", ":INP:VOLT:AUTO OFF", ":INP:CURR:AUTO OFF"),
                 *(f"{header} {value:g}" for header, value in numbers.items()),
+                *([f":INP:CURR:RANG EXTERNAL,{sensor.range_v:g}V"] if sensor else []),
                 f":RATE {_RATES[self.poll_interval_s]}",
                 *(":NUM:FORM ASCII", ":NUM:HOLD OFF", ":STAT:FILT1 FALL"),
                 *(f":NUM:NORM:ITEM{n} {_FUNCTIONS[item.quantity]},{item.element}" for n, item in items),
@@ -73,8 +102,13 @@ class Wt300E(ScpiMeterBase):
             ]
         )
         for header, value in numbers.items():
-            if (found := self._link.query(header + "?", number)) != value:
+            if not math.isclose(found := self._link.query(header + "?", number), value, rel_tol=1e-4):
                 raise CommandError(f"{self._link.name}: {header} is {found:g}, not {value:g}")
+        if sensor and _sensor_range_v(reply := self._link.query(":INP:CURR:RANG?", str)) != sensor.range_v:
+            raise CommandError(
+                f"{self._link.name}: the current range is {reply[:40]!r}, not the sensor input's "
+                f"{sensor.range_v:g} V. Give a sensor_range_v that its option /EX1 or /EX2 has"
+            )
 
     def measure(self) -> Mapping[str, ChannelReading]:
         with self._link.lock:
@@ -85,7 +119,11 @@ class Wt300E(ScpiMeterBase):
     def accuracy(self, channel: str) -> tuple[float, float] | None:
         if self._items[channel].quantity != "power":
             return None
-        return 0.003 if self._high else 0.001, 0.002 * self._range_v * self._range_a
+        direct = 0.003 if self._high else 0.001
+        return (
+            0.001 + self._sensor.gain_accuracy if self._sensor else direct,
+            0.002 * self._range_v * self._range_a,
+        )
 
     def _readings(self, reply: str) -> dict[str, ChannelReading]:
         values, count = [reading_of(text, {}) for text in reply.split(",")], len(self._items)
@@ -96,6 +134,23 @@ class Wt300E(ScpiMeterBase):
             name: overload if abs(amps.value) > self._most_a else value
             for name, value, amps in zip(self.channels, values[:count], values[count:], strict=True)
         }
+
+    def _checked(
+        self, mv_per_a: float | None, range_v: float | None, accuracy: float | None
+    ) -> _Sensor | None:
+        if mv_per_a is None and range_v is None and accuracy is None:
+            return None
+        if mv_per_a is None or range_v is None or accuracy is None or self._wanted_a is not None:
+            raise RangeError(
+                f"{self._link.name}: an external sensor needs sensor_mv_per_a, sensor_range_v and "
+                "sensor_gain_accuracy, and no current_range_a"
+            )
+        if not (0.001 <= mv_per_a <= 9999 and 0 < range_v < math.inf and 0 <= accuracy < 1):
+            raise RangeError(
+                f"{self._link.name}: give a sensor_mv_per_a from 0.001 to 9999, a sensor_range_v above zero, "
+                "and a sensor_gain_accuracy as a share, such as 0.005"
+            )
+        return _Sensor(mv_per_a, range_v, accuracy)
 
     def _require(self, key: str, value: float, choices: tuple[float, ...]) -> None:
         if value not in choices:

@@ -30,7 +30,7 @@ def number(reply: str) -> float:
 
 
 def _identity(reply: str) -> Identity:
-    return Identity(*(field.strip() for field in [*reply.split(","), "", ""][:4]))
+    return Identity(*(field.strip() for field in [*reply.split(","), "", "", ""][:4]))
 
 
 def _wire(connection: Connection) -> Wire:
@@ -45,6 +45,7 @@ class ScpiLink(Link):
     """Nothing but ``*IDN?`` is ever sent twice.
 
     ``identity_pattern`` matches a supported model's ``*IDN?`` reply from its start into the model field.
+    With ``any_fields``, no further fields need follow.
     ``marker`` is a harmless query with an integer reply.
     After ``idle_limit_s`` of silence the link reconnects, for instruments that drop an idle connection.
     """
@@ -60,10 +61,12 @@ class ScpiLink(Link):
         marker: str = "*STB?",
         min_interval_s: float = 0.0,
         idle_limit_s: float = math.inf,
+        any_fields: bool = False,
         identify: Callable[[str], Identity] = _identity,
     ) -> None:
         super().__init__(connection, _wire(connection), label, min_interval_s)
-        self._identity_pattern = re.compile(f"(?:{identity_pattern})[^,]*,[^,]*,", re.IGNORECASE)
+        fields = "" if any_fields else "[^,]*,[^,]*,"
+        self._identity_pattern = re.compile(f"(?:{identity_pattern}){fields}", re.IGNORECASE)
         self._marker, self._identify = marker, identify
         self._idle_limit_s = idle_limit_s
         self._identity_reply: str | None = None

@@ -1,8 +1,9 @@
 """Things that happen to the bench at a set time, and that an interlock should notice."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
+from labauto.errors import InputError
 from labauto.sim.faults.timed import KINDS, TimedFault
 from labauto.sim.physics.plant import Plant
 
@@ -13,12 +14,21 @@ _TOO_COLD_C = -35.0
 class Timeline:
     """Starts at the first connection. An event acts at the first message after its time."""
 
-    def __init__(self, plant: Plant, timed_faults: Iterable[TimedFault]) -> None:
+    def __init__(
+        self, plant: Plant, timed_faults: Iterable[TimedFault], heaters: Mapping[str, Callable[[float], None]]
+    ) -> None:
+        """``heaters`` overheat the further instruments that have a thermometer, by name."""
         self.struck: list[tuple[float, str, str]] = []
         """When which kind of fault struck which role. For a lasting fault, only the first time."""
-        self._plant = plant
+        self._plant, self._heaters = plant, heaters
         self._origin_s: float | None = None
         self._pending = [fault for fault in timed_faults if KINDS[fault.kind].nature == "event"]
+        for kind, (name, *_), *_ in self._pending:
+            if kind == "overheat" and name != "bms" and name not in heaters:
+                raise InputError(
+                    f"Fault 'overheat:{name}': the bench has no instrument of that name with a channel in °C. "
+                    f"The role after ':' must be {' or '.join(['bms', *heaters])}."
+                )
 
     def elapsed_s(self) -> float:
         now_s = self._plant.now()
@@ -36,7 +46,10 @@ class Timeline:
             needs_load = role == "load" or event.kind == "bus-overvoltage"
             if (self._plant.load if needs_load else self._plant.supply).on:
                 with self._plant.changing():
-                    _happen(self._plant, event.kind, role, event.value)
+                    if event.kind == "overheat" and role != "bms":
+                        self._heaters[role](event.value)
+                    else:
+                        _happen(self._plant, event.kind, role, event.value)
                 self._pending.remove(event)
                 self.note(event.kind, role)
 

@@ -84,6 +84,9 @@ def read_timed_fault(spec: str) -> TimedFault:
     assert found
     name, role, value, when = (part and part.strip() for part in found.groups())
     kind = KINDS[name]
+    if name == "overheat" and role and role not in _ALL:
+        # A further instrument. Without a value it goes past whatever limits its channels have.
+        kind = kind._replace(roles=(role,), value=math.inf, highest=2000.0)
     if role is not None and role not in kind.roles:
         raise ValueError(f"the role after ':' must be {' or '.join(kind.roles)}")
     if value is not None and kind.value is None:

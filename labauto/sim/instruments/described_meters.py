@@ -7,19 +7,17 @@ from typing import Any
 from labauto.sim.instruments.emulator import Reply
 from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ModbusEmulator, ModbusError
 from labauto.sim.instruments.scpi import ScpiEmulator
-from labauto.sim.instruments.wiring import Wiring
+from labauto.sim.instruments.wiring import WiredMeter
 
 _PACKING = {"u8_high": "Bx", "u8_low": "xB", "u16": "H", "i16": "h", "u32": "I", "i32": "i", "f32": "f"}
 
 
-class DescribedScpiMeter(ScpiEmulator):
+class DescribedScpiMeter(WiredMeter, ScpiEmulator):
     default_port = 5025
 
-    def configure(self, table: Mapping[str, Any]) -> None:
-        self._table, self._wiring = table, Wiring(self.plant, table)
+    def imitate(self, table: Mapping[str, Any]) -> None:
+        self._table = table
         self._refused = 0
-
-    imitate = configure
 
     def answer(self, message: bytes, now_s: float) -> list[Reply]:
         reply = self._reply(self.describe(message), now_s)
@@ -28,11 +26,13 @@ class DescribedScpiMeter(ScpiEmulator):
     def _reply(self, text: str, now_s: float) -> str | None:
         table = self._table
         if text.replace("*STB?;", "") == "*IDN?":
-            return "0;" * text.count(";") + f"Simulated {table.get('identity', 'maker')},Meter,0,1.0"
+            identity = table.get("identity", "maker")
+            maker = identity if identity[:1].isdigit() else f"Simulated {identity}"
+            return "0;" * text.count(";") + f"{maker},Meter,0,1.0"
         fields = {}
-        for name, channel in self._wiring.channels.items():
+        for name, channel in self.wiring.channels.items():
             if channel["query"] == text:
-                raw = (self._wiring.value(name, now_s) - channel.get("offset", 0)) / channel.get("scale", 1)
+                raw = self.wiring.raw(name, now_s)
                 fields[channel.get("field", 1)] = f"{raw:+.8E}{channel.get('suffix', '')}"
         if fields:
             return ",".join(fields.get(place, "0") for place in range(1, max(fields) + 1))
@@ -45,14 +45,12 @@ class DescribedScpiMeter(ScpiEmulator):
         return None
 
 
-class DescribedModbusMeter(ModbusEmulator):
+class DescribedModbusMeter(WiredMeter, ModbusEmulator):
     functions = (3, 4)
 
-    def configure(self, table: Mapping[str, Any]) -> None:
+    def imitate(self, table: Mapping[str, Any]) -> None:
         super().imitate(table)
-        self._table, self._wiring = table, Wiring(self.plant, table)
-
-    imitate = configure
+        self._table = table
 
     def read(self, address: int, count: int, now_s: float) -> Sequence[int]:
         return self._words(3, range(address, address + count), now_s)
@@ -65,10 +63,10 @@ class DescribedModbusMeter(ModbusEmulator):
 
     def _words(self, function: int, wanted: range, now_s: float) -> list[int]:
         memory: dict[int, int] = {}
-        for name, own in self._wiring.channels.items():
+        for name, own in self.wiring.channels.items():
             if own.get("function", self._table.get("function", 3)) != function:
                 continue
-            raw = (self._wiring.value(name, now_s) - own.get("offset", 0)) / own.get("scale", 1)
+            raw = self.wiring.raw(name, now_s)
             kind = own.get("type", "u16")
             if kind != "f32":
                 span = 1 << (8 if kind.startswith("u8") else int(kind[1:]))

@@ -3,7 +3,7 @@ import pytest
 from labauto.design import Design
 from labauto.sim import InProcessWire, SimulatedBench
 from labauto.sim.faults.catalog import Faults
-from labauto.sim.instruments import described_meters, labjack, scpi_meters
+from labauto.sim.instruments import described_meters, keysight_daq, labjack, yokogawa
 from labauto.sim.instruments.emulator import Imperfection
 from labauto_drivers import Connection, driver_class
 from labauto_drivers.bases.register_map import Value
@@ -42,7 +42,7 @@ def prepared(name, emulator_class, channels, wired):
     [
         ("scpi-meter", described_meters.DescribedScpiMeter, Query, {"query": "MEAS:TEMP?"}),
         ("modbus-meter", described_meters.DescribedModbusMeter, Value, {"address": 4, "scale": 0.1}),
-        ("keysight-34970a", scpi_meters.Daq34970A, Thermocouple, {"channel": 101}),
+        ("keysight-34970a", keysight_daq.Daq34970A, Thermocouple, {"channel": 101}),
         ("labjack-t7", labjack.T7, Input, {"input": 2, "thermocouple": "K"}),
     ],
 )
@@ -58,12 +58,12 @@ def test_a_sentinel_is_no_number(text):
 
 def test_an_open_thermocouple_is_found_whatever_the_order():
     channels = {"open_c": Thermocouple(channel=105), "sink_c": Thermocouple(channel=101)}
-    meter, _ = prepared("keysight-34970a", scpi_meters.Daq34970A, channels, {"sink_c": {"channel": 101}})
+    meter, _ = prepared("keysight-34970a", keysight_daq.Daq34970A, channels, {"sink_c": {"channel": 101}})
     assert [r.problem for r in meter.measure().values()] == ["open thermocouple, or over range", None]
 
 
 def test_the_analyser_waits_for_an_update_and_knows_its_accuracy():
-    meter, clock = prepared("yokogawa-wt300e", scpi_meters.Wt310Eh, {"grid_w": Item()}, {"grid_w": {}})
+    meter, clock = prepared("yokogawa-wt300e", yokogawa.Wt300E, {"grid_w": Item()}, {"grid_w": {}})
     assert [meter.measure()["grid_w"].value for _ in range(4)] == [0] * 4
     assert clock.now() > 0.75
     share, offset_w = meter.accuracy("grid_w")
