@@ -43,7 +43,10 @@ def test_a_message_that_comes_too_soon_is_lost(fault, setting, is_set):
 )
 def test_a_slow_preamble_is_awaited(scope, seconds, is_kept, tmp_path):
 
-    raise NotImplementedError
+    models = {"load": "ea-elr", "supply": "ea-psi", "scope": scope, "bms": "sunspec-802"}
+    outcome = play(Scenario(1, (f"slow-preamble={seconds}",), models), tmp_path)
+    assert [kind for _, kind, _ in outcome.sim.timeline.struck] == ["slow-preamble"]
+    assert ("scope-1" in outcome.result.run.manifest.streams, outcome.violations) == (is_kept, [])
 
 
 @pytest.mark.parametrize(("link", "warnings"), [("socket", 1), ("vxi11", 0)])
