@@ -1,4 +1,4 @@
-"""Magna-Power MagnaDC supplies of the TS, SL and XR series. Not tried on an instrument.
+"""Magna-Power MagnaDC supplies of the TS, SL, XR and SQ series. Not tried on an instrument.
 
 ``prepare`` makes the link the source of setpoints, and that stays so. The panel's stop key is left working.
 """
@@ -8,9 +8,10 @@ import re
 from ..bases.scpi_power import HostGuarded, is_on, named_bits
 from ..connection import Connection
 from ..links.scpi import ScpiLink
-from ..roles import Protection, Ratings, Supply
+from ..roles import Identity, Protection, Ratings, Supply
 
-_MODEL = r"(?:TS[A-D]?|SL|XR)([1-9]\d*)-(\d+(?:\.\d+)?)"
+_MODEL = r"(?:TS[A-D]?|SL|XR|SQ[A-D]?) ?([1-9]\d*)-(\d+(?:\.\d+)?)"
+_MAKER = r"[^,]*(?:, *Inc\.?)?"
 _ASSUMED_STEP_SHARE = 1e-4
 _SETTING_TOLERANCE_SHARE = 1e-3
 _POWER = Protection._fields.index("power_w")
@@ -27,6 +28,13 @@ _TRIPS = {
 }
 
 
+def _identity(reply: str) -> Identity:
+    """Some units put a comma in the maker's name, and those give no firmware."""
+    _, maker, rest = re.split(f"^({_MAKER})", reply, maxsplit=1, flags=re.IGNORECASE)
+    _, model, serial, firmware, *_ = (field.strip() for field in [*rest.split(","), "", "", ""])
+    return Identity(maker, model, serial.removeprefix("S/N:").strip(), firmware.removeprefix("F/W:").strip())
+
+
 class MagnaDc(HostGuarded, Supply):
     evidence = "A transcription of the SL manual, and several public programs for SL, XR and TS units."
     unverified = (
@@ -37,21 +45,19 @@ class MagnaDc(HostGuarded, Supply):
     _OFF = ("OUTP:STOP",)
 
     def __init__(self, connection: Connection) -> None:
-        super().__init__(connection, ScpiLink(connection, "MagnaDC", rf"Magna-Power[^,]*, *{_MODEL}"))
+        pattern = rf"Magna-Power{_MAKER}(?=, *{_MODEL})"
+        super().__init__(connection, ScpiLink(connection, "MagnaDC", pattern, identify=_identity))
 
     def _learn_ratings(self) -> None:
-        identity = self.identity
-        self.identity = identity._replace(
-            serial=identity.serial.removeprefix("S/N:").strip(),
-            firmware=identity.firmware.removeprefix("F/W:").strip(),
-        )
-        volts, amperes = map(float, re.findall(_MODEL, identity.model.upper())[0])
+        volts, amperes = map(float, re.findall(_MODEL, self.identity.model.upper())[0])
         self.ratings = Ratings(volts, amperes, volts * amperes)
         self.resolution = Ratings(*(rating * _ASSUMED_STEP_SHARE for rating in self.ratings))
 
     def prepare(self, protection: Protection) -> None:
         self._check_protection(protection)
         rated_v, rated_a, _ = self.ratings
+        if self.identity.model.upper().startswith("SQ"):
+            self._notice("that the SQ series takes the commands of the TS, SL and XR is unverified.")
         with self._link.lock:
             self.switch_off()
             self._errors()  # those of earlier programs

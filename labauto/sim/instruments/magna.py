@@ -1,7 +1,7 @@
 """A Magna-Power MagnaDC TS supply.
 
 Documented, and shown here: replies end in CR LF, the output has START and STOP but no ON, and there is no
-power setpoint, power reading or watchdog.
+power setpoint, power reading or watchdog. With ``rough`` the maker's name has a comma, as on some units.
 Assumed: the model TSD500-40; setpoints are kept but act only with ``CONF:SETPT 3``; trips reach 110 %;
 START is refused until a trip is cleared. The output stage's first-order lag is left out.
 """
@@ -43,6 +43,8 @@ class MagnaSupply(PowerUnit):
 
         volts, amps = self._ratings
         identity = f"Magna-Power Electronics Inc., TSD{volts}-{amps}, S/N:SIM0-0001, F/W:8.7"
+        if self.faults.rough:
+            identity = f"Magna-Power Electronics, Inc., TSD{volts}-{amps}, S/N:SIM0-0001"
         commands = {
             "*IDN": Command(query=lambda: identity),
             "CONFigure:SETPT": Command(set_source),

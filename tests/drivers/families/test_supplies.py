@@ -3,7 +3,10 @@
 import pytest
 
 from drivers.doubles import Transcript
-from labauto_drivers import CommandError, IdentityError, LinkError, Protection, RangeError
+from labauto.design import Design
+from labauto.sim import SimServer, SimulatedBench
+from labauto.sim.faults.catalog import parse_faults
+from labauto_drivers import CommandError, Connection, IdentityError, LinkError, Protection, RangeError
 from labauto_drivers.families.itech import ItechIt6000C
 from labauto_drivers.families.magna import MagnaDc
 
@@ -46,6 +49,21 @@ def test_ratings_come_from_the_names(wire):
 def test_a_series_with_other_commands_is_refused(wire, driver, identity):
     with pytest.raises(IdentityError):
         opened(driver, wire, identity)
+
+
+@pytest.mark.parametrize(
+    ("model", "ratings"), [("SQA375-54", (375, 54, 20_250)), ("XR 50-40", (50, 40, 2000))]
+)
+def test_magna_with_a_comma_in_the_maker(wire, model, ratings):
+    magna = opened(MagnaDc, wire, rf"Magna-Power Electronics, Inc., {model}, S/N:106-1588\r")
+    assert magna.identity == ("Magna-Power Electronics, Inc.", model, "106-1588", "")
+    assert magna.ratings == ratings
+
+
+def test_the_rough_magna_emulator_has_that_comma():
+    sim = SimulatedBench(Design(), lambda: 0.0, models={"supply": "magna-dc"}, faults=parse_faults(["rough"]))
+    with SimServer(sim) as server, MagnaDc(Connection(server.addresses["supply"], timeout_s=10)) as magna:
+        assert magna.identity[:2] == ("Magna-Power Electronics, Inc.", "TSD500-40")
 
 
 def test_a_magna_session(wire):
