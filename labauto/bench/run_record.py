@@ -7,6 +7,7 @@ from labauto.bench.lanes.disk import DiskKeeper
 from labauto.bench.safety.shutdown import Shutdown
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.profiles import profiles_of
 from labauto.errors import describe
 from labauto.records.manifest import InstrumentInfo, Manifest
 from labauto.records.writer import RunWriter, timestamp
@@ -25,6 +26,7 @@ def new_manifest(bench: Bench, title: str) -> Manifest:
         limits=config.limits,
         settings={
             "bench": config.model_dump(exclude={"design", "limits"}),
+            **({"profiles": profiles} if (profiles := profiles_of(config)) else {}),
             "virtual_time": bench.clock.virtual,
         },
         instruments={

@@ -12,7 +12,7 @@ from labauto.bench.setup.bench_file import read_toml
 from labauto.bench.setup.config import BufferTable, InstrumentTable, MeterTable
 from labauto.bench.setup.connections import DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, key_of
 from labauto.bench.setup.lock import login
-from labauto.bench.setup.profiles import FORMS, options_to_switch_off
+from labauto.bench.setup.profiles import PROFILE_DRIVERS, options_to_switch_off
 from labauto.bench.setup.switches import Relay
 from labauto.errors import InputError
 from labauto_drivers.connection import LINK_SETTINGS
@@ -27,7 +27,7 @@ def rescue(path: Path) -> Shutdown:
     for role in (*OUTPUTS, "buffer"):
         if isinstance(table := document.get(role), dict):
             specs[role] = _spec(role, table)
-            if specs[role]["driver"] in FORMS:
+            if specs[role]["driver"] in PROFILE_DRIVERS:
                 specs[role]["options"] = options_to_switch_off(table, path)
     switches = document.get("switches")
     for key, name in {"main": MAIN, "precharge": PRECHARGE, "discharge": DISCHARGE}.items():

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, create_model
 
 from labauto.bench.setup.config import FORMAT, BenchFile, FurtherTable, InstrumentTable
-from labauto.bench.setup.profiles import FORMS, ReadProfile, read_profile
+from labauto.bench.setup.profiles import ReadProfile, read_profiles
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
@@ -42,27 +42,10 @@ def read_bench_file(path: Path) -> BenchFile:
         problems = explain(error, BenchFile)
     else:
         problems = [line for role, table in bench.tables.items() for line in _driver_problems(role, table)]
-        problems = problems or _read_profiles(bench, path)
+        problems = problems or read_profiles(bench, path)
         if not problems:
             return bench
     raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
-
-
-def _read_profiles(bench: BenchFile, path: Path) -> list[str]:
-    problems = []
-    for role, table in bench.tables.items():
-        if table.driver in FORMS and (keys := table.model_extra):
-            try:
-                if isinstance(given := keys["profile"], str):
-                    keys["profile"] = read_profile(table.driver, given, keys.get("ratings"), path)
-                else:  # written in place
-                    ratings = {"ratings": keys["ratings"]} if keys.get("ratings") else {}
-                    FORMS[table.driver].model_validate(given | ratings)
-            except ValidationError as error:
-                problems += [f"{role}.profile.{line}" for line in explain(error, FORMS[table.driver])]
-            except InputError as error:
-                problems += [f"{role}.profile: {line}" for line in str(error).splitlines()]
-    return problems
 
 
 class _DesignTables(Settings):

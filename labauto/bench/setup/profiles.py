@@ -3,18 +3,20 @@
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
+from labauto.bench.setup.config import BenchFile
 from labauto.errors import InputError, choices
 from labauto.settings import explain
 from labauto.text import read_text
-from labauto_drivers.families.scpi_profile import ONLY_OFF
 from labauto_drivers.profiles import shipped_profiles
-from labauto_drivers.profiles.schema import LoadProfile, OffProfile, Profile, SupplyProfile
 
-FORMS: dict[str, type[Profile]] = {"scpi-load": LoadProfile, "scpi-supply": SupplyProfile}
+if TYPE_CHECKING:  # the models take a while to build, so a bench without a profile never imports them
+    from labauto_drivers.profiles.schema import Profile
+
+PROFILE_DRIVERS = ("scpi-load", "scpi-supply")
 
 
 class ReadProfile(str):
@@ -36,31 +38,60 @@ def locate(name: str, bench_file: Path) -> Path:
     )
 
 
-def read_profile(driver: str, name: str, ratings: object, bench_file: Path) -> ReadProfile:
-    path, form = locate(name, bench_file), FORMS[driver]
-    try:
-        document = tomllib.loads(_text(path))
-        form.model_validate({**document, "ratings": ratings} if ratings else document)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotes, single ones round a backslash."
-        ) from None
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, form))) from None
-    profile = ReadProfile(name if name in shipped_profiles() else path)
-    profile.document = document
-    return profile
+def read_profiles(bench: BenchFile, bench_file: Path) -> list[str]:
+    """Makes each profile's name a ``ReadProfile``, and returns all mistakes."""
+    problems = []
+    for role, table in bench.tables.items():
+        if table.driver not in PROFILE_DRIVERS or not (keys := table.model_extra):
+            continue
+        given, place = keys["profile"], f"{role}.profile."
+        try:
+            if isinstance(given, str):
+                path = locate(given, bench_file)
+                keys["profile"] = read = ReadProfile(given if given in shipped_profiles() else path)
+                read.document = given = _document(path)
+                place = f"{role}.profile: {path}: "
+            ratings = {"ratings": keys["ratings"]} if keys.get("ratings") else {}
+            _form(table.driver).model_validate(given | ratings)
+        except ValidationError as error:
+            problems += [place + line for line in explain(error, _form(table.driver))]
+        except InputError as error:
+            problems.append(f"{role}.profile: {error}")
+    return problems
+
+
+def profiles_of(bench: BenchFile) -> dict[str, dict[str, Any]]:
+    """What the profile files held, by role."""
+    given = {role: table.options.get("profile") for role, table in bench.tables.items()}
+    return {role: each.document for role, each in given.items() if isinstance(each, ReadProfile)}
 
 
 def options_to_switch_off(table: dict[str, Any], bench_file: Path) -> dict[str, Any]:
     """Whatever of a table's profile has no mistake."""
-    if isinstance(table.get("profile"), dict):
-        return {"profile": {ONLY_OFF: OffProfile.salvage(table["profile"])}}
+    from labauto_drivers.families.scpi_profile import ONLY_OFF
+    from labauto_drivers.profiles.schema import OffProfile
+
+    if not isinstance(given := table.get("profile"), dict):
+        try:
+            given = _readable_part(_text(locate(str(given), bench_file)).splitlines())
+        except InputError:
+            return {"profile": str(given)}
+    return {"profile": {ONLY_OFF: OffProfile.salvage(given)}}
+
+
+def _form(driver: str) -> "type[Profile]":
+    from labauto_drivers.profiles.schema import LoadProfile, SupplyProfile
+
+    return LoadProfile if driver == "scpi-load" else SupplyProfile
+
+
+def _document(path: Path) -> dict[str, Any]:
     try:
-        text = _text(locate(str(table.get("profile")), bench_file))
-    except InputError:
-        return {"profile": str(table.get("profile"))}
-    return {"profile": {ONLY_OFF: OffProfile.salvage(_readable_part(text.splitlines()))}}
+        return tomllib.loads(_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, single ones round a backslash."
+        ) from None
 
 
 def _text(path: Path) -> str:
