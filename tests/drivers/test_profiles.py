@@ -2,6 +2,10 @@
 
 import json
 import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -9,21 +13,14 @@ from drivers.doubles import FakeWire, loopback
 from labauto.bench.safety.rescue import rescue
 from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.instruments import specs_of
+from labauto.bench.setup.profiles import profiles_of
 from labauto.errors import InputError
 from labauto_drivers import CommandError, IdentityError, Protection, driver_class
+from support.commands import wait_for
 
-ACME = """format = 1
-identity = "^ACME,L10K"
-ratings = { voltage_v = 500, current_a = 60, power_w = 12000 }
-setup = ["SYST:REM", "MODE CP"]
-set_power = "POW {value:.1f}"
-on = "INP 1"
-off = "INP 0"
-state = { query = "INP?", on = "1", off = "0" }
-voltage = { query = "MEAS:VOLT?" }
-current = { query = "MEAS:CURR?", scale = 0.001 }
-errors = { query = "SYST:ERR?" }
-"""
+GUIDE = (Path(__file__).parents[2] / "docs/adding-a-driver.md").read_text(encoding="utf-8")
+FILES = dict(re.findall(r"^```toml\n# (\S+)\n(.*?)^```", GUIDE, re.M | re.S))
+ACME = FILES["l10k.toml"]
 
 
 class Acme:
@@ -57,7 +54,7 @@ class Acme:
 
 def bench_file(folder, profile=ACME, address="TCPIP::load.example::5025::SOCKET", supply=True):
     (folder / "acme.toml").write_text(profile)
-    text = f'[load]\ndriver = "scpi-load"\nprofile = "acme.toml"\naddress = "{address}"\n'
+    text = FILES["load.toml"].replace("l10k", "acme").replace("TCPIP::load.example::5025::SOCKET", address)
     if supply:
         text += '[supply]\ndriver = "ea-psi"\naddress = "TCPIP::supply.example::5025::SOCKET"\n'
     (folder / "bench.toml").write_text(text)
@@ -85,7 +82,7 @@ def test_the_smallest_profile_runs_and_the_driver_stands_in_for_its_trips(tmp_pa
 def test_a_wrong_command_is_named_with_the_output_off(tmp_path):
     load = load_of(tmp_path, Acme(), ACME.replace("POW {", "PWR {"))
     with load, pytest.raises(CommandError, match="refused PWR 0"):
-        load.try_commands(Protection(460, 20, 11_000))
+        load.prepare(Protection(460, 20, 11_000))
 
 
 def test_another_instrument_is_refused(tmp_path):
@@ -95,6 +92,11 @@ def test_another_instrument_is_refused(tmp_path):
 
 MISTAKES = [
     ("{value:.1f}", "{value.__class__}", "set_power"),
+    ("{value:.1f}", "{value:.1f} {value[0]}", "set_power"),
+    ("{value:.1f}", "{value!r}", "set_power"),
+    ("{value:.1f}", "{value:999999999}", "set_power"),
+    ("MODE CP", ":INP 1", "setup"),
+    ("format = 1", 'format = 1\nterminator = ";"', "terminator"),
     ("{value:.1f}", "{value:.1f};INP 1", "set_power"),
     ("MODE CP", "MODE CP\\nINP 1", "setup"),
     ("MODE CP", "inp  1", "setup"),
@@ -119,3 +121,73 @@ def test_safe_switches_off_despite_a_mistake_elsewhere(tmp_path, wrong):
         profile = ACME.replace('"POW {value:.1f}"', wrong)
         shutdown = rescue(bench_file(tmp_path, profile, f"TCPIP::127.0.0.1::{port}::SOCKET", supply=False))
     assert (acme.values["INP"], list(shutdown.not_confirmed)) == ("0", ["supply"])
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_safe_never_sends_on_even_if_the_profile_says_so(tmp_path, in_place):
+    profile, heard = ACME + 'hand_back = ["INP 1"]\n', []
+
+    class Listening(Acme):
+        def __call__(self, data):
+            heard.append(data)
+            return super().__call__(data)
+
+    with loopback((acme := Listening(on="1")).serve) as port:
+        path = bench_file(tmp_path, profile, f"TCPIP::127.0.0.1::{port}::SOCKET", supply=False)
+        if in_place:
+            path.write_text(
+                path.read_text().replace('profile = "acme.toml"', "") + "[load.profile]\n" + profile
+            )
+        assert list(rescue(path).not_confirmed) == ["supply"]
+    assert acme.values["INP"] == "0"
+    assert b"INP 1\n" not in heard
+
+
+def test_the_copy_for_the_manifest_outlasts_the_file(tmp_path):
+    bench = read_bench_file(bench_file(tmp_path))
+    (tmp_path / "acme.toml").unlink()
+    assert profiles_of(bench) == {"load": tomllib.loads(ACME)}
+
+
+RUN = """
+import sys, time
+from pathlib import Path
+from labauto.bench.clock import RealClock
+from labauto.bench.run_record import new_manifest
+from labauto.bench.safety.guardian import Guardian
+from labauto.bench.safety.rescue import rescue
+from labauto.bench.setup.bench_file import read_bench_file
+from labauto.bench.setup.instruments import Bench
+
+assert "labauto_drivers.profiles.schema" not in sys.modules
+bench = Bench(read_bench_file(Path("bench.toml")), RealClock(), "bench")
+Path("acme.toml").unlink()
+bench.connect_all()
+guardian = Guardian(bench, Path.cwd(), 0.0)
+guardian.arm({})
+print(new_manifest(bench, "").settings["profiles"]["load"]["on"], flush=True)
+while True:
+    guardian.show_life()
+    time.sleep(0.1)
+"""
+
+
+def test_the_guardian_switches_it_off_after_a_kill(tmp_path):
+    load, supply = Acme(on="1"), Acme(on="1")
+    as_supply = ACME.replace("set_power", 'set_current_limit = "CURR {value}"\nset_voltage')
+    (tmp_path / "supply.toml").write_text(as_supply)
+    with loopback(load.serve) as load_port, loopback(supply.serve) as supply_port:
+        path = bench_file(tmp_path, address=f"TCPIP::127.0.0.1::{load_port}::SOCKET", supply=False)
+        path.write_text(
+            path.read_text() + '[supply]\ndriver = "scpi-supply"\nprofile = "supply.toml"\n'
+            f'address = "TCPIP::127.0.0.1::{supply_port}::SOCKET"\n'
+        )
+        with subprocess.Popen([sys.executable, "-c", RUN], cwd=tmp_path, stdout=subprocess.PIPE) as run:
+            try:
+                assert run.stdout.readline().strip() == b"INP 1"
+                assert (load.values["INP"], supply.values["INP"]) == ("1", "1")
+            finally:
+                run.kill()
+        word = tmp_path / "guardian.json"
+        wait_for(lambda: word.exists() and "switched load and supply off" in word.read_text())
+    assert (load.values["INP"], supply.values["INP"]) == ("0", "0")

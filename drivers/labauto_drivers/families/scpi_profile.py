@@ -163,14 +163,6 @@ class ProfileDriver(HostGuarded):
     def _start_from_zero(self, protection: Protection) -> None:
         raise NotImplementedError
 
-    def try_commands(self, protection: Protection) -> None:
-        """Send all that the profile has but ``on``, with DC off. Raises at the first that fails."""
-        self.prepare(protection)
-        self.read()
-        if self.profile.watchdog:
-            self.restore_watchdog(self.arm_watchdog(min(60, self.profile.watchdog.longest_s)) or {})
-        self._raise_queued_errors()
-
     def switch_on(self) -> None:
         self._ON = self.profile.on
         super().switch_on()
