@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from ..links.scpi import number
 from ..roles import EdgeTrigger, Span, Timebase, Waveform
-from .scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, ScpiScope
+from .scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, PREAMBLE_WAIT_S, ScpiScope
 
-_PREAMBLE_WAIT_S = 10.0  # a scope may process the whole record first, which has been seen to take 5 s
 _MOST_ERRORS = 32
 _LEAST_DITHER = 0.25
 """The share of samples that must differ from the one before, for a mean to be finer than one step."""
@@ -193,7 +192,7 @@ class PreambleScope(ScpiScope):
 
     def _read_preamble(self, channel: int) -> Preamble:
         for _ in range(EMPTY_TRIES):
-            if preamble := self._link.query(":WAVeform:PREamble?", _preamble, extra_s=_PREAMBLE_WAIT_S):
+            if preamble := self._link.query(":WAVeform:PREamble?", _preamble, extra_s=PREAMBLE_WAIT_S):
                 return preamble
             self._clock.sleep(EMPTY_PAUSE_S)
         raise self._refusal(f"channel {channel} holds no record. Was it on, and triggered?")

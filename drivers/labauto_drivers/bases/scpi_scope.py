@@ -14,6 +14,7 @@ from .notices import Notices
 State = Literal["filling", "ready", "triggered", "done"]
 
 EMPTY_TRIES, EMPTY_PAUSE_S = 4, 0.1
+PREAMBLE_WAIT_S = 10.0  # a scope may process the whole record first, which has been seen to take 5 s
 """Data can lag the end of an acquisition."""
 _SCALE_WIDENINGS = (1, 1.25, 2, 2.5, 5, 10)
 _FLAGS = {"0": False, "OFF": False, "FALSE": False, "1": True, "ON": True, "TRUE": True}

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..bases.scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, ScpiScope, State, flag, word
+from ..bases.scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, PREAMBLE_WAIT_S, ScpiScope, State, flag, word
 from ..connection import Connection
 from ..links.scpi import ScpiLink, number
 from ..roles import EdgeTrigger, Span, Timebase, Waveform
@@ -130,7 +130,7 @@ class TekMso(ScpiScope):
     def _waveform(self, channel: int, points: int) -> Waveform:
         codes = np.frombuffer(self._curve(channel, points), "<i2")
         count, step_s, zero_s, trigger_index, gain, code_offset, zero = (
-            self._link.query(f"WFMOutpre:{field}?", number)
+            self._link.query(f"WFMOutpre:{field}?", number, extra_s=PREAMBLE_WAIT_S)
             for field in ("NR_Pt", "XINcr", "XZEro", "PT_Off", "YMUlt", "YOFf", "YZEro")
         )
         if count != points or step_s <= 0 or gain == 0:
