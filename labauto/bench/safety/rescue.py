@@ -84,4 +84,6 @@ def _spec(role: str, table: dict[str, Any]) -> dict[str, Any]:
         for key in table.keys() & set(LINK_SETTINGS):
             with contextlib.suppress(ValueError):
                 pace |= InstrumentTable.model_validate({**named, key: table[key]}).model_dump(include={key})
-        return {**named, **pace, "timeout_s": defaults["timeout_s"], "options": {}}
+        # Without its unit, a command would go to a neighbour on the line.
+        unit = {"unit": table["unit"]} if "unit" in table and named["address"].startswith("modbus") else {}
+        return {**named, **pace, "timeout_s": defaults["timeout_s"], "options": unit}
