@@ -53,7 +53,9 @@ class Connection:
     """From each message or reply to the next message, and before the first."""
     pause_after_s: Mapping[str, float] = field(default_factory=dict, hash=False)
     """SCPI: the silence after a command, by its header as the driver sends it."""
+    local_echo: bool = False
+    """Modbus RTU: the adapter hands each request back ahead of its reply."""
 
 
-LINK_SETTINGS = ("query_delay_s", "message_gap_s", "pause_after_s")
+LINK_SETTINGS = ("local_echo", "query_delay_s", "message_gap_s", "pause_after_s")
 """Fields of a ``Connection`` that are keys of a bench file too."""

@@ -102,9 +102,11 @@ class SimulatedBench:
         meters = {name: each for name in further if isinstance(each := self.instruments[name], WiredMeter)}
         heaters = {name: each.wiring.overheat for name, each in meters.items() if each.wiring.thermometers}
         self.timeline = Timeline(self.plant, faults.timed_faults, heaters)
-        if faults.timed_faults:
-            for role, emulator in self.instruments.items():
-                emulator.bad_link = BadLink(role, emulator, faults.timed_faults, self.timeline, seed).connect
+        for role, emulator in self.instruments.items():
+            echoes = {**tables, **further}.get(role, {}).get("local_echo", False)
+            if faults.timed_faults or echoes:
+                link = BadLink(role, emulator, faults.timed_faults, self.timeline, seed, echoes)
+                emulator.bad_link = link.connect
 
     def address(self, role: str) -> str:
         """An address of the right kind that leads nowhere, for use with an ``InProcessWire``."""

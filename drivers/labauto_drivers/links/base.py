@@ -53,7 +53,10 @@ class Link(ABC):
             self._is_open = self._in_step = False
             if (wait_s := self._ready_s - self._clock.now()) > 0:
                 self._clock.sleep(wait_s)  # the next connection knows nothing of a pause
-            self._wire.close()
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        self._wire.close()
 
     def _recover(self) -> None:
         if not self._is_open:

@@ -1,6 +1,8 @@
 """What a Modbus address says: the framing, and the socket or serial port that carries it."""
 
+import os
 import socket
+from collections.abc import Callable
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
@@ -20,6 +22,10 @@ class Route(NamedTuple):
     rtu: bool
     silence_s: float = 0.0
     """What must pass between two frames on a serial line."""
+    port: Callable[[], str] | None = None
+    """Names the RS-485 line, if others may share it. Asked on opening, since adapters come and go."""
+    settings: str = ""
+    """What all on that line must agree on."""
 
 
 def route(connection: Connection, label: str) -> Route:
@@ -29,21 +35,24 @@ def route(connection: Connection, label: str) -> Route:
         if scheme == "modbus-rtu":
             found = _serial(place, connection.timeout_s)
         elif scheme in ("modbus-tcp", "modbus-rtu-tcp"):
-            found = Route(_socket(place, connection.timeout_s), rtu=scheme == "modbus-rtu-tcp")
+            found = _socket(place, connection.timeout_s, rtu=scheme == "modbus-rtu-tcp")
         else:
             raise ValueError("it does not name a Modbus framing")
     except ValueError as error:
         raise RangeError(f"{label}: bad address {connection.address!r}: {error}. Use {_FORMS}") from error
-    return found if connection.wire is None else found._replace(wire=connection.wire)
+    found = found._replace(settings=f"{found.settings}local_echo = {str(connection.local_echo).lower()}")
+    return found if connection.wire is None else found._replace(wire=connection.wire, port=None)
 
 
-def _socket(place: str, timeout_s: float) -> Wire:
+def _socket(place: str, timeout_s: float, *, rtu: bool) -> Route:
     parts = urlsplit(f"//{place}")
     if not parts.hostname or parts.path.strip("/") or parts.query:
         raise ValueError("expected a host and a port, and nothing else")
     parts.hostname.encode("idna")  # raises a ValueError here rather than on connecting
     peer = (parts.hostname, 502 if parts.port is None else parts.port)
-    return SocketWire(lambda: socket.create_connection(peer, timeout_s), timeout_s)
+    wire = SocketWire(lambda: socket.create_connection(peer, timeout_s), timeout_s)
+    # A Modbus TCP gateway takes turns for its clients. One that passes RTU frames on does not.
+    return Route(wire, rtu, port=(lambda: str(peer).replace("localhost", "127.0.0.1")) if rtu else None)
 
 
 def _serial(place: str, timeout_s: float) -> Route:
@@ -59,4 +68,6 @@ def _serial(place: str, timeout_s: float) -> Route:
         raise ValueError("parity must be N, E or O, and stopbits 1 or 2")
     wire = SerialWire(device, baud, line["parity"].upper(), int(line["stopbits"]), timeout_s)
     # Modbus asks for 3.5 characters of 11 bits, and for at least 1.75 ms.
-    return Route(wire, rtu=True, silence_s=max(3.5 * 11 / baud, 0.00175))
+    silence_s = max(3.5 * 11 / baud, 0.00175)
+    settings = f"{baud} baud, 8{line['parity'].upper()}{line['stopbits']} and "
+    return Route(wire, True, silence_s, lambda: os.path.normcase(os.path.realpath(device)), settings)

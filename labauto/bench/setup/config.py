@@ -45,6 +45,7 @@ class InstrumentTable(Settings):
     query_delay_s: Annotated[float, Field(ge=0, le=1)] = 0.0
     message_gap_s: Annotated[float, Field(ge=0, le=1)] = 0.0
     pause_after_s: dict[str, Annotated[float, Field(ge=0, le=2)]] = Field(default_factory=dict)
+    local_echo: bool = False
     calibration_due: Annotated[date, Field(strict=False)] | None = None
 
     @field_validator("address")

@@ -16,10 +16,10 @@ from labauto_drivers.links.forks import keep_from_children
 
 
 def address_key(address: str, unit: object = None) -> str:
-    """The same for the usual spellings of one address."""
+    """The same for the usual spellings of one address, and for all units on an RS-485 line: it has one master."""
     key = address.strip().lower().partition("?")[0].replace("localhost", "127.0.0.1")
     key = re.sub(r"^(tcpip|usb|gpib)0::", r"\1::", key)
-    return f"{key} unit {unit or 1}" if key.startswith("modbus") else key
+    return f"{key} unit {unit or 1}" if key.startswith("modbus-tcp") else key
 
 
 def _folder() -> Path:

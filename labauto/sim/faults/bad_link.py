@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from random import Random
+from typing import cast
 
+from labauto.sim.faults.bad_line import RTU_ONLY, over_the_line
 from labauto.sim.faults.bad_replies import BAD_REPLIES, Exchange
 from labauto.sim.faults.events import Timeline
 from labauto.sim.faults.timed import KINDS, TimedFault
@@ -22,7 +24,13 @@ class BadLink:
     """One instrument's faults, which outlive its connections."""
 
     def __init__(
-        self, role: str, emulator: Emulator, timed_faults: Iterable[TimedFault], timeline: Timeline, seed: int
+        self,
+        role: str,
+        emulator: Emulator,
+        timed_faults: Iterable[TimedFault],
+        timeline: Timeline,
+        seed: int,
+        echoes: bool = False,
     ) -> None:
         self.emulator, self._role, self._timeline = emulator, role, timeline
         own = [fault for fault in timed_faults if role in fault.roles]
@@ -34,8 +42,9 @@ class BadLink:
         self._frozen: dict[str | bytes, bytes] = {}
         self._deaf_until_s = -math.inf
         self._clients, self._left_s = 0, -math.inf
-        if isinstance(emulator, ModbusEmulator) and any(fault.kind == "bad-crc" for fault in own):
-            emulator.rtu = True  # Modbus TCP has no CRC
+        self._echoes = echoes
+        if isinstance(emulator, ModbusEmulator):
+            emulator.rtu |= any(fault.kind in RTU_ONLY for fault in own)
 
     def connect(self, on_message: Callable[[str], None] | None) -> Connection:
         with self.emulator.plant.lock:
@@ -62,6 +71,13 @@ class BadLink:
 
     def answer(self, message: bytes, act: Callable[[bytes], list[Reply]]) -> list[Reply]:
         self._timeline.run_due_events()
+        replies = self._answer(message, act)
+        if self._framing() != "rtu" or message[0] != cast(ModbusEmulator, self.emulator).unit:
+            return replies
+        echo = self._echoes or self.lasting("echo") is not None
+        return over_the_line(message, replies, echo=echo, stray_bytes=self.lasting("stray-bytes") is not None)
+
+    def _answer(self, message: bytes, act: Callable[[bytes], list[Reply]]) -> list[Reply]:
         if self.lasting("dead") is not None or self._comes_too_soon(message):
             return []
         if self._strikes("reset"):

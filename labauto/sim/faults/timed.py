@@ -51,6 +51,8 @@ KINDS = {
     "needs-gap": Kind("quirk", value=0.02),
     "busy": Kind("quirk", _OUTPUTS, 0.25),
     "slow-preamble": Kind("quirk", _SCOPE, 4.0),
+    "echo": Kind("quirk", _MODBUS),
+    "stray-bytes": Kind("quirk", _MODBUS),
     "trip": Kind("event", _OUTPUTS),
     "switched-off": Kind("event", _OUTPUTS),
     "bus-overvoltage": Kind("event", ("supply",)),

@@ -169,3 +169,11 @@ def test_stray_zeros_round_a_frame_are_skipped(unit, function, frame):
     for _ in range(2):
         with pytest.raises(CommandError, match="illegal address"):
             link.read(0, 1, function)
+
+
+def test_coils_in_the_order_of_the_specification():
+    """Its example for function 1: outputs 20 to 38, the first in the lowest bit."""
+    wire = FakeWire(lambda data: tcp_reply(data, bytes.fromhex("01 01 03 CD 6B 05")))
+    coils = opened(wire.connection(TCP)).read_coils(19, 19)
+    assert "".join(str(int(coil)) for coil in coils) == "1011001111010110101"
+    assert wire.sent[0][7:] == bytes.fromhex("01 0013 0013")
