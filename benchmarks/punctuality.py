@@ -68,7 +68,8 @@ def with_labauto(served: Simulated) -> None:
     folder = served.bench.parent
     trace = folder / "trace.csv"
     trace.write_text("time_s,power_w\n" + "".join(f"{i * STEP_S:.2f},{watts(i)}\n" for i in range(COUNT)))
-    served.bench.write_text(served.bench.read_text() + "[safety]\nsettle_s = 1\n")
+    paced = served.bench.read_text().replace("[load]\n", "[load]\nmin_interval_s = 0.005\n")  # for 100 Hz
+    served.bench.write_text(paced + "[safety]\nsettle_s = 1\n")
     command = [*LABAUTO, "replay", str(trace), "--scale=none", f"--bench={served.bench}", f"--out={folder}"]
     ours, theirs = os.openpty()
     terminal, drawn = {**os.environ, "TERM": "xterm-256color", "PYTHONUTF8": "1"}, bytearray()

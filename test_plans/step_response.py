@@ -43,8 +43,13 @@ def step_response(
         else:
             run.check(checks.not_made(f"energy_{name}", "It needs a BMS."))
 
-    if not run.has("scope"):
-        run.check(checks.not_made("settling_time", "It needs a scope."))
+    if not run.has_probes("rack_voltage_v", "rack_current_a"):
+        run.check(
+            checks.not_made(
+                "settling_time",
+                "It needs a scope on the rack's side." if run.has("scope") else "It needs a scope.",
+            )
+        )
         return
     midway_a = (low_w + high_w) / 2 / design.bus_v
     dip = run.capture(lambda: run.set_power(high_w), "dip", on="rack_current_a", level=midway_a)

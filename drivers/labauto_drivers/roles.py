@@ -136,6 +136,11 @@ class PowerInstrument(Instrument):
     resolution: Ratings
     """The step of each reading."""
 
+    @property
+    def highest_trips(self) -> Protection:
+        """The highest levels that ``prepare`` accepts."""
+        return Protection(*self.ratings)
+
     @abstractmethod
     def prepare(self, protection: Protection) -> None:
         """Take control, switch off, zero the setpoint and set the trips, all read back."""
@@ -222,6 +227,7 @@ class Scope(Instrument):
     max_points: int
     """Per channel, with four channels on."""
     max_duration_s: float
+    channel_count: int = 4
 
     @abstractmethod
     def configure(

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from labauto.analysis.judging.result import Result
 from labauto.analysis.judging.verdict import Check
 from labauto.analysis.numerics.estimate import Estimate
-from labauto.bench.actions.acquisition import Trigger
+from labauto.bench.actions.acquisition import Trigger, probes_in_use
 from labauto.bench.actions.capture import capture
 from labauto.bench.actions.replay import replay
 from labauto.bench.lanes.metering import read_channel
@@ -142,6 +142,11 @@ class Run:
         if role not in ROLES:
             raise InputError(f"There is no role {role!r}. {choices(role, ROLES)}")
         return role in self._session.bench.instruments
+
+    def has_probes(self, *columns: str) -> bool:
+        """Whether there is a scope, and it records these columns. One with two channels records only two."""
+        scope, table = self._session.bench.scope, self._session.bench.config.scope
+        return bool(scope and table and probes_in_use(scope, table).keys() >= set(columns))
 
     def needs(self, *roles: str) -> None:
         """Refuse a bench without these roles. Call it first, so that nothing has been energised."""

@@ -90,6 +90,8 @@ class PreambleScope(ScpiScope):
     _delay_header: str
     """Sets the time from the trigger to the screen's centre."""
     _level_beyond_screen: float
+    _overhang_s = 0.0
+    """How far the memory reaches beyond each edge of the screen."""
     _request: _Request | None = None
     _armed = _finished = False
 
@@ -115,6 +117,7 @@ class PreambleScope(ScpiScope):
             self._link.write(":STOP")
             self._raise_errors("the set-up")
             self._request = _Request(start_s, duration_s, min(sample_rate_hz, rate_hz))
+        length_s += self._overhang_s
         size = _group_size(round(length_s * rate_hz), rate_hz, sample_rate_hz)
         return Timebase(length_s, rate_hz / size)
 
@@ -178,6 +181,13 @@ class PreambleScope(ScpiScope):
         record = self._transfer(channel)
         step_s = record.preamble.x_step
         start_s = record.preamble.x_origin - record.preamble.x_reference * step_s
+        if self._overhang_s:  # what precedes the screen was not asked for
+            early = min(max(round((request.start_s - start_s) / step_s), 0), len(record.codes))
+            preamble = record.preamble._replace(x_reference=record.preamble.x_reference - early)
+            record, start_s = (
+                record._replace(preamble=preamble, codes=record.codes[early:]),
+                start_s + early * step_s,
+            )
         length_s = len(record.codes) * step_s
         if (
             length_s < request.duration_s * (1 - 1e-6)

@@ -109,9 +109,9 @@ class ScpiPower(PowerInstrument):
             raise RangeError(f"{self._link.name}: {what} must be 0 to {highest:g} {unit}, not {value:g}")
         return abs(value)  # -0.0 would be sent with its sign
 
-    def _check_protection(self, protection: Protection, reach: float = 1.0) -> None:
-        for (name, unit), level, rating in zip(_QUANTITIES, protection, self.ratings, strict=True):
-            self._check(f"the {name} trip", level, rating * reach, unit)
+    def _check_protection(self, protection: Protection) -> None:
+        for (name, unit), level, highest in zip(_QUANTITIES, protection, self.highest_trips, strict=True):
+            self._check(f"the {name} trip", level, highest, unit)
 
     def _set_number(self, header: str, value: float, tolerance: float) -> None:
         with self._link.lock:

@@ -56,6 +56,7 @@ class ScpiScope(Scope):
     def open(self) -> None:
         self._link.open()
         self.identity = self._link.identity
+        self.channel_count = self._channel_count()
 
     def close(self) -> None:
         self._link.close()

@@ -24,26 +24,34 @@ class Watchdog:
     ) -> None:
         self._link, self._forms, self._longest_s, self._confirm = link, forms, longest_s, confirm
 
-    def arm(self, timeout_s: int, *values: str) -> dict[str, str]:
+    def arm(self, timeout_s: int, *values: str | None) -> dict[str, str]:
+        """A setting whose value is None is saved, and left as it is."""
         if not 1 <= timeout_s <= self._longest_s or timeout_s % 1:
             raise RangeError(
                 f"{self._link.name}: the watchdog takes 1 to {self._longest_s} whole seconds, not {timeout_s}"
             )
         with self._link.lock:
-            before = {header: self._get(header) for header in self._forms}
+            before = self.read(*self._forms)
             try:
                 for header, value in zip(self._forms, values, strict=True):
-                    self._set(header, value)
+                    if value is not None:
+                        self._set(header, value)
             except InstrumentError:
                 with suppress(InstrumentError):  # the caller never learns what was replaced
                     self.restore(before)
                 raise
         return before
 
-    def restore(self, before: Mapping[str, str]) -> None:
+    def read(self, *headers: str) -> dict[str, str]:
+        return {header: self._get(header) for header in headers}
+
+    def validate(self, before: Mapping[str, str]) -> None:
         # The values may have been through a file, and go into commands.
         if before.keys() != self._forms.keys() or not all(map(self._is_valid, before, before.values())):
             raise RangeError(f"{self._link.name}: {dict(before)!r} are not its watchdog settings")
+
+    def restore(self, before: Mapping[str, str]) -> None:
+        self.validate(before)
         with self._link.lock:
             for header in reversed(list(self._forms)):
                 self._set(header, before[header])
@@ -52,9 +60,10 @@ class Watchdog:
         return isinstance(value, str) and bool(re.fullmatch(self._forms[header], value, re.ASCII))
 
     def _parse(self, header: str, reply: str) -> str:
-        if not self._is_valid(header, reply.upper()):
+        value = re.sub(r" (?=[AW]$)", "", reply.upper())  # some units put a space before the unit
+        if not self._is_valid(header, value):
             raise ValueError(f"expected a setting, got {reply[:80]!r}")
-        return reply.upper()
+        return value
 
     def _get(self, header: str) -> str:
         return self._link.query(f"{header}?", partial(self._parse, header))

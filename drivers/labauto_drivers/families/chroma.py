@@ -85,8 +85,12 @@ class Chroma63200A(HostGuarded, WaveformLoad):
         step_a = amperes * _ASSUMED_STEP_SHARE
         self.resolution = Ratings(volts * _ASSUMED_STEP_SHARE, step_a, step_a * volts)
 
+    @property
+    def highest_trips(self) -> Protection:
+        return Protection(math.inf, math.inf, math.inf)  # none is sent to it
+
     def prepare(self, protection: Protection) -> None:
-        self._check_protection(protection, reach=math.inf)
+        self._check_protection(protection)
         link = self._link
         with link.lock:
             self.switch_off()

@@ -18,6 +18,7 @@ _STEPS = Ratings(0.01, 0.01, 1.0)
 _NAMES = ("VOLT", "CURR", "POW")
 _WATCHDOG = {"OUTP:PROT:WDOG:DEL": SECONDS, "OUTP:PROT:WDOG:STAT": SWITCH}
 _LONGEST_WATCHDOG_S = 6000
+_SLOWEST_READING_S = 1.4  # readings of up to 1.32 s have been reported
 # STAT:QUES:COND?. Bit 12, power state, is not known to be a fault.
 _TRIPS = {
     0: "overvoltage (OVP)",
@@ -88,7 +89,9 @@ class ItechIt6000C(ScpiPower, Supply):
 
     def read(self) -> PowerReading:
         with self._link.lock:
-            volts, amperes, watts = (self._link.query(f"MEAS:{name}?", number) for name in _NAMES)
+            volts, amperes, watts = (
+                self._link.query(f"MEAS:{name}?", number, extra_s=_SLOWEST_READING_S) for name in _NAMES
+            )
             return PowerReading(volts, amperes, watts, self._is_on(), tuple(self._causes()))
 
     def arm_watchdog(self, timeout_s: int) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Rigol DHO800 and DHO900. Not tried on an instrument.
 
 The timebase moves in 1-2-5 steps, so a record may last up to 2.5 times as long as was asked.
+The memory can be wider than the screen, so the rate is asked for and not worked out.
 """
 
 import math
@@ -66,11 +67,17 @@ class RigolDho(PreambleScope):
         self._set_flag(":TIMebase:ROLL", False)  # or it rolls, and never triggers, from 50 ms a division
         length_s = _DIVISIONS * self._offer(":TIMebase:MAIN:SCALe", _one_two_five(duration_s / _DIVISIONS))
         depths = [depth for depth in _DEPTHS if depth <= self.max_points] or [min(_DEPTHS)]
-        depth = next((each for each in depths if each >= length_s * sample_rate_hz * (1 - 1e-9)), depths[-1])
-        self._link.write(f":ACQuire:MDEPth {_DEPTHS[depth]}")
-        held = self._link.query(":ACQuire:MDEPth?", number)
-        self._require(held == depth, ":ACQuire:MDEPth", depth, held)
-        return Timebase(length_s, self._link.query(":ACQuire:SRATe?", number))
+        enough = [each for each in depths if each >= length_s * sample_rate_hz * (1 - 1e-9)]
+        for depth in enough or depths[-1:]:
+            self._link.write(f":ACQuire:MDEPth {_DEPTHS[depth]}")
+            held = self._link.query(":ACQuire:MDEPth?", number)
+            self._require(held == depth, ":ACQuire:MDEPth", depth, held)
+            rate_hz = self._link.query(":ACQuire:SRATe?", number)
+            if rate_hz >= sample_rate_hz * (1 - 1e-6):
+                break
+        wider = rate_hz > 0 and depth / rate_hz > length_s * (1 + 1e-4)
+        self._overhang_s = (depth / rate_hz - length_s) / 2 if wider else 0.0
+        return Timebase(length_s, rate_hz)
 
     def _start_shot(self) -> None:
         self._notice("that the status WAIT means ready for a trigger is unverified.")

@@ -1,4 +1,4 @@
-"""One four-channel shot of the scope, in the bench's own volts and amperes."""
+"""One shot of the scope, in the bench's own volts and amperes."""
 
 from collections.abc import Callable, Collection
 from typing import NamedTuple
@@ -50,10 +50,17 @@ def long_record_rate_hz(scope: Scope, duration_s: float, wanted_hz: float) -> fl
     return rate_hz if duration_s <= scope.max_duration_s and rate_hz >= min(_SLOWEST_HZ, wanted_hz) else None
 
 
+def probes_in_use(scope: Scope, table: ScopeTable) -> dict[str, Probe]:
+    """A scope with fewer channels than there are probes records those on its channels: by default the grid's."""
+    if scope.channel_count >= len(table.probes):
+        return table.probes
+    return {column: probe for column, probe in table.probes.items() if probe.channel <= scope.channel_count}
+
+
 class Acquisition:
     def __init__(self, bench: Bench, scope: Scope, table: ScopeTable) -> None:
         self._clock, self._design, self._scope = bench.clock, bench.config.design, scope
-        self.table, self._probes = table, table.probes
+        self.table, self._probes = table, probes_in_use(scope, table)
         self.state = scope.state
         self.after_trigger_s = 0.0
         """How long the record goes on after its trigger."""
@@ -87,7 +94,9 @@ class Acquisition:
         timebase = self._scope.configure(spans, duration_s, rate_hz, edge)
         self.after_trigger_s = timebase.duration_s - (trigger.pretrigger_share * duration_s if trigger else 0)
         self._scope.arm()
-        self.wait_for({"ready"}, 5 + timebase.duration_s * (trigger.pretrigger_share if trigger else 0.1))
+        # A memory that runs on past what was asked for may also have to fill as much beforehand.
+        filling_s = timebase.duration_s * (trigger.pretrigger_share if trigger else 0.1)
+        self.wait_for({"ready"}, 5 + filling_s + max(timebase.duration_s - duration_s, 0))
         return timebase
 
     def start(self) -> float:
@@ -135,8 +144,9 @@ class Acquisition:
             )
             info.clipped += [column] if waveform.clipped else []
         for side in ("grid", "rack"):
-            volts, amperes = info.accuracy[f"{side}_voltage_v"], info.accuracy[f"{side}_current_a"]
-            info.accuracy[f"{side}_power_w"] = power_accuracy(volts, amperes, self._design.bus_v)
+            volts, amperes = info.accuracy.get(f"{side}_voltage_v"), info.accuracy.get(f"{side}_current_a")
+            if volts and amperes:
+                info.accuracy[f"{side}_power_w"] = power_accuracy(volts, amperes, self._design.bus_v)
         return columns, info
 
 

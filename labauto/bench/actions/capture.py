@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from labauto.bench.actions.acquisition import Acquisition, Trigger
+from labauto.bench.actions.acquisition import Acquisition, Trigger, probes_in_use
 from labauto.bench.actions.aftermath import fetched_after_abort, wait_out
 from labauto.bench.actions.replay import finished, store_scope_record
 from labauto.bench.session import Session
@@ -30,6 +30,11 @@ def capture(
         )
     if trigger.column not in (probes := bench.config.scope.probes):
         raise InputError(f"{name}: cannot trigger on {trigger.column!r}. {choices(trigger.column, probes)}")
+    if trigger.column not in probes_in_use(bench.scope, bench.config.scope):
+        raise InputError(
+            f"{name}: cannot trigger on {trigger.column}: the scope has {bench.scope.channel_count} channels, and "
+            f"that probe is on {probes[trigger.column].channel}. Swap the probes' channels in [scope]."
+        )
     if not (
         duration_s > 0
         and 100 <= duration_s * rate_hz <= bench.scope.max_points

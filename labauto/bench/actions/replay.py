@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from labauto.analysis.meters.survey import survey
-from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz, ramp_rate_hz
+from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz, probes_in_use, ramp_rate_hz
 from labauto.bench.actions.aftermath import fetched_after_abort, last_sound_s, wait_out
 from labauto.bench.actions.playback import PAUSE_S, prepare_playback
 from labauto.bench.session import Session
@@ -101,6 +101,12 @@ class _LongRecord:
         if rate_hz is None:
             self._do_without(f"{duration_s:.0f} s do not fit its memory")
             return
+        used = probes_in_use(bench.scope, bench.config.scope)
+        if unseen := [column for column in bench.config.scope.probes if column not in used]:
+            session.warn(
+                f"The scope has {bench.scope.channel_count} channels, so {' and '.join(unseen)} come from the "
+                "instruments' own readings, which miss brief events."
+            )
         acquisition = Acquisition(bench, bench.scope, bench.config.scope)
         try:
             timebase = acquisition.arm(duration_s, rate_hz)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz
+from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz, probes_in_use
 from labauto.bench.setup.config import ScopeTable
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.simulated import Simulation, open_simulated
@@ -31,6 +31,7 @@ class _Channel(NamedTuple):
 class ModelledScope(Scope):
     def __init__(self, bench: Bench, table: ScopeTable, rate_hz: float, at_rest: _Channel | None) -> None:
         self._bench, self._table, self._at_rest = bench, table, at_rest
+        self.channel_count = bench.scope.channel_count if bench.scope else len(table.probes)
         self._step_s = at_rest.step_s if at_rest else 1 / rate_hz
 
     def record(self, truth: Columns, duration_s: float, roughness: float) -> tuple[Columns, StreamInfo]:
@@ -40,7 +41,7 @@ class ModelledScope(Scope):
         acquisition = Acquisition(self._bench, self, self._table)
         acquisition.arm(duration_s, 1 / step_s)
         self._waveforms = {}
-        for column, probe in self._table.probes.items():
+        for column, probe in probes_in_use(self, self._table).items():
             true = (
                 probe.sign * np.interp(time_s, truth["time_s"], truth[column]) + probe.offset
             ) / probe.ratio
@@ -53,7 +54,7 @@ class ModelledScope(Scope):
     def _waveform(self, channel: int, true: Floats, step_s: float, roughness: float) -> Waveform:
         size, noise, step = roughness * self._spans[channel], _ASSUMED_NOISE, _ASSUMED_STEP
         if self._at_rest:
-            span = self._spans[self._table.grid_current.channel]
+            span = self._spans.get(self._table.grid_current.channel, self._spans[channel])
             noise, step = self._at_rest.noise / span, self._at_rest.resolution / span
         values = true + noise * size * np.random.default_rng(channel).standard_normal(len(true), np.float32)
         return Waveform(0.0, step_s, values.astype(np.float32), step * size, clipped=False)

@@ -41,13 +41,14 @@ def set_protections(bench: Bench) -> None:
 def protect(bench: Bench, role: str) -> None:
     config, instrument = bench.config, bench.load if role == "load" else bench.supply
     ratings = instrument.ratings
-    instrument.prepare(
-        Protection(
-            min(config.max_bus_v, ratings.voltage_v),
-            min(config.max_current_a, ratings.current_a),
-            min(config.max_current_a * config.design.bus_v, ratings.power_w),
-        )
-    )
+    wanted = Protection(config.max_bus_v, config.max_current_a, config.max_current_a * config.design.bus_v)
+    levels = Protection(*map(min, wanted, instrument.highest_trips))
+    instrument.prepare(levels)
+    for name, unit, asked, level in zip(("voltage", "current", "power"), "VAW", wanted, levels, strict=True):
+        if level < asked:
+            bench.notices.append(
+                f"The {role}'s {name} trip is set to {level:g} {unit}, the most that it accepts, not {asked:g} {unit}."
+            )
     if role == "supply":  # just under the trip, so that a brief overload is limited and not tripped
         bench.supply.set_current_limit(0.95 * min(config.max_current_a, ratings.current_a))
 

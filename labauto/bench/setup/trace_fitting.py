@@ -29,41 +29,64 @@ def margin_s(bench: Bench) -> float:
     return max(1.0, 2.5 * bench.config.limits.ramp_window_s)
 
 
-def rating_problems(bench: Bench, peak_w: float, trickle_w: float = 0.0) -> list[str]:
-    """Where the load or the supply is too small for this much rack power."""
-    bus_v, problems = bench.config.design.bus_v, []
-    for role, needed_w, why in (
-        ("load", peak_w, ""),
-        ("supply", _LOSS_ALLOWANCE * peak_w + trickle_w, ", losses included"),
+class _Ceiling(NamedTuple):
+    most_w: float
+    """The highest rack power that it allows."""
+    cause: str
+    remedy: str
+
+
+def _exceeded(bench: Bench, peak_w: float, trickle_w: float) -> list[_Ceiling]:
+    bus_v, ceilings = bench.config.design.bus_v, []
+    for role, factor, extra_w, why in (
+        ("load", 1.0, 0.0, ""),
+        ("supply", _LOSS_ALLOWANCE, trickle_w, ", losses included"),
     ):
         if role not in bench.instruments:
             continue
         ratings = (bench.load if role == "load" else bench.supply).ratings
         name = f"the {role} ({bench.instruments[role].identity.model})"
-        available_w = min(ratings.power_w, ratings.current_a * bus_v)
+        available_w, needed_w = min(ratings.power_w, ratings.current_a * bus_v), factor * peak_w + extra_w
         if ratings.voltage_v < bus_v:
-            problems.append(
-                f"{name} is rated {ratings.voltage_v:g} V, below the {bus_v:g} V bus. Use another."
-            )
+            cause = f"{name} is rated {ratings.voltage_v:g} V, below the {bus_v:g} V bus."
+            ceilings.append(_Ceiling(0.0, cause, "Use another"))
         elif available_w < needed_w:
-            problems.append(
-                f"{name} can do {available_w:.0f} W at {bus_v:g} V, but {needed_w:.0f} W are needed{why}. "
-                f"Scale the trace down to {peak_w * available_w / needed_w:.0f} W, or use a larger {role}."
-            )
-    if _LOSS_ALLOWANCE * peak_w / bus_v > bench.config.max_current_a:
-        problems.append(f"{peak_w:.0f} W would trip safety.max_current_a. Raise it, or scale the trace down.")
-    return problems
+            cause = f"{name} can do {available_w:.0f} W at {bus_v:g} V, but {needed_w:.0f} W are needed{why}."
+            ceilings.append(_Ceiling((available_w - extra_w) / factor, cause, f"Use a larger {role}"))
+    if peak_w > (most_w := bench.config.max_current_a * bus_v / _LOSS_ALLOWANCE):
+        ceilings.append(_Ceiling(most_w, f"{peak_w:.0f} W would trip safety.max_current_a.", "Raise it"))
+    return ceilings
+
+
+def rating_problems(bench: Bench, peak_w: float, trickle_w: float = 0.0) -> list[str]:
+    """Where the load or the supply is too small for this much rack power."""
+    return [
+        f"{cause} {remedy}" + (f", or scale the trace down to {math.floor(most_w)} W." if most_w > 0 else ".")
+        for most_w, cause, remedy in _exceeded(bench, peak_w, trickle_w)
+    ]
+
+
+def _scaling_advice(trace: Trace, most_w: float) -> str:
+    """The factor counts from the trace as it was read, since the option replaces any scaling so far."""
+    factor = most_w * trace.scale / (trace.max_w - trace.offset_w) * (1 - 1e-9)
+    step = 10.0 ** (math.floor(math.log10(factor)) - 3)
+    fitting = f"{math.floor(factor / step) * step:.4g}"
+    return f"It fits at {math.floor(most_w)} W: use --scale {fitting} (with `labauto run`, --set scale={fitting})."
 
 
 def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Fitted:
     """The trace as this bench can play it, with warnings. Refuses what the bench must not play."""
     check_duration(trace, trace.duration_s)
-    design, problems = bench.config.design, rating_problems(bench, trace.max_w, trickle_w)
+    design = bench.config.design
+    ceilings = _exceeded(bench, min(trace.max_w, design.rated_w), trickle_w)
+    problems = [f"{each.cause} {each.remedy}." for each in ceilings]
     if trace.max_w > design.rated_w * (1 + 1e-9):
-        problems = [
+        problems.append(
             f"{trace.max_w:.0f} W at {trace.time_s[trace.power_w.argmax()]:.1f} s is above the design's rating "
-            f"of {design.rated_w:.0f} W. Scale it down, for example with --scale peak."
-        ]
+            f"of {design.rated_w:.0f} W. Scale it down{'' if ceilings else ', for example with --scale peak'}."
+        )
+    if ceilings and (most_w := min(each.most_w for each in ceilings)) > 0 and trace.max_w > trace.offset_w:
+        problems.append(_scaling_advice(trace, most_w))
     if trace.min_w < 0:
         problems.append(
             f"{trace.min_w:.0f} W at {trace.time_s[trace.power_w.argmin()]:.1f} s is negative, and a load cannot "
@@ -87,6 +110,8 @@ def _paced(trace: Trace, bench: Bench) -> Fitted:
     if too_short.mean() < 0.05:
         return Fitted(trace)
     cause = "faster than the load can follow"
+    if stream_s > _FASTEST_STREAM_S:
+        cause += f" at {1e3 * load.min_interval_s:g} ms between messages"
     if isinstance(load, WaveformLoad):
         tick_s, whole_s = load.waveform_tick_s, trace.duration_s + 2 * (CHANGE_OVER_S + margin_s(bench))
         own_ticks = round(float(np.median(steps_s[too_short])) / tick_s)

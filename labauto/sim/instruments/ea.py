@@ -1,10 +1,13 @@
-"""EA Elektro-Automatik ELR 10000 and PSI 10000 over SCPI: remote control, errors, status and the link."""
+"""EA Elektro-Automatik loads and supplies over SCPI: remote control, errors, status and the link.
+
+Assumed, as the worse case: "off" during an overheat does not cancel the restart that ``OTEM AUTO`` makes.
+"""
 
 import math
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
-from labauto.sim.instruments.ea_stage import EaStage
+from labauto.sim.instruments.ea_stage import ACTIONS, EaStage
 from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.physics.plant import Plant
@@ -23,22 +26,31 @@ _ERRORS = {
     Cause.OUT_OF_RANGE: '-222,"Data out of range"',
     Cause.ILLEGAL_KEYWORD: '-224,"Illegal parameter value"',
 }
-_ALARM_BITS = {"OVP": 0, "OCP": 1, "OPP": 2, "OVD": 4, "UVD": 5, "OCD": 6, "UCD": 7, "OPD": 8}
+_ALARM_BITS = {"OVP": 0, "OCP": 1, "OPP": 2, "OT": 3, "OVD": 4, "UVD": 5, "OCD": 6, "UCD": 7, "OPD": 8}
 _REGULATION = {"": 0, "CV": 1 << 8, "CC": 1 << 9, "CP": 1 << 10}
+_LOADS, _BIDIRECTIONAL = ("ELR", "EL", "PUL"), ("PSB", "PUB", "PSBE")
+_WITHOUT_EVENTS = ("PS", "PSE", "PU", "PSBE")
+_WITHOUT_GENERATOR = (*_WITHOUT_EVENTS, "PUL", "PUB")
+_OTEM, _GENERATOR = "SYSTem:ALARm:ACTion:OTEMperature", "FUNCtion:GENerator:SELect"
 _ALLOWED_IN_LOCAL = ("SYSTem:LOCK", "*RST", "*CLS")
 
 
 class EaUnit(scpi.ScpiEmulator):
     default_port = 5025
     series: str
+    generation = 10
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
-        is_load = self.series == "ELR"
+        is_load = self.series in _LOADS
+        self._stored: dict[str, str] = {}
+        self._on_before_overheat = False
         self.remote = False
         self.panel_blocks_remote = False
         self.pacing_violations = 0
         self._power = EaStage(plant, errors, is_load, stuck=is_load and faults.load_stuck)
+        if self.series == "EL":
+            self._power.limit_ovp(1.03)
         self._queue: list[str] = []
         self._heard_s = self._watchdog_expires_s = -math.inf
         self._watchdog_on = self._link_timed_out = False
@@ -48,8 +60,25 @@ class EaUnit(scpi.ScpiEmulator):
         self._idle_s = {_SLOT_PORT: 5, _BUILT_IN_PORT: 5}
         self._keep_alive = {_SLOT_PORT: False, _BUILT_IN_PORT: False}
         self._table = scpi.CommandTable(
-            self._power.commands() | self._system_commands() | self._link_commands() | self._stored_commands()
+            self._power.commands(
+                events=self.series not in _WITHOUT_EVENTS, sinks=self.series in _BIDIRECTIONAL
+            )
+            | self._system_commands()
+            | self._link_commands()
+            | self._stored_commands()
         )
+
+    def overheat(self) -> None:
+        """Until ``cool``."""
+        with self.plant.changing():
+            stage = self._power.stage
+            self._on_before_overheat, stage.on, self._power.hot = stage.on, False, True
+            stage.alarms.add("OT")
+
+    def cool(self) -> None:
+        with self.plant.changing():
+            self._power.stage.on |= self._on_before_overheat and self._stored[_OTEM] == "AUTO"
+            self._on_before_overheat = self._power.hot = False
 
     @property
     def on(self) -> bool:
@@ -120,24 +149,27 @@ class EaUnit(scpi.ScpiEmulator):
         }
 
     def _stored_commands(self) -> dict[str, Command]:
-        """Settings that are kept and reported, but have no effect here."""
+        """Settings that are kept and reported. Only the restart after an overheat has an effect here."""
 
-        def setting(*choices: str) -> Command:
-            held = choices[0]  # the factory's
-
+        def setting(header: str, *choices: str) -> Command:
             def choose(text: str) -> None:
-                nonlocal held
-                held = scpi.keyword(text, *choices)
+                self._stored[header] = scpi.keyword(text, *choices)
 
-            return Command(choose, lambda: held)
+            self._stored[header] = choices[0]  # the factory's
+            return Command(choose, lambda: self._stored[header].upper())
 
-        terminal = "INPut" if self.series == "ELR" else "OUTPut"
-        return {
-            "SYSTem:ALARm:ACTion:OTEMperature": setting("AUTO", "OFF"),
-            "SYSTem:ALARm:ACTion:PFAil": setting("OFF", "AUTO"),
-            f"SYSTem:CONFig:{terminal}:RESTore": setting("OFF", "AUTO"),
-            "SYSTem:CONFig:MODe": setting("UIP", "UIR"),
+        settings: dict[str, tuple[str, ...]] = {
+            _OTEM: ("AUTO", "OFF"),
+            "SYSTem:ALARm:ACTion:PFAil": ("OFF", "AUTO"),
+            f"SYSTem:CONFig:{'INPut' if self.series in _LOADS else 'OUTPut'}:RESTore": ("OFF", "AUTO"),
         }
+        if self.series not in _WITHOUT_EVENTS:
+            settings["SYSTem:CONFig:MODe"] = ("UIP", "UIR")
+            for event in ("UCD", "OCD", "OPD") if self.series in _BIDIRECTIONAL else ():
+                settings[f"SYSTem:SINK:CONFig:{event}:ACTion"] = ACTIONS
+        if self.series not in _WITHOUT_GENERATOR:
+            settings[_GENERATOR] = ("NONE", "VOLTage", "CURRent")
+        return {header: setting(header, *choices) for header, choices in settings.items()}
 
     def _link_commands(self) -> dict[str, Command]:
         def set_port(text: str) -> None:
@@ -166,7 +198,7 @@ class EaUnit(scpi.ScpiEmulator):
 
     def _identity(self) -> str:
         volts, amps, _ = self._power.ratings
-        model = f"{self.series} {10_000 + volts:.0f}-{amps:.0f} 3U"
+        model = f"{self.series} {1000 * self.generation + volts:.0f}-{amps:.0f} 3U"
         return (
             f"EA Elektro-Automatik GmbH&Co.KG, {model}, SIM{self.series}0001, V3.06 24.05.2023 V3.03 V1.0.0"
         )
@@ -190,7 +222,10 @@ class EaUnit(scpi.ScpiEmulator):
     def _questionable(self) -> str:
         stage = self._power.stage
         alarms = sum(1 << _ALARM_BITS[name] for name in stage.alarms)
-        return str(alarms | self.panel_blocks_remote << 9 | self.remote << 10 | stage.on << 11)
+        generating = self._stored.get(_GENERATOR, "NONE") != "NONE"
+        return str(
+            alarms | self.panel_blocks_remote << 9 | self.remote << 10 | stage.on << 11 | generating << 12
+        )
 
     def _complain(self, error: str) -> None:
         if len(self._queue) < _MOST_ERRORS:

@@ -16,6 +16,7 @@ _FORMATS = ("{:.2f}V", "{:.3f}A", "{:.0f}W")
 _STEPS = 26_214
 _SETPOINT_REACH, _TRIP_REACH = 1.02, 1.10
 _PROTECTIONS = ("OVP", "OCP", "OPP")
+ACTIONS = ("NONE", "SIGNal", "WARNing", "ALARm")
 _EVENTS = {
     "OVD": (VOLTS, True),
     "UVD": (VOLTS, False),
@@ -45,9 +46,15 @@ class EaStage:
         self._levels |= {name: self.ratings[i] * above for name, (i, above) in _EVENTS.items()}
         self._actions = dict.fromkeys(_EVENTS, "NONE")
         self._meter = Meter(plant, errors, is_load, [rating / _STEPS for rating in self.ratings])
+        self._trip_reaches = [_TRIP_REACH] * 3
+        self.hot = False
         self._arm_trips()
 
-    def commands(self) -> dict[str, Command]:
+    def limit_ovp(self, reach: float) -> None:
+        self._trip_reaches[VOLTS], self._levels["OVP"] = reach, reach * self.ratings[VOLTS]
+        self._arm_trips()
+
+    def commands(self, *, events: bool, sinks: bool) -> dict[str, Command]:
         switch = Command(
             lambda text: self.switch(scpi.boolean(text)), lambda: "ON" if self.stage.on else "OFF"
         )
@@ -57,13 +64,26 @@ class EaStage:
         }
         for quantity in (VOLTS, AMPS, WATTS):
             commands |= self._quantity_commands(quantity)
-        for name in _EVENTS:
+        for name in _EVENTS if events else ():
             commands |= self._event_commands(name)
+        for quantity in (AMPS, WATTS) if sinks else ():
+            commands[f"SINK:{QUANTITY_NODES[quantity]}"] = self._sink_setpoint(quantity)
         return commands
+
+    def _sink_setpoint(self, i: int) -> Command:
+        """Kept and reported: the plant's supply never sinks."""
+        held = self.ratings[i]
+
+        def write(text: str) -> None:
+            nonlocal held
+            held = _value(text, i, 0.0, self.ratings[i] * _SETPOINT_REACH)
+
+        return Command(write, lambda: _FORMATS[i].format(held))
 
     def switch(self, on: bool) -> None:
         stage = self.stage
-        if on and any(name in stage.trips and stage.trips[name].switches_off for name in stage.alarms):
+        tripped = any(name in stage.trips and stage.trips[name].switches_off for name in stage.alarms)
+        if on and (tripped or self.hot):
             raise RefusedError(Cause.CANNOT_EXECUTE)
         with self._plant.changing():
             self._apply_setpoints()
@@ -73,7 +93,8 @@ class EaStage:
         """Erase the alarms whose cause has gone."""
         if self.stage.alarms:
             volts, _ = self._meter.true_values(self._plant.advance())
-            self.stage.alarms &= {"OVP"} if volts >= self._levels["OVP"] else set()
+            causes = {"OVP": volts >= self._levels["OVP"], "OT": self.hot}
+            self.stage.alarms &= {name for name, present in causes.items() if present}
 
     def regulation(self) -> str:
         """Which setpoint governs: CV, CC or CP. Empty while DC is off."""
@@ -93,7 +114,7 @@ class EaStage:
                 partial(self._fence_high, i), lambda: show(self._high_fences[i])
             ),
             f"[SOURce:]{name}:PROTection[:LEVel]": Command(
-                partial(self._set_level, trip, i, _TRIP_REACH), lambda: show(self._levels[trip])
+                partial(self._set_level, trip, i, self._trip_reaches[i]), lambda: show(self._levels[trip])
             ),
             f"MEASure[:SCALar]:{name}[:DC]": Command(query=lambda: self._read()[i]),
             f"SYSTem:NOMinal:{name}": Command(query=lambda: show(self.ratings[i])),
@@ -107,7 +128,7 @@ class EaStage:
         i, _ = _EVENTS[name]
 
         def set_action(text: str) -> None:
-            self._actions[name] = scpi.keyword(text, "NONE", "SIGNal", "WARNing", "ALARm")
+            self._actions[name] = scpi.keyword(text, *ACTIONS)
             self._arm_trips()
 
         return {

@@ -3,8 +3,11 @@
 Assumed: 2 M points a channel in a single shot and half of that while running, at any rate up to 2.5 GS/s;
 25 of the 256 steps to a division, and 0.6 steps of noise; at most 50 s a division; a trigger level within
 6 divisions of the centre; numbers out of range are clamped. Every acquisition type samples as NORMal does.
+``:DIGitize`` triggers itself after 0.1 s without an edge. A message that comes before its record is complete is
+answered at the record's end, and the rest of that record then shows the bench as if it had been left alone.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -28,6 +31,7 @@ from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 
 _MEMORY_POINTS, _MEASUREMENT_POINTS, _FASTEST_HZ = 2_000_000, 62_500, 2.5e9
 _RUNNING, _WAITING_FOR_TRIGGER = 1 << 3, 1 << 5
+_AUTO_TRIGGER_S = 0.1
 _FORMATS = {"BYTE": 0, "WORD": 1, "ASCii": 4}
 _TYPES = ("NORMal", "PEAK", "AVERage", "HRESolution")
 
@@ -77,6 +81,7 @@ class KeysightScope(PreambleScope):
             "AER": Command(query=partial(self._take_event, "armed")),
             "TER": Command(query=partial(self._take_event, "triggered")),
             "OPERegister:CONDition": Command(query=self._condition),
+            "DIGitize": Command(self._digitize, act=self._digitize),
             "TRIGger:FORCe": Command(act=self._force),
             "ACQuire:POINts": Command(query=lambda: self._show(self._sweep().points)),
             "TIMebase:RANGe": self._range("TIMebase", 10),
@@ -109,17 +114,30 @@ class KeysightScope(PreambleScope):
     def _reset(self) -> None:
         self._events: set[str] = set()
         self._happened: set[str] = set()
-        self._preamble_ready = False
+        self._preamble_ready = self._digitizing = False
+        self._blocked_until_s = -math.inf
         super()._reset()
 
-    def _single(self) -> None:
+    def _single(self, patience_s: float = math.inf) -> None:
         if self._values["TIMebase:MODE"] in ("XY", "ROLL"):
             raise RefusedError(Cause.CONFLICT)
         self._happened, self._preamble_ready = set(), False
-        super()._single()
+        super()._single(patience_s)
+
+    def _digitize(self, text: str = "") -> None:
+        present = CHANNELS[: self.model.channels]
+        if names := [scpi.keyword(name.strip(), *present) for name in text.split(",") if text]:
+            self._values |= {f"{name}:DISPlay": name in names for name in present}
+        self._single(_AUTO_TRIGGER_S)
+        self._preamble_ready = self._digitizing = True
 
     def _catch_up(self) -> None:
         super()._catch_up()
+        if self._digitizing and (blocking := self._acquiring):
+            blocking.catch_up(blocking.ready_s + _AUTO_TRIGGER_S)
+            blocking.catch_up(blocking.end_s)
+            self._blocked_until_s = blocking.end_s
+        self._digitizing, self._reply_s = False, max(self._reply_s, self._blocked_until_s)
         if self._shot:
             shot = self._shot.acquisition
             now = {"armed": self._now_s >= shot.ready_s, "triggered": shot.trigger_s is not None}

@@ -49,6 +49,7 @@ class Model(NamedTuple):
     noise_codes: float
     step_codes: int
     lowest_code: int
+    channels: int = 4
 
 
 class Shot(NamedTuple):
@@ -73,7 +74,11 @@ class PreambleScope(ScopeEmulator):
             self._spelling(header): Command(partial(self._set, header), partial(self._get, header))
             for header in self._settings
         }
-        self._table = scpi.CommandTable(settings | self._shared_commands() | self._own_commands())
+        commands = settings | self._shared_commands() | self._own_commands()
+        absent = CHANNELS[self.model.channels :]
+        self._table = scpi.CommandTable(
+            {key: each for key, each in commands.items() if not key.startswith(absent)}
+        )
 
     @abstractmethod
     def _own_settings(self) -> dict[str, Setting]: ...
@@ -94,9 +99,9 @@ class PreambleScope(ScopeEmulator):
     def _shared_settings(self) -> dict[str, Setting]:
         settings: dict[str, Setting] = {
             "TRIGger:MODE": choice("EDGE"),
-            SOURCE: choice(*CHANNELS),
+            SOURCE: choice(*CHANNELS[: self.model.channels]),
             LEVEL: (0.0, self._level),
-            "WAVeform:SOURce": choice(*CHANNELS),
+            "WAVeform:SOURce": choice(*CHANNELS[: self.model.channels]),
             "WAVeform:FORMat": choice("BYTE", "WORD", "ASCii"),
         }
         for name in CHANNELS:
@@ -168,13 +173,13 @@ class PreambleScope(ScopeEmulator):
         if self._acquiring or self._free_running:
             self._drop_shot(free_running=False)
 
-    def _single(self) -> None:
+    def _single(self, patience_s: float = math.inf) -> None:
         self._drop_shot(free_running=False)
         values = self._values
         gain = self._gain(values, values[SOURCE])
         up, down = (values[SLOPE] != "NEGative", values[SLOPE] != "POSitive")[:: 1 if gain > 0 else -1]
         probe = self._probes[CHANNELS.index(values[SOURCE])]
-        edge = Edge(probe.quantity, values[LEVEL] / gain - probe.shift, up, down, math.inf)
+        edge = Edge(probe.quantity, values[LEVEL] / gain - probe.shift, up, down, patience_s)
         self._shot = Shot(Acquisition(self.plant, self._sweep(), edge), dict(values), {})
 
     def _force(self) -> None:

@@ -1,6 +1,6 @@
 """A Rigol DHO824.
 
-Assumed: scales go to the nearest 1-2-5 step, up to 500 s a division; the memory spans the screen exactly;
+Assumed: scales go to the nearest 1-2-5 step, up to 500 s a division; the memory is centred on the screen;
 3 of the 4096 steps of noise; numbers out of range are clamped; the old STOP lingers for 0.2 s; TD shows
 for 20 ms, and RUN both before and after it; a rolling scope never triggers; a stopped one drops a new depth.
 """
@@ -58,6 +58,8 @@ class RigolScope(PreambleScope):
         step_codes=16,
         lowest_code=0,
     )
+    memory_screens = 1
+    """A real DHO824 has been seen with 2."""
     _lingers_until_s = -math.inf
 
     def _spelling(self, header: str) -> str:
@@ -122,9 +124,9 @@ class RigolScope(PreambleScope):
 
     def _sweep(self) -> Sweep:
         length_s, points = 10 * self._values["TIMebase:MAIN:SCALe"], int(self._values["ACQuire:MDEPth"])
-        return centred_sweep(length_s, points, self._values["TIMebase:MAIN:OFFSet"])
+        return centred_sweep(self.memory_screens * length_s, points, self._values["TIMebase:MAIN:OFFSet"])
 
-    def _single(self) -> None:
+    def _single(self, patience_s: float = math.inf) -> None:
         values = self._values
         if not (self._free_running or self._acquiring):
             self._lingers_until_s = self._now_s + _LINGER_S
@@ -132,7 +134,7 @@ class RigolScope(PreambleScope):
         if values["TIMebase:MODE"] == "ROLL" or (slow and values["TIMebase:ROLL"]):
             self._drop_shot(free_running=True)
         else:
-            super()._single()
+            super()._single(patience_s)
 
     def _status(self) -> str:
         shot = self._acquiring

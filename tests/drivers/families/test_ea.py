@@ -38,6 +38,7 @@ def taking_control(switch):
         STAT:QUES:COND? -> 1024
         STAT:QUES:COND? -> 1024
         SYST:ERR:ALL? -> -100,"Command error", -221,"Settings conflict"
+        FUNC:GEN:SEL? -> NONE
     """
 
 
@@ -47,7 +48,7 @@ def wire():
 
 
 def opened(driver, wire, identity):
-    instrument = driver(wire.connection(timeout_s=0.03))
+    instrument = driver(wire.connection(timeout_s=0.04))
     with wire.expect(f"*IDN? -> {identity} {RATINGS}"):
         instrument.open()
     return instrument
@@ -79,6 +80,8 @@ def test_a_load_from_start_to_finish(wire, load):
         VOLT? -> 0.00V
         CURR 35.000
         CURR? -> 35.0A
+        SYST:CONF:OPD? -> 15000 W
+        SYST:CONF:OPD:ACT? -> NONE
         SYST:CONF:OPD 12000.000
         SYST:CONF:OPD? -> 12000W
         SYST:CONF:OPD:ACT ALAR
@@ -113,6 +116,8 @@ def test_a_supply_from_start_to_on(wire):
         CURR? -> 35.0A
         POW 12000.000
         POW? -> 12000W
+        SYST:CONF:OCD? -> 90.0A
+        SYST:CONF:OCD:ACT? -> NONE
         SYST:CONF:OCD 35.000
         SYST:CONF:OCD? -> 35.0A
         SYST:CONF:OCD:ACT ALAR
@@ -178,3 +183,37 @@ def test_a_value_out_of_range_is_not_sent(load, power_w):
     for call in (load.set_power, load.set_power_and_read, lambda w: load.prepare(Protection(440, 35, w))):
         with pytest.raises(RangeError):
             call(power_w)
+
+
+def test_a_real_ps_9000_is_sent_only_what_its_series_has(wire):
+    supply = opened(EaPsi, wire, "EA Elektro-Automatik GmbH & Co. KG, PS 9040-20 T, 1, V3.08")
+    idle = "VOLT 0.000\nVOLT? -> 0.0 V\nCURR 35.000\nCURR? -> 35.0 A\nPOW 12000.000\nPOW? -> 12000 W"
+    start = taking_control("OUTP").replace("FUNC:GEN:SEL? -> NONE", "STAT:QUES:COND? -> 1024")
+    with wire.expect(start + idle + TRIPS):
+        supply.prepare(PROTECTION)
+    stored = {
+        "SYST:ALAR:ACT:OTEM": ("AUTO", "OFF"),
+        "SYST:ALAR:ACT:PFA": ("OFF", "OFF"),
+        "SYST:CONF:OUTP:REST": ("AUTO", "OFF"),
+        "POW:STAG:AFT:REM": ("AUTO", "OFF"),
+        "SYST:COMM:MON:TIM": ("5", "3"),
+        "SYST:COMM:MON:ACT": ("OFF", "ON"),
+    }
+    saving = "".join(f"{key}? -> {old}\n" for key, (old, _) in stored.items())
+    with wire.expect(saving + "".join(f"{key} {new}\n{key}? -> {new}\n" for key, (_, new) in stored.items())):
+        before = supply.arm_watchdog(3)
+    restoring = "".join(f"{key} {old}\n{key}? -> {old}\n" for key, (old, _) in reversed(stored.items()))
+    with wire.expect("STAT:QUES:COND? -> 1024\n" + restoring):
+        supply.restore_watchdog(before)
+
+
+@pytest.mark.parametrize(("options", "gap_s"), [({}, 0.01), ({"min_interval_s": 0.005}, 0.005)])
+def test_messages_are_paced_as_advised_unless_set(wire, options, gap_s):
+    opened(lambda connection: EaElr(connection, **options), wire, ELR)
+    assert wire.sent_at_s[-1] - wire.sent_at_s[-2] == pytest.approx(gap_s)
+
+
+@pytest.mark.parametrize("interval_s", [0.004, 5, math.nan, "0.005"])
+def test_a_pace_that_the_guide_forbids_is_refused(wire, interval_s):
+    with pytest.raises(RangeError, match=r"min_interval_s must be 0\.005"):
+        EaElr(wire.connection(), min_interval_s=interval_s)

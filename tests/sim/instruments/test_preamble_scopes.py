@@ -130,3 +130,14 @@ def test_the_healthy_unit_passes_on_the_scope_record(tmp_path, name, plan):
     assert result["verdict"] == "pass"
     assert not any("No scope record" in warning for warning in result["warnings"])
     assert result["checks"]["grid_ramp"]["uncertainty"] < 0.015
+
+
+@pytest.mark.parametrize("command", [":DIGitize CHAN1,CHAN2", ":DIG"])
+def test_digitize_blocks_until_it_has_a_record(command):
+    rig = ready(KEYSIGHT, ":TIM:RANG 0.5")
+    start_s = rig.time_s
+    rig.send("scope", command)
+    assert rig.ask("scope", "*OPC?;*ESR?") == "1;+0"
+    assert 0.5 <= rig.time_s - start_s < 0.7
+    *_, step, centre, middle = preamble(rig)
+    assert (codes(rig, "u1").mean() - middle) * step + centre == pytest.approx(400, rel=0.015)
