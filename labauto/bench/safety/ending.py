@@ -44,6 +44,9 @@ class Ending:
         self._bench, self._clock, self._design = bench, bench.clock, bench.config.design
         self._gate, self._interlocks, self._set_power, self._latest = gate, interlocks, set_power, latest
         self._drain_w = _DRAIN_SHARE * self._design.rated_w
+        stated = bench.config.supply.accuracy
+        self._lag_s = max(stated.reading_age_s, stated.refresh_s or 0.0)
+        """How old the supply's reading may be."""
 
     def ramp_down(self) -> None:
         """To the power that will drain the filter. Then the supply's current has time to follow."""
@@ -70,9 +73,21 @@ class Ending:
 
         Once the rack's voltage sags, the converter's diode would feed the load from the pack.
         """
+        fed = self._latest("supply")
+        self._empty_filter(fed)
+        self._set_power(0.0)
+        # A supply that holds its readings would have the run report a voltage that is long gone.
+        began = self._clock.now()
+        while (waited_s := self._clock.now() - began) < min(max(self._lag_s, _STALLED_S), _LONGEST_WAIT_S):
+            grid = self._latest("supply")
+            is_held = fed and grid and grid.voltage_v == fed.voltage_v
+            if (waited_s >= self._lag_s or self._lag_s < _STEP_S / 2) and not is_held:
+                return
+            self._clock.wait(_STEP_S)
+
+    def _empty_filter(self, fed: PowerReading | None) -> None:
         clock, design = self._clock, self._design
         # After an idle load the drain is a step up, of which the pack carries this much by design.
-        fed = self._latest("supply")
         lent_j = max(self._drain_w - fed.power_w, 0) / design.omega_l if fed else 0.0
         self._interlocks.expect_a_dying_bus()
         self._bench.supply.switch_off()
@@ -90,6 +105,6 @@ class Ending:
                 return
             now, held_j = clock.now(), design.filter_c_f * grid.voltage_v**2 / 2
             held.append((now, held_j))
-            while now - held[0][0] >= _STALLED_S:
+            while now - held[0][0] >= _STALLED_S + self._lag_s:
                 if held.popleft()[1] - held_j < _STALLED_SHARE * self._drain_w * _STALLED_S:
                     return

@@ -87,6 +87,15 @@ def test_the_filter_is_drained_after_an_idle_load_too(tmp_path, sims):
     assert run.result.run.manifest.remaining_bus_v == pytest.approx(200, abs=10)
 
 
+@pytest.mark.parametrize(("seed", "power_w"), [(2, 2300), (3, 0)])
+def test_a_supply_that_holds_its_readings_reports_what_the_drain_left(tmp_path, sims, seed, power_w):
+    with quick_run(tmp_path, faults="rough", seed=seed, emulate={"supply": "itech-it6000c"}) as run:
+        run.set_power(power_w)
+        run.wait(20)
+    assert sims[0].plant.sample().filter_v == pytest.approx(200, abs=10)
+    assert run.result.run.manifest.remaining_bus_v == pytest.approx(200, abs=10)
+
+
 def test_a_filter_that_holds_more_than_its_design_says_is_left_after_that_energy(tmp_path, sims, monkeypatch):
     monkeypatch.setattr(ending, "filter_energy_j", lambda design: 1000)
     with quick_run(tmp_path) as run:
