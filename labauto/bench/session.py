@@ -148,7 +148,7 @@ class Session:
         power.ramp_supply(bench)
         self._switchgear.connect()
         power.confirm_bus(bench)
-        self._switchgear.watch()
+        self._switchgear.prove_voltmeter()
         self._switch_on("load")
         if polling.battery is None or polling.battery.latest:
             self._warn_if(blind_spots(polling.battery.latest if polling.battery else None))

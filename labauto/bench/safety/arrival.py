@@ -1,12 +1,15 @@
 """Connects a run to its bench, which someone may have left on."""
 
 import contextlib
+from typing import cast
 
 from labauto.bench.safety import notices
 from labauto.bench.safety.shutdown import say
-from labauto.bench.setup.connections import OUTPUTS
+from labauto.bench.setup.connections import DISCHARGE, OUTPUTS
 from labauto.bench.setup.instruments import Bench
+from labauto.bench.setup.lock import address_key
 from labauto_drivers import CommandError, Instrument, InstrumentError, PowerInstrument
+from labauto_drivers.roles import Switch
 
 _ATTEMPTS = 2
 """The first reading may only bring up what an earlier program left in the error queue."""
@@ -19,11 +22,36 @@ def take_over(bench: Bench) -> None:
         say(line)
         bench.notices.append(line)
 
+    relays, off = bench.config.switches.relays, set[str]()
+    boards = {
+        name: address_key(bench.config.tables[relay.instrument].address) for name, relay in relays.items()
+    }
+
+    def make_safe(name: str, board: Switch) -> None:
+        relay = relays[name]
+        try:
+            if board.read_line(relay.line) != relay.safe_on:
+                board.set_line(relay.line, relay.safe_on)
+                found, done = ("closed", "opened") if relay.safe == "open" else ("open", "closed")
+                tell(f"The {name} was found {found}, and was {done} first.")
+        except InstrumentError as error:
+            raise CommandError(
+                f"DANGER: the {name} MAY NOT BE IN ITS SAFE STATE. Isolate the bench by hand. Cause: {error}"
+            ) from error
+        off.add(name)
+
     def look_at(role: str, instrument: Instrument) -> None:
+        for name, relay in relays.items():
+            wired = (
+                relay.instrument == role and isinstance(instrument, Switch) and relay.line in instrument.lines
+            )
+            if wired and (name != DISCHARGE or "supply" in off):
+                make_safe(name, cast(Switch, instrument))
         if not (role in OUTPUTS and isinstance(instrument, PowerInstrument)):
             return
         found = _state(instrument)
         if found is None:
+            off.add(role)
             return
         try:
             instrument.switch_off()
@@ -31,15 +59,16 @@ def take_over(bench: Bench) -> None:
             raise CommandError(
                 f"DANGER: the {role} {found}, and MAY STILL BE ON. Switch it off by hand. Cause: {error}"
             ) from error
+        off.add(role)
         tell(f"The {role} {found}, and was switched off first.")
 
     if bench.lives_in_this_process:  # it is brand new
         bench.connect_all()
         return
-    for line in notices.for_bench(bench.output_keys):
+    for line in notices.for_bench([*bench.output_keys, *boards.values()]):
         tell(line)
     bench.connect_all(look_at)
-    notices.settle(bench.output_keys)
+    notices.settle({*bench.output_keys, *boards.values()} - {boards[name] for name in relays.keys() - off})
 
 
 def _state(instrument: PowerInstrument) -> str | None:

@@ -107,7 +107,7 @@ class Gate:
         self._limits |= _limits_of(self._config, role, instrument)
         lock = threading.RLock()
         for name in dir(type(instrument)):
-            if not name.startswith("_") and _is_method(type(instrument), name):
+            if not name.startswith("_") and is_method(type(instrument), name):
                 setattr(instrument, name, self._gated(role, instrument, name, lock))
 
     def _gated(self, role: str, instrument: Any, name: str, lock: threading.RLock) -> Callable[..., Any]:
@@ -227,7 +227,7 @@ class Gate:
         _Limit("the overcurrent trip", "A", config.max_current_a, "safety.max_current_a").check(protection[1])
 
 
-def _is_method(driver: type, name: str) -> bool:
+def is_method(driver: type, name: str) -> bool:
     """Also one that a decorator or ``partialmethod`` has made."""
     found = inspect.getattr_static(driver, name)
     binds = hasattr(type(found), "__get__") and not isinstance(found, staticmethod | classmethod)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from labauto.bench.safety.specs import bench_specs
+from labauto.bench.safety.specs import bench_specs, voltmeter_of
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError
@@ -114,6 +114,7 @@ def _orders(bench: Bench, folder: Path, time_s: float) -> dict[str, Any]:
     emulated = not bench.needs_consent
     return {
         "specs": bench_specs(bench.config),
+        "voltmeter": voltmeter_of(bench.config),
         "identities": {role: bench.instruments[role].identity for role in OUTPUTS},
         "locks": sorted(bench.locked),
         "emulated": emulated,

@@ -15,6 +15,7 @@ from typing import Any
 from labauto.bench.safety.guardian_report import Report
 from labauto.bench.safety.shutdown import SwitchingOff, shout
 from labauto.bench.safety.stop_channel import StopRequest
+from labauto.bench.safety.voltmeter import with_filter_voltage
 from labauto.bench.setup.connections import OUTPUTS, NewConnection, key_of, share_boards
 from labauto.bench.setup.lock import guarding
 from labauto.errors import InputError
@@ -130,7 +131,7 @@ class _Watch:
             _say("trying")
             leave_caller()
             self._persist(work, report, deadline)
-        shutdown = work.finish(0)
+        shutdown = with_filter_voltage(work.finish(0), orders.get("voltmeter"))
         confirmed_by_others = self._confirmed_by_others(work, report)
         self._locks.close()
         report.final(shutdown, confirmed_by_others=confirmed_by_others)

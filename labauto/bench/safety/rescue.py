@@ -8,8 +8,9 @@ from labauto.bench.safety import notices
 from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
 from labauto.bench.safety.specs import spec_of
 from labauto.bench.safety.stop_channel import StopRequest
+from labauto.bench.safety.voltmeter import with_filter_voltage
 from labauto.bench.setup.bench_file import read_toml
-from labauto.bench.setup.config import BufferTable, InstrumentTable, MeterTable
+from labauto.bench.setup.config import BufferTable, FurtherTable, InstrumentTable, MeterTable
 from labauto.bench.setup.connections import DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, key_of
 from labauto.bench.setup.lock import login
 from labauto.bench.setup.profiles import PROFILE_DRIVERS, options_to_switch_off
@@ -33,7 +34,7 @@ def rescue(path: Path) -> Shutdown:
     for key, name in {"main": MAIN, "precharge": PRECHARGE, "discharge": DISCHARGE}.items():
         if isinstance(switches, dict) and key in switches:
             specs[name] = _relay_spec(document, switches[key], feeds=name != DISCHARGE)
-    shutdown = _switch_off(specs)
+    shutdown = _switch_off(specs, _voltmeter(document))
     for role in OUTPUTS:
         if role not in specs:
             specs[role] = {"driver": "no driver", "address": "no address"}
@@ -44,7 +45,7 @@ def rescue(path: Path) -> Shutdown:
     return shutdown
 
 
-def _switch_off(specs: dict[str, dict[str, Any]]) -> Shutdown:
+def _switch_off(specs: dict[str, dict[str, Any]], voltmeter: dict[str, Any] | None) -> Shutdown:
     """A run that holds the bench is asked first: it may have an instrument's only connection."""
     keys = {role: key_of(specs[role]) for role in OUTPUTS if role in specs}
     request = None
@@ -56,7 +57,20 @@ def _switch_off(specs: dict[str, dict[str, Any]]) -> Shutdown:
     shutdown = shutdown.after(request.outcome() if request else None)
     keys |= {role: key_of(specs[role]) for role in RELAYS if role in specs}
     notices.settle(set(keys.values()) - {keys.get(role) for role in shutdown.not_confirmed})
-    return shutdown
+    if by_run is not None and voltmeter:  # setting the meter up would disturb the run's own readings
+        note = (
+            "The filter may still be charged. The run that was stopped holds the voltmeter: see its report."
+        )
+        return shutdown._replace(notes=[*shutdown.notes, note])
+    return with_filter_voltage(shutdown, voltmeter)
+
+
+def _voltmeter(document: dict[str, Any]) -> dict[str, Any] | None:
+    try:
+        name, _, channel = document["switches"]["voltmeter"].partition(".")
+        return {"table": document.get("instruments", {}).get(name, {}), "channel": channel}
+    except (KeyError, TypeError, AttributeError):
+        return None
 
 
 def _relay_spec(document: dict[str, Any], table: Any, *, feeds: bool) -> dict[str, Any]:
@@ -64,7 +78,11 @@ def _relay_spec(document: dict[str, Any], table: Any, *, feeds: bool) -> dict[st
     try:
         known = {key: table[key] for key in Relay.model_fields if key in table}
         relay = Relay.model_validate(known | ({"safe": "open"} if feeds else {}))
-        return relay.spec(_spec("switch", document["instruments"][relay.instrument]))
+        board = {**document["instruments"][relay.instrument], "channels": {}}
+        spec = _spec("switch", board)
+        # Whatever else is wrong, a default unit might be another board on the same bus.
+        spec["options"] |= {key: board[key] for key in ("unit", "relays") if key in board}
+        return relay.spec(spec)
     except (KeyError, TypeError, ValueError, AttributeError):
         return {
             **_spec("switch", {"driver": "a faulty [switches] entry", "address": "no address"}),
@@ -73,7 +91,7 @@ def _relay_spec(document: dict[str, Any], table: Any, *, feeds: bool) -> dict[st
 
 
 def _spec(role: str, table: dict[str, Any]) -> dict[str, Any]:
-    kind = BufferTable if role == "buffer" else MeterTable
+    kind: Any = {"buffer": BufferTable, "switch": FurtherTable}.get(role, MeterTable)
     try:
         return spec_of(kind.model_validate(table))
     except Exception:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from labauto.bench.safety import notices
+from labauto.bench.safety.switch_guard import HasWatchdog, trusted
 from labauto.bench.setup.connections import (
     DISCHARGE,
     MAIN,
@@ -30,6 +31,8 @@ Watchdogs = Mapping[str, Mapping[str, str]]
 _HEAD_START_S = 0.2
 _OUTPUTS_FIRST_S = 1.0
 """How long a contactor waits for the current to stop. Then it breaks it."""
+_RELEASE_S = 0.1
+"""For a contactor's contacts to follow its coil."""
 _DEADLINE_S = 8.0
 _AFRESH_DEADLINE_S = 3.6
 _AFRESH_TIMEOUT_S = 1.5
@@ -148,15 +151,22 @@ class SwitchingOff:
             while not self._is_unfed():
                 self._not_confirmed[role] = why = "left alone, since the supply may be on and connected"
                 if (
-                    all(each.is_set() for each in sources) or self._stopped.wait(0.01)
+                    all(each.is_set() for each in sources) or self._stopped.wait(0.02)
                 ) and not self._is_unfed():
                     raise TimeoutError(why)
+            if "supply" in self._not_confirmed:
+                time.sleep(_RELEASE_S)
         elif not self.failures[role]:
             deadline = time.monotonic() + _OUTPUTS_FIRST_S
             while any(map(self._not_confirmed.__contains__, OUTPUTS)) and time.monotonic() < deadline:
                 time.sleep(0.005)
-        board.set_line(self._specs[role]["line"], self._specs[role]["safe_on"])
-        del self._not_confirmed[role]
+        spec = self._specs[role]
+        with trusted():
+            board.set_line(spec["line"], spec["safe_on"])
+            self._not_confirmed.pop(role, None)
+            left = [self._specs[each].get("board") for each in list(self._not_confirmed) if each in RELAYS]
+            if isinstance(board, HasWatchdog) and spec["board"] not in left:
+                board.disarm_watchdog()
 
     def _is_unfed(self) -> bool:
         def is_safe(role: str) -> bool:

@@ -11,5 +11,12 @@ def bench_specs(config: BenchFile) -> dict[str, dict[str, Any]]:
     return specs_of(config.tables) | config.switches.specs(lambda name: spec_of(config.tables[name]))
 
 
+def voltmeter_of(config: BenchFile) -> dict[str, Any] | None:
+    if not config.switches.voltmeter:
+        return None
+    name, _, channel = config.switches.voltmeter.partition(".")
+    return {"table": config.instruments[name].model_dump(mode="json", exclude_unset=True), "channel": channel}
+
+
 def spec_of(table: InstrumentTable) -> dict[str, Any]:
     return specs_of({"buffer": table})["buffer"]  # a spec is the same for every role

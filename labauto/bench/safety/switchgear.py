@@ -4,16 +4,17 @@ import contextlib
 import math
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import cast
 
 from labauto.bench.clock import StoppedError, every
-from labauto.bench.safety.gate import Gate
+from labauto.bench.safety.gate import Gate, is_method
 from labauto.bench.safety.power import despite_link_errors
+from labauto.bench.safety.switch_guard import HasWatchdog, guarded, trusted
 from labauto.bench.setup.connections import DISCHARGE, MAIN, PRECHARGE
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError
-from labauto_drivers import InstrumentError, LinkError
+from labauto_drivers import InstrumentError
 from labauto_drivers.roles import Meter, Switch
 
 TOUCH_SAFE_V = 60.0
@@ -21,6 +22,7 @@ _CLOSING_SHARE = 0.02
 """Of the bus voltage: the most that the main contactor is closed across."""
 _TRAVEL_S, _LOOK_S, _WATCH_S = 0.1, 0.2, 0.5
 _SPARE_S, _LONGEST_S = 5.0, 300.0
+_HARMLESS = {"open", "read_line", "prepare", "measure", "accuracy"}
 
 
 class Switchgear:
@@ -32,13 +34,12 @@ class Switchgear:
         self._relays = self._table.relays
         self._closed: dict[str, bool] = {}
         """What the boards have confirmed."""
-        self._sequencer: int | None = None
-        self._voltmeter_proven = False
+        self._lock = threading.Lock()
+        self._in_use = self._voltmeter_proven = False
         self._heard_s = 0.0
-        for name, instrument in bench.instruments.items():
+        for board, instrument in bench.instruments.items():
             if isinstance(instrument, Switch):
-                guarded = partial(self._set_line, name, instrument.set_line, threading.RLock())
-                setattr(instrument, "set_line", guarded)  # noqa: B010  so that a kept handle passes it too
+                self._guard(board, instrument)
 
     def problems(self) -> list[str]:
         found = []
@@ -52,6 +53,11 @@ class Switchgear:
 
     def prepare(self) -> None:
         """With the supply off: from whatever state was left, to the one in which the supply may ramp."""
+        if not self._relays:
+            return
+        self._in_use, self._heard_s = True, self._clock.now()
+        self._arm_watchdogs()
+        self._clock.start("switches", every(self._clock, lambda: _WATCH_S, self._look))  # it feeds them too
         self._work(MAIN, closed=False)
         self._work(PRECHARGE, closed=False)
         if self._table.main and not self._table.precharge:
@@ -68,8 +74,8 @@ class Switchgear:
             self._work(MAIN, closed=True)
             self._work(PRECHARGE, closed=False)
 
-    def watch(self) -> None:
-        """With the bus up: prove the voltmeter, and from now on stop the run if a relay moves."""
+    def prove_voltmeter(self) -> None:
+        """With the bus up. One with a loose lead would call a full filter empty."""
         if self._table.voltmeter:
             if not abs((volts := self._filter_v()) - self._design.bus_v) < 0.1 * self._design.bus_v:
                 raise AbortError(
@@ -77,10 +83,6 @@ class Switchgear:
                     "Check its wiring and scale."
                 )
             self._voltmeter_proven = True
-        if self._relays:
-            self._heard_s = self._clock.now()
-            expected = partial(self._look, dict(self._closed))
-            self._clock.start("switches", every(self._clock, lambda: _WATCH_S, expected))
 
     def confirm_discharged(self, wait: Callable[[float], object]) -> tuple[float | None, str | None]:
         """With the bench off: the filter's voltage, and a line for the user unless it is safe to touch."""
@@ -89,16 +91,19 @@ class Switchgear:
         most_s, volts = min(self._discharge_s() + _SPARE_S, _LONGEST_S), None
         cause = f"it did not fall below {TOUCH_SAFE_V:g} V in {most_s:.0f} s"
         try:
-            despite_link_errors(partial(self._drive, DISCHARGE, closed=True))
             deadline = self._clock.now() + most_s
-            while not (volts := abs(self._filter_v())) < TOUCH_SAFE_V and self._clock.now() < deadline:
+            while True:
+                # Each time, since `labauto safe` may put it into a safe state that is open.
+                despite_link_errors(partial(self._drive, DISCHARGE, closed=True))
+                if (volts := abs(self._filter_v())) < TOUCH_SAFE_V or self._clock.now() >= deadline:
+                    break
                 wait(_LOOK_S)
             if volts < TOUCH_SAFE_V:
                 if self._voltmeter_proven or not self._table.voltmeter:
                     return volts, None
                 volts, cause = None, "the voltmeter was never seen to read the charged filter"
-        except (InstrumentError, StoppedError) as error:
-            cause = str(error)
+        except InstrumentError as error:
+            volts, cause = None, str(error)
         finally:
             if relay.safe == "open":
                 despite_link_errors(partial(self._drive, DISCHARGE, closed=False))
@@ -118,8 +123,8 @@ class Switchgear:
         if not self._table.voltmeter:  # then there is no main contactor, or nobody asks
             return despite_link_errors(self._bench.supply.read).voltage_v
         name, _, channel = self._table.voltmeter.partition(".")
-        volts = despite_link_errors(cast(Meter, self._bench.instruments[name]).measure)[channel].value
-        return math.nan if volts is None else volts
+        reading = despite_link_errors(cast(Meter, self._bench.instruments[name]).measure)[channel]
+        return math.nan if reading.problem else reading.value
 
     def _across_v(self, ohm: float) -> float:
         supply, bus_v = despite_link_errors(self._bench.supply.read), self._design.bus_v
@@ -141,65 +146,75 @@ class Switchgear:
                 )
             self._clock.wait(_LOOK_S)
 
+    def _arm_watchdogs(self) -> None:
+        for board in {relay.instrument for relay in self._relays.values()}:
+            own = {name: relay for name, relay in self._relays.items() if relay.instrument == board}
+            isolates = MAIN in own and self._relays.keys() <= own.keys()
+            if DISCHARGE in own and own[DISCHARGE].safe == "closed" and not isolates:
+                del own[DISCHARGE]  # the board cannot know whether the supply is off
+            if own and isinstance(instrument := self._bench.instruments[board], HasWatchdog):
+                states = {relay.line: relay.safe_on for relay in own.values()}
+                with trusted():
+                    instrument.arm_watchdog(self._bench.config.safety.watchdog_s, states)
+
     def _work(self, name: str, *, closed: bool) -> None:
-        if name in self._relays:
-            self._sequencer = threading.get_ident()
+        if not (relay := self._relays.get(name)):
+            return
+        with self._lock:
+            self._gate.admit(name, "set_line")
             try:
                 despite_link_errors(partial(self._drive, name, closed=closed))
+                self._closed[name] = closed
             finally:
-                self._sequencer = None
-            self._clock.wait(_TRAVEL_S)
+                if self._gate.is_closed:  # a stop overtook the command. A discharge moves only while unfed
+                    with contextlib.suppress(InstrumentError):  # the run's end tries again, and tells
+                        self._drive(name, closed=relay.safe == "closed")
+        self._clock.wait(_TRAVEL_S)
 
     def _board(self, name: str) -> Switch:
         return cast(Switch, self._bench.instruments[self._relays[name].instrument])
 
     def _drive(self, name: str, *, closed: bool) -> None:
         relay = self._relays[name]
-        self._board(name).set_line(relay.line, relay.line_on(closed=closed))
+        with trusted():
+            self._board(name).set_line(relay.line, relay.line_on(closed=closed))
 
-    def _look(self, expected: dict[str, bool]) -> None:
+    def _look(self) -> None:
+        """Stops the run if a relay has moved."""
         try:
-            for name, closed in expected.items():
-                relay = self._relays[name]
-                on = None if self._gate.is_closed else self._board(name).read_line(relay.line)
+            for name, relay in self._relays.items():
+                with self._lock:
+                    if self._gate.is_closed or (closed := self._closed.get(name)) is None:
+                        continue
+                    on = self._board(name).read_line(relay.line)
                 if on != relay.line_on(closed=closed) and not self._gate.is_closed:
                     raise AbortError(f"the {name} {'dropped out' if closed else 'closed'} during the run")
             self._heard_s = self._clock.now()
-        except LinkError as error:
+        except InstrumentError as error:
             silent_s = self._clock.now() - self._heard_s
             if silent_s > self._bench.config.safety.stale_s and not self._gate.is_closed:
                 raise AbortError(f"the switches have not answered for {silent_s:.0f} s: {error}") from error
 
-    def _set_line(
-        self, board: str, send: Callable[[int, bool], None], lock: threading.RLock, line: int, on: bool
-    ) -> None:
-        name = next((n for n, r in self._relays.items() if (r.instrument, r.line) == (board, line)), None)
-        if name is None:
-            if on:
-                self._gate.admit(board, "set_line")
-            return send(line, on)
-        relay = self._relays[name]
-        closed = bool(on) == relay.line_on(closed=True)
-        arms = closed != (relay.safe == "closed") and not (name == DISCHARGE and closed)
-        if arms:
-            self._gate.admit(name, "set_line")
-            if self._sequencer != threading.get_ident():
-                raise StoppedError(f"the {name}'s set_line was refused: only the power-up may work it")
-        with lock:
-            if name == DISCHARGE and closed and self._is_fed():
-                raise StoppedError(f"the {name} was not closed: the supply is on and connected")
-            self._closed.pop(name, None)
-            try:
-                send(line, on)
-                self._closed[name] = closed
-            finally:
-                if arms and self._gate.is_closed:  # the stop came while the command was under way
-                    self._closed.pop(name, None)
-                    if not (name == DISCHARGE and self._is_fed()):
-                        with contextlib.suppress(InstrumentError):  # the run's end tries again, and tells
-                            send(line, not on)
+    def _guard(self, board: str, instrument: Switch) -> None:
+        """In the driver itself, so that a kept handle passes it too."""
+        for name in dir(type(instrument)):
+            if not name.startswith("_") and is_method(type(instrument), name):
+                method = getattr(instrument, name)
+                setattr(instrument, name, wraps(method)(guarded(method, partial(self._check, board, name))))
 
-    def _is_fed(self) -> bool:
-        feeds = self._relays.keys() - {DISCHARGE}
-        isolated = bool(feeds) and all(self._closed.get(name) is False for name in feeds)
-        return "supply" in self._gate.on and not isolated
+    def _check(self, board: str, method: str, /, *values: object, **named: object) -> bool:
+        names = {relay.line: name for name, relay in self._relays.items() if relay.instrument == board}
+        if method == "close":  # `with board:` must not take the connection that the safe state needs
+            return not (names and self._in_use) or self._gate.is_closed
+        if method == "set_line":
+            line, on = (*values, *(named[key] for key in ("line", "on") if key in named))
+            name = names.get(cast(int, line))
+            if name == DISCHARGE or (name and on):
+                raise StoppedError(f"{board}'s line {line} was refused: only labauto works the {name}")
+            if on:
+                self._gate.admit(board, method)
+        elif names and method in ("arm_watchdog", "disarm_watchdog"):
+            raise StoppedError(f"{board}'s {method} was refused: its watchdog guards the [switches]")
+        elif method not in _HARMLESS and method != "disarm_watchdog":
+            self._gate.admit(board, method)
+        return True

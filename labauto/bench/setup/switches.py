@@ -19,9 +19,12 @@ class Relay(Settings):
     def line_on(self, *, closed: bool) -> bool:
         return closed == (self.normally == "open")
 
+    @property
+    def safe_on(self) -> bool:
+        return self.line_on(closed=self.safe == "closed")
+
     def spec(self, board: Mapping[str, Any]) -> dict[str, Any]:
-        safe_on = self.line_on(closed=self.safe == "closed")
-        return {**board, "board": self.instrument, "line": self.line, "safe_on": safe_on}
+        return {**board, "board": self.instrument, "line": self.line, "safe_on": self.safe_on}
 
 
 class Feed(Relay):
