@@ -128,7 +128,8 @@ class SwitchingOff:
     def _try(self, role: str, *, in_turn: bool) -> None:
         instrument = self._reach[role]()
         if role in RELAYS:
-            return self._make_safe(role, instrument)
+            self._make_safe(role, instrument)
+            return
         for earlier in itertools.takewhile(role.__ne__, self._ended if in_turn else ()):
             self._ended[earlier].wait(_HEAD_START_S)
         if isinstance(instrument, Buffer):
