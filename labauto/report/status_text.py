@@ -23,7 +23,7 @@ class StatusPanel:
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Segment]:
         width = min(max(options.max_width - _LABEL_WIDTH - _VALUE_WIDTH, 1), _GRAPH_WIDTH)
-        for row in self._rows(_Pen(width, ascii_only=options.ascii_only), options.max_width):
+        for row in self._rows(_Pen(width, ascii_only=options.ascii_only), max(options.max_width, 80)):
             yield from map(_as_ascii, row) if options.ascii_only else row
             yield Segment.line()
 

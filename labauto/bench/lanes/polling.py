@@ -58,7 +58,7 @@ class Polling:
             clock.start("bms", every(clock, lambda: max(1 / rates().battery_hz, bms.poll_interval_s), poll))
         # Last, since first readings can be slow, and the others' watchdogs must be fed meanwhile.
         self.meters = {name: MeterLane(name, bench, writer, origin) for name in bench.meters}
-        for name, meter in self.meters.items():
+        for meter in self.meters.values():
             meter.start()
 
     @property

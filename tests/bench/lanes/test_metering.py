@@ -67,7 +67,7 @@ def test_a_replay_records_exports_and_plots_a_thermometer(tmp_path, sensor):
 @pytest.mark.parametrize("from_the_start", [True, False])
 def test_an_interlock_stops_the_run_or_keeps_it_off(tmp_path, sims, sensor, value, said, from_the_start):
     table = THERMOMETER.replace("max", "min = 5, max")
-    with pytest.raises(AbortError, match=said), quick_run(tmp_path, table) as run:
+    with pytest.raises(AbortError, match=said), quick_run(tmp_path, table) as run:  # noqa: PT012
         if not from_the_start:
             run.set_power(2000)
         sensor.at = lambda time_s: value
@@ -86,7 +86,7 @@ def fall_silent(monkeypatch):
 
 
 def test_a_silent_interlock_stops_the_run_only_once_it_is_stale(tmp_path, sims, monkeypatch):
-    with (
+    with (  # noqa: PT012
         pytest.raises(AbortError, match="heatsink_c has no reading"),
         quick_run(tmp_path, THERMOMETER) as run,
     ):
@@ -115,12 +115,15 @@ def test_a_slow_first_reading_makes_no_other_meter_stale(tmp_path, monkeypatch):
         run._session.clock.sleep(delays_s.pop(0) if delays_s else 0)
         return usual(self)
 
+    def supervise(_):
+        """As the supervisor may in real time, right after the lanes have started."""
+        for lane in run._session.polling.meters.values():
+            lane.guard_staleness()
+
     monkeypatch.setattr(meter, "measure", measure)
     second = THERMOMETER.replace("thermometer", "slow").replace("heatsink", "air").replace("daq", "slow")
     with quick_run(tmp_path, THERMOMETER + second) as run:
-        monkeypatch.setattr("labauto.bench.lanes.disk.DiskKeeper.start", lambda _: guard())
-        guard = lambda: run._session.polling.guard_staleness()  # noqa: E731  (as the supervisor does)
-        monkeypatch.setattr("labauto.bench.lanes.sampling.Sampler.guard_staleness", lambda _: None)
+        monkeypatch.setattr("labauto.bench.lanes.disk.DiskKeeper.start", supervise)
         run.set_power(2000)
     assert (delays_s, run.result.run.manifest.status) == ([], "complete")
 
