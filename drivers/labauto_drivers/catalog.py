@@ -67,10 +67,11 @@ def driver_class(name: str, role: str | None = None) -> type[Instrument]:
     points = [point for point in _plug_ins() if point.name == name]
     if not any(role in (None, _role(point)) for point in points):
         raise KeyError(name)
-    if len(points) > 1:
+    plays_both = sorted(map(_role, points)) == ["meter", "switch"] and len(set(map(_origin, points))) == 1
+    if len(points) > 1 and not plays_both:
         rivals = " and by ".join(sorted(map(_origin, points)))
         raise InstrumentError(f"the name {name!r} is claimed by {rivals}. Rename or uninstall one.")
-    return _load(points[0])
+    return _load(next(point for point in points if role in (None, _role(point))))
 
 
 def driver_names(role: str) -> list[str]:
