@@ -69,7 +69,8 @@ def _plain(role: str) -> dict[str, Any]:
 def _shaped_like(role: str, profile: Profile) -> dict[str, Any]:
     """Our commands, with as many messages and pauses to a setpoint and to a reading as the profile has."""
     keys = _plain(role)
-    keys["pacing"] = profile.pacing.model_dump(include={"interval_s", "idle_limit_s"}, exclude_none=True)
+    keys["unverified"] = profile.unverified
+    keys["pacing"] = profile.pacing.model_dump(exclude={"after_write", "marker"}, exclude_none=True)
     if profile.pacing.after_write:
         keys["pacing"]["after_write"] = "*OPC?"
     keys["before_reading"] = _idle(profile.before_reading)
