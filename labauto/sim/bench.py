@@ -101,6 +101,11 @@ class SimulatedBench:
                 self.plant.contacts = Contacts(design, switches, self.instruments)
         meters = {name: each for name in further if isinstance(each := self.instruments[name], WiredMeter)}
         heaters = {name: each.wiring.overheat for name, each in meters.items() if each.wiring.thermometers}
+        for fault in (each for each in faults.timed_faults if each.kind != "overheat"):
+            if fault.roles[0] not in (names := [*self.models, *further]):
+                raise InputError(
+                    f"Fault '{fault.kind}:{fault.roles[0]}': the role must be {' or '.join(names)}."
+                )
         self.timeline = Timeline(self.plant, faults.timed_faults, heaters)
         for role, emulator in self.instruments.items():
             echoes = {**tables, **further}.get(role, {}).get("local_echo", False)

@@ -89,6 +89,8 @@ def read_timed_fault(spec: str) -> TimedFault:
     if name == "overheat" and role and role not in _ALL:
         # A further instrument. Without a value it goes past whatever limits its channels have.
         kind = kind._replace(roles=(role,), value=math.inf, highest=2000.0)
+    if kind.nature == "lasting" and kind.roles == _ALL and role:
+        kind = kind._replace(roles=(role,))  # perhaps a further instrument, which only the bench knows
     if role is not None and role not in kind.roles:
         raise ValueError(f"the role after ':' must be {' or '.join(kind.roles)}")
     if value is not None and kind.value is None:
