@@ -4,6 +4,7 @@ from contextlib import nullcontext
 
 import pytest
 
+from benchmarks.campaign import Scenario, play
 from labauto.bench.setup.simulated import Simulation, serve
 from labauto.sim import parse_faults
 from labauto_drivers import Connection, LinkError
