@@ -31,7 +31,7 @@ class Daq34970A(ScpiMeterEmulator):
 
     def _commands(self) -> dict[str, Command]:
         couple = "[SENSe:]TEMPerature:TRANsducer:TCouple:"
-        settings = {
+        settings: dict[str, Callable[[str], None]] = {
             "CONFigure:TEMPerature": self._conf,
             "ROUTe:SCAN": self._route,
             "ROUTe:CHANnel:DELay": self._set_delay,

@@ -52,6 +52,9 @@ class T7(WiredMeter, ModbusEmulator):
             else:
                 self._settings[place] = word
 
+    def _serve(self, unit: int, request: bytes, now_s: float) -> bytes:
+        return super()._serve(unit or self.unit, request, now_s)  # yaqd-labjack asks for unit 0
+
     def _drive(self, line: int, on: bool) -> None:
         self.outputs[line] = on
         self.plant.drive_line(self, line, on)
