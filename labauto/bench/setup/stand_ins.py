@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from labauto.bench.setup.bench_file import driver_options
-from labauto.bench.setup.config import BenchFile, Channel, FurtherTable, InstrumentTable
+from labauto.bench.setup.channels import Channel
+from labauto.bench.setup.config import BenchFile, FurtherTable, InstrumentTable
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto_drivers import Connection, Instrument, InstrumentError, Ratings, driver_class
