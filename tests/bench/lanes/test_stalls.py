@@ -33,7 +33,7 @@ def test_stalls_and_changes_of_date_are_recorded_once(tmp_path, monkeypatch, sta
 
 
 def test_after_a_stall_only_the_newest_setpoint_is_sent_and_the_run_does_not_pass(tmp_path, no_figures):
-    time_s = np.arange(1001) / 100
+    time_s = np.arange(501) / 50
     trace = traces.Trace(time_s, 4000 + 100 * time_s, "rising")
 
     def stall(clock):
@@ -46,7 +46,7 @@ def test_after_a_stall_only_the_newest_setpoint_is_sent_and_the_run_does_not_pas
         recording = run.replay(trace)
         run.check(checks.standard(recording))
     sent = recording.frame("command")
-    assert len(sent) == pytest.approx(1001 - 150, abs=2)
-    assert (sent.command_power_w - (4000 + 100 * sent.time_s)).abs().max() < 1.5  # within one setpoint
+    assert len(sent) == pytest.approx(501 - 75, abs=2)
+    assert (sent.command_power_w - (4000 + 100 * sent.time_s)).abs().max() < 2.5  # within one setpoint
     assert run.result.verdict == "inconclusive"
-    assert re.search(r"stalled for 1\.(49|50) s", run.result.reasons[0])
+    assert re.search(r"stalled for 1\.(48|49|50) s", run.result.reasons[0])
