@@ -89,7 +89,7 @@ class Recording:
 
     def samples(self, column: str, *, scope: bool = True) -> tuple[Floats, Floats]:
         """Times and values of a column such as ``grid_power_w``, from the scope where it recorded."""
-        source = self.required_source(column, scope=scope)
+        source = required_source(self, column, scope=scope)
         columns = self._read(source.stream)
         return columns["time_s"], columns[column].astype(float)
 
@@ -107,27 +107,13 @@ class Recording:
         return sorted({name for names in self._columns_by_stream.values() for name in names} - {"time_s"})
 
     def source(self, column: str, *, scope: bool = True) -> Source | None:
-        if self.analyser(column) and self.info.trace:  # a capture is too short for any but the scope
+        if analyser_of(self, column) and self.info.trace:  # a capture is too short for any but the scope
             scope = False
         for stream, names in self._columns_by_stream.items():
             if column in names and (scope or stream != self.info.scope_stream):
                 info = self.manifest.streams[stream]
                 return Source(stream, info.accuracy.get(column, Accuracy()), info.timing_s, info.refresh_s)
         return None
-
-    def required_source(self, column: str, *, scope: bool = True) -> Source:
-        if source := self.source(column, scope=scope):
-            return source
-        raise InputError(
-            f"{self.folder}: {self.name} holds no {column}. It holds: {', '.join(self.columns)}."
-        )
-
-    def analyser(self, column: str) -> str | None:
-        """The further meter that was made the source of grid or rack power."""
-        streams = self.manifest.streams.items() if column in REPLACEABLE else ()
-        return next(
-            (name.removeprefix(METER_PREFIX) for name, info in streams if column in info.channels), None
-        )
 
     def cursor(self, stream: str) -> Cursor:
         return Cursor(self._path(stream))
@@ -153,3 +139,17 @@ class Recording:
         return {
             name: columns.get(name, empty)[inside] for name in [*columns, *self._columns_by_stream[stream]]
         }
+
+
+def required_source(recording: Recording, column: str, *, scope: bool = True) -> Source:
+    if source := recording.source(column, scope=scope):
+        return source
+    raise InputError(
+        f"{recording.folder}: {recording.name} holds no {column}. It holds: {', '.join(recording.columns)}."
+    )
+
+
+def analyser_of(recording: Recording, column: str) -> str | None:
+    """The further meter that was made the source of grid or rack power."""
+    streams = recording.manifest.streams.items() if column in REPLACEABLE else ()
+    return next((name.removeprefix(METER_PREFIX) for name, info in streams if column in info.channels), None)

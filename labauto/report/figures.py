@@ -11,7 +11,7 @@ from labauto.analysis.meters.resampling import ResampledColumn
 from labauto.analysis.meters.survey import Survey, survey
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.signals import Signal
-from labauto.records.recording import Recording
+from labauto.records.recording import Recording, analyser_of
 from labauto.report.abort_figure import abort_picture
 from labauto.report.style import (
     BATTERY,
@@ -87,7 +87,7 @@ def _power_and_ramp(found: Survey, limit: float) -> Picture:
     ramps[-1].set_xlabel(label)
     source = "the scope's record" if found.scope else "the logged readings"
     for side in ("grid", "rack"):
-        if analyser := found.recording.analyser(f"{side}_power_w"):
+        if analyser := analyser_of(found.recording, f"{side}_power_w"):
             source += f", with {side} power from {analyser}"
     caption = f"Power and its ramp over {found.blocks.window_s:g} s, from {source}"
     caption += "; below, the grid side alone." if rows == 3 else "."
@@ -99,7 +99,7 @@ def _worst_moment(whole: Survey, limit: float, at_s: float) -> Picture:
     centre_s = info.zero_s + at_s
     ends = {"start_s": max(centre_s - reach_s, info.start_s), "end_s": min(centre_s + reach_s, info.end_s)}
     stretch = replace(whole.recording, info=info.model_copy(update={**ends, "trace": None}), cache={})
-    found = Survey(stretch, whole.window_s, scope=whole.scope and not stretch.analyser("grid_power_w"))
+    found = Survey(stretch, whole.window_s, scope=whole.scope and not analyser_of(stretch, "grid_power_w"))
     figure, (power, ramp) = new_figure(2, 4.8)
     _draw(power, found.envelopes["rack_power_w"], 1, 1e-3, RACK, "Rack")
     _draw(power, found.envelopes["grid_power_w"], 1, 1e-3, GRID, "Grid")

@@ -102,7 +102,7 @@ class SimulatedBench:
         meters = {name: each for name in further if isinstance(each := self.instruments[name], WiredMeter)}
         heaters = {name: each.wiring.overheat for name, each in meters.items() if each.wiring.thermometers}
         for fault in (each for each in faults.timed_faults if each.kind != "overheat"):
-            if fault.roles[0] not in (names := [*self.models, *further]):
+            if fault.roles[0] not in (names := list(self.models)):
                 raise InputError(
                     f"Fault '{fault.kind}:{fault.roles[0]}': the role must be {' or '.join(names)}."
                 )

@@ -9,14 +9,14 @@ from labauto.analysis.meters.validity import GapMeter
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.records.manifest import ChannelInfo
-from labauto.records.recording import Recording
+from labauto.records.recording import Recording, required_source
 
 _SHORTEST_GAP_S = 1.0
 
 
 class ChannelMeter:
     def __init__(self, blocks: Blocks, column: str) -> None:
-        self.column, self.source = column, blocks.recording.required_source(column, scope=blocks.scope)
+        self.column, self.source = column, required_source(blocks.recording, column, scope=blocks.scope)
         stream = blocks.recording.manifest.streams[self.source.stream]
         self.info, self._interval_s = stream.channels.get(column, ChannelInfo()), stream.interval_s
         self.envelope = Envelope(blocks.start_s, blocks.end_s + 1e-9)

@@ -18,7 +18,7 @@ from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.hum import without_hum
 from labauto.records.manifest import REPLACEABLE
-from labauto.records.recording import Recording, Source
+from labauto.records.recording import Recording, Source, analyser_of
 
 _PICTURED = (
     "grid_power_w",
@@ -42,7 +42,9 @@ class Survey:
         self.model, self.battery, self.freeze = ModelMeter(blocks), BatteryMeter(blocks), FreezeMeter(blocks)
         self.following = FollowingMeter(blocks, recording.trace) if recording.trace else None
         self.agreement = AgreementMeter(blocks) if scope else None
-        self._analysers = [AnalyserMeter(blocks, name) for name in REPLACEABLE if recording.analyser(name)]
+        self._analysers = [
+            AnalyserMeter(blocks, name) for name in REPLACEABLE if analyser_of(recording, name)
+        ]
         self.envelopes = {name: Envelope(blocks.start_s, blocks.end_s + 1e-9) for name in _PICTURED}
         self.gaps = {name: GapMeter(blocks, name) for name in (*_PICTURED[:5], "battery_current_a")}
         self.rack_voltage_noise_v = 0.0

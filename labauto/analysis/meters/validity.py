@@ -7,6 +7,7 @@ from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.records.manifest import REPLACEABLE, Accuracy
+from labauto.records.recording import analyser_of, required_source
 from labauto.traces import Trace
 
 _SLACK_S = 0.1
@@ -223,7 +224,7 @@ class AnalyserMeter:
 
     def __init__(self, blocks: Blocks, column: str) -> None:
         self._recording, self._column, self._departures = blocks.recording, column, _Departures()
-        self._source = blocks.recording.required_source(column, scope=False)
+        self._source = required_source(blocks.recording, column, scope=False)
 
     def feed(self, block: Block) -> None:
         column, stream = self._column, REPLACEABLE[self._column]
@@ -246,7 +247,7 @@ class AnalyserMeter:
         if departures.share <= 0.05 and departures.longest_s <= 2:
             return None
         return (
-            f"{self._recording.analyser(column)} and the {'supply' if column == 'grid_power_w' else 'load'} "
+            f"{analyser_of(self._recording, column)} and the {'supply' if column == 'grid_power_w' else 'load'} "
             f"disagree on {column} by up to {departures.worst:.0f} W. Check the analyser's wiring, range and "
             "scale, and both stated accuracies."
         )

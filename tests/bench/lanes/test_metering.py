@@ -98,6 +98,20 @@ def test_a_silent_interlock_stops_the_run_only_once_it_is_stale(tmp_path, sims, 
     assert (before, outputs(sims[0])) == ((True, True), (False, False))
 
 
+def test_a_dead_meter_keeps_the_power_off(tmp_path, sims):
+    with (
+        pytest.raises(InputError, match="thermometer"),
+        quick_run(tmp_path, THERMOMETER, faults=["dead:thermometer"]) as run,
+    ):
+        run.set_power(2000)
+    assert outputs(sims[0]) == (False, False)
+    with (
+        pytest.raises(InputError, match="or thermometer"),
+        quick_run(tmp_path, THERMOMETER, faults=["dead:lamp"]),
+    ):
+        pass
+
+
 def test_a_silent_channel_without_limits_has_no_value_and_passes_no_check(tmp_path, monkeypatch):
     with quick_run(tmp_path, UNGUARDED) as run:
         run.set_power(2000)
