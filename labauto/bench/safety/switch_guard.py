@@ -22,7 +22,7 @@ _thread = _Thread()
 
 @contextlib.contextmanager
 def trusted() -> Iterator[None]:
-    """For the sequences that know the order of the relays, and for a driver's calls to itself."""
+    """For the sequences that know the order of the relays, and what they call."""
     before, _thread.is_trusted = _thread.is_trusted, True
     try:
         yield
@@ -34,9 +34,6 @@ def guarded(method: Callable[..., object], check: Callable[..., bool]) -> Callab
     """``check`` gets the call's arguments. It raises to refuse, and returns whether to send."""
 
     def call(*values: object, **named: object) -> object:
-        if not (_thread.is_trusted or check(*values, **named)):
-            return None
-        with trusted():
-            return method(*values, **named)
+        return method(*values, **named) if _thread.is_trusted or check(*values, **named) else None
 
     return call

@@ -23,6 +23,7 @@ _CLOSING_SHARE = 0.02
 _TRAVEL_S, _LOOK_S, _WATCH_S = 0.1, 0.2, 0.5
 _SPARE_S, _LONGEST_S = 5.0, 300.0
 _HARMLESS = {"open", "read_line", "prepare", "measure", "accuracy"}
+_KNOWN = {*_HARMLESS, "close", "set_line", "arm_watchdog", "disarm_watchdog"}
 
 
 class Switchgear:
@@ -200,7 +201,9 @@ class Switchgear:
         for name in dir(type(instrument)):
             if not name.startswith("_") and is_method(type(instrument), name):
                 method = getattr(instrument, name)
-                setattr(instrument, name, wraps(method)(guarded(method, partial(self._check, board, name))))
+                # What a known method calls in turn has passed with it. A plug-in's own is checked throughout.
+                inner = trusted()(method) if name in _KNOWN else method
+                setattr(instrument, name, wraps(method)(guarded(inner, partial(self._check, board, name))))
 
     def _check(self, board: str, method: str, /, *values: object, **named: object) -> bool:
         names = {relay.line: name for name, relay in self._relays.items() if relay.instrument == board}

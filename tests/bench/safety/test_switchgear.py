@@ -12,6 +12,7 @@ from labauto.bench.safety import shutdown
 from labauto.bench.safety.switchgear import Switchgear
 from labauto.bench.setup.connections import DISCHARGE, MAIN
 from labauto.sim.instruments.wiring import Wiring
+from labauto_drivers.families.waveshare import WaveshareRelay
 from support.quick_runs import outputs
 from support.switched import DISCHARGE_LINE, MAIN_LINE, PRECHARGE_LINE, switched_bench
 
@@ -67,13 +68,23 @@ def test_a_precharge_needs_no_voltmeter_without_a_discharge(tmp_path, sims):
     assert 0 < contacts.inrush_a < Design().rated_a / 4
 
 
-def test_the_discharge_takes_what_r_and_c_say(tmp_path):
+def test_the_discharge_takes_what_r_and_c_say(tmp_path, sims, monkeypatch):
+    confirm, falls = Switchgear.confirm_discharged, []
+
+    def timed(self, wait):
+        plant = sims[0].plant
+        began_s, volts = plant.now(), plant.sample().filter_v
+        outcome = confirm(self, wait)
+        falls.append((plant.now() - began_s, volts))
+        return outcome
+
+    monkeypatch.setattr(Switchgear, "confirm_discharged", timed)
     with suppress(ZeroDivisionError), switched_run(tmp_path) as run:
         run.set_power(0)
         raise ZeroDivisionError
-    manifest = run.result.run.manifest
-    expected_s = 100 * Design().filter_c_f * math.log(400 / 60)
-    assert manifest.duration_s - manifest.stopped_s == pytest.approx(expected_s, abs=0.4)
+    [(took_s, from_v)] = falls
+    assert from_v > 250
+    assert took_s == pytest.approx(100 * Design().filter_c_f * math.log(from_v / 60), abs=0.4)
 
 
 def test_wrong_order_no_precharge(tmp_path, sims, monkeypatch):
@@ -219,3 +230,23 @@ def test_a_line_that_the_board_lacks_is_refused(tmp_path):
     path.write_text(path.read_text().replace("line = 1", "line = 9"))
     with pytest.raises(InputError, match="no line 9"), Run(bench=path, dry_run=True, out=tmp_path) as run:
         run.set_power(0)
+
+
+def test_a_method_of_a_plug_ins_own_is_refused_after_the_end(tmp_path, monkeypatch):
+    monkeypatch.setattr(WaveshareRelay, "all_on", lambda self: self.set_line(MAIN_LINE, True), raising=False)
+    with switched_run(tmp_path) as run:
+        run.set_power(500)
+        board = board_of(run)
+        with pytest.raises(AbortError, match="only labauto"):
+            board.all_on()
+    with pytest.raises(AbortError, match="all_on was refused"):
+        board.all_on()
+
+
+def test_a_silent_board_stops_the_run_and_is_a_danger(tmp_path, sims):
+    with pytest.raises(AbortError, match="switches have not answered"), switched_run(tmp_path) as run:
+        run.set_power(500)
+        sims[0].instruments["relays"].unit = 9
+        run.wait(10)
+    assert outputs(sims[0]) == (False, False)
+    assert MAIN in dangers(run)
