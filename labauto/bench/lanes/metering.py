@@ -66,14 +66,16 @@ class MeterLane:
         self._clock.start(self._name, self._lane(max(last, self._heard - self._period_s)))
 
     def _lane(self, deadline: float) -> Lane:
+        # A meter with updates of its own may wait for the next, and is asked well before it so as to miss none.
+        # Virtual time has one thread, so there the wait must be short.
+        update_s = self._meter.poll_interval_s
+        lead_s = _LEAD_S if self._clock.virtual else 0.75 * update_s
         while True:
-            deadline = next_deadline(deadline, self._period_s, self._clock.now())
-            # Virtual time has one thread, so a meter that waits for its next update must not wait long.
-            in_step = self._clock.virtual and self._meter.poll_interval_s
-            yield deadline - _LEAD_S if in_step else deadline
+            if update_s:
+                yield self._clock.now() + max(self._period_s - lead_s, self._period_s / 4)
+            else:
+                yield (deadline := next_deadline(deadline, self._period_s, self._clock.now()))
             self._take()
-            if in_step and self._latency_s > 2 * _LEAD_S:
-                deadline = self._clock.now()
 
     def guard_staleness(self, cause: str = "it is silent") -> None:
         if self._interlocks and self._is_stale:
