@@ -80,7 +80,7 @@ def test_a_killed_run_with_a_cut_and_a_lost_stream(copy, tmp_path):
     assert code == 0
     assert "aborted" in done["warnings"][0]
     assert "battery stream is missing" in done["warnings"][1]
-    assert pd.read_csv(tmp_path / "t.csv").rack_power_w.iloc[:25].max() < 100
+    assert pd.read_csv(tmp_path / "t.csv").rack_power_w.dropna().iloc[:25].max() < 100
 
 
 def test_refusals_leave_files_alone(replayed, tmp_path):
