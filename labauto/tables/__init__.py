@@ -1,7 +1,7 @@
 """Text, gzip, xlsx and Parquet files as named columns of numbers and times. Knows nothing of power."""
 
 from labauto.tables.column import Column
-from labauto.tables.layout import Heading
+from labauto.tables.heading import Heading
 from labauto.tables.numbers import numbers
 from labauto.tables.table import Table, open_table
 from labauto.tables.times import TIME_UNITS, elapsed_s

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from labauto.errors import InputError
-from labauto.tables.layout import Heading
+from labauto.tables.heading import Heading
 
 
 @dataclass(frozen=True)

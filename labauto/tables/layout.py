@@ -4,51 +4,19 @@ from __future__ import annotations
 
 import csv
 import re
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
 from labauto.errors import InputError
+from labauto.tables.heading import UNIT, Heading
 from labauto.tables.limits import check_columns
 
 # In order of preference: where another one splits the rows too, commas are decimal commas.
 _SEPARATORS = "\t;|, "
 _VALUE = re.compile(r"[-+−]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|\w{3} \w{3} +\d\d? \d\d:")
-_UNIT = r"[mkM]?[wW]|[mk]?[wW]atts?|[mµμun]?s|secs?|seconds?|min|minutes?|h|hours?"
-_BRACKETED_UNIT = re.compile(r"(.*?)\s*[\[(]\s*([^\[\]()]*?)\s*[\])]")
-_TRAILING_UNIT = re.compile(rf"(?:(.*?)(?:\s+in\s+|[\s_/,-]+))?({_UNIT})", re.IGNORECASE)
 _SPACE_IN_A_CELL = re.compile(
     r"(?m) (?:(?<=^# )|(?=[\[(][\w%°]{1,4}[\])])|(?<=\d )(?=(?:[mkM]?W|%|MiB|MHz)(?!\S)))"
 )
-
-
-@dataclass(frozen=True)
-class Heading:
-    """A column's place and title."""
-
-    index: int
-    title: str
-    """As written; empty in a file without a header."""
-    example: str
-    """A cell from the top of the column."""
-
-    @property
-    def name(self) -> str:
-        """The title without its unit, as lower-case words: ``power draw`` for ``power.draw [W]``."""
-        return " ".join(re.findall(r"[^\W_]+", self._name_and_unit()[0].casefold()))
-
-    @property
-    def unit(self) -> str:
-        """As written, because mW is not MW."""
-        return self._name_and_unit()[1]
-
-    def _name_and_unit(self) -> tuple[str, str]:
-        title = unicodedata.normalize("NFKC", self.title)
-        match = _BRACKETED_UNIT.fullmatch(title) or _TRAILING_UNIT.fullmatch(title)
-        return (match[1] or "", match[2].replace(" ", "")) if match else (title, "")
-
-    def __str__(self) -> str:
-        return f"column {self.title!r}" if self.title else f"column {self.index + 1}"
 
 
 @dataclass(frozen=True)
@@ -145,4 +113,4 @@ def _find_header(rows: list[list[str]], width: int) -> tuple[list[str], int]:
 def _is_units(row: list[str]) -> bool:
     cells = [cell.strip("[]()") for cell in row]
     names_a_quantity = any(re.search(r"time|power", cell, re.IGNORECASE) for cell in cells)
-    return not names_a_quantity and any(re.fullmatch(rf"{_UNIT}|-", cell) for cell in cells)
+    return not names_a_quantity and any(re.fullmatch(rf"{UNIT}|-", cell) for cell in cells)

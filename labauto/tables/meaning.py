@@ -1,0 +1,139 @@
+"""Decides what a column is, from its title and a sample of its cells, for traces and recordings alike."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import pairwise
+
+from labauto.tables.heading import Heading
+from labauto.tables.times import TIME_UNITS
+
+
+class Kind(StrEnum):
+    TIME = "time"
+    POWER = "power"
+    VOLTAGE = "voltage"
+    CURRENT = "current"
+    SOC = "state of charge"
+    DEVICE = "device"
+    ROW_COUNTER = "row counter"
+    METRIC_NAME = "metric name"
+    LIMIT = "limit"
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    kind: Kind
+    unit: str = ""
+    """As written, in the title or the cells."""
+    side: str | None = None
+    """``grid``, ``rack`` or ``battery``, where the title says so."""
+
+
+def _spellings(factors: dict[str, float]) -> dict[str, float]:
+    return {case(unit): f for unit, f in factors.items() for case in (str, str.lower, str.title, str.upper)}
+
+
+_PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "mega": 1e6}
+POWER_UNITS = (
+    {"W": 1.0, "kW": 1e3, "mW": 1e-3, "MW": 1e6, "uW": 1e-6, "mWatt": 1e-3, "mWatts": 1e-3}
+    | dict.fromkeys(("\N{GREEK SMALL LETTER MU}W", "\N{MICRO SIGN}W", "\N{GREEK SMALL LETTER MU}w"), 1e-6)
+    | _spellings({"W": 1.0, "kW": 1e3, "uW": 1e-6})
+    | _spellings({f"{prefix}{word}": f for prefix, f in _PREFIXES.items() for word in ("Watt", "Watts")})
+)
+"""Without ``mw``, which may be milliwatts or megawatts."""
+
+_KIND_OF_UNIT = {
+    Kind.POWER: re.compile("|".join([*POWER_UNITS, "mw", "Mw"])),
+    Kind.VOLTAGE: re.compile(r"(?i)[mk]?v(dc|ac|rms)?|volts?"),
+    Kind.CURRENT: re.compile(r"(?i)[mk]?a(dc|ac|rms)?|amp(ere)?s?"),
+}
+_ELEMENT = r"( ?(e|ch|l)? ?\d+| sigma\w?| sum| total)*"  # An analyser's P-E1, Urms1, P_SIGMA
+_KIND_OF_NAME = {
+    Kind.POWER: re.compile(rf"power|\bpwr|^p{_ELEMENT}$"),
+    Kind.VOLTAGE: re.compile(rf"\bvolt(age|s)?\b|^[uv](rms|dc)?{_ELEMENT}$| v$"),
+    Kind.CURRENT: re.compile(rf"\b(current|curr|amps?|amperes?)\b|^i(rms|dc)?{_ELEMENT}$| a$"),
+}
+_SOC = re.compile(r"\b(soc\d*|state of charge|charge (level|state)|batt\w* (level|charge))\b")
+_LIMIT = re.compile(r"\b(limit|cap|max|min|maximum|minimum|tdp|tgp|pl\d|budget|setpoint|rated|threshold)\b")
+_ABOUT_POWER = re.compile(
+    r"\b(management|state|status|mode|factor|reactive|apparent|reasons?|violation|energy|per|std|stddev"
+    r"|percent|pct|temp|temperature|efficiency|samples|source|throttle|wh|kwh|kvar|var|kva|va)\b"
+)
+TIME_WORD = re.compile(r"\b(time|timestamp|datetime|epoch|elapsed|ts?)\d*\b")
+_THING = r"(gpu|device|dev|card|node|host|server|socket|psu|pdu|outlet|entity|instance|rank|accelerator|chip)"
+_TAG = r"(id|idx|index|no|nr|num|number|name|uuid|serial|bus id)"
+_DEVICE = re.compile(
+    rf"((local|global|cuda|nvml) )?{_THING} ?{_TAG}?|(meter|sensor|rack|machine|worker) ?{_TAG}"
+    r"|uuid|pci bus id|serial|index|idx|minor number"
+)
+_SIDES = {
+    "grid": re.compile(r"\b(grid|mains|utility)\b"),
+    "rack": re.compile(r"\brack\b"),
+    "battery": re.compile(r"\b(battery|batt?|bms|pack)\b"),
+}
+_QUANTITY_WORD = re.compile(r"\b(temp\w*|util\w*|clock|clk|freq\w*|mem\w*|fan|energy|volt\w*|current|pf)\b")
+
+
+def meaning(heading: Heading, cells: Sequence[str] = ()) -> Meaning:
+    """``cells`` are consecutive cells from the top of the column, if they are at hand."""
+    unit = heading.unit
+    if (in_cell := heading.example.lstrip("-+0123456789., ")) in POWER_UNITS and in_cell != heading.example:
+        unit = in_cell
+    sides = [side for side, words in _SIDES.items() if words.search(heading.name)]
+    return Meaning(_kind(heading.name, unit, cells), unit, sides[0] if len(sides) == 1 else None)
+
+
+def _kind(name: str, unit: str, cells: Sequence[str]) -> Kind:
+    by_unit = next((kind for kind, units in _KIND_OF_UNIT.items() if units.fullmatch(unit)), None)
+    if by_unit is None:
+        if _SOC.search(name) and "power" not in name and not _QUANTITY_WORD.search(name):
+            return Kind.SOC
+        if _names_metrics(cells):
+            return Kind.METRIC_NAME
+        if _DEVICE.fullmatch(name) and unit.lower() in ("", "idx", "id") and not _are_readings(cells):
+            return Kind.DEVICE
+        if "power" not in name and (TIME_WORD.search(name) or unit.lower() in TIME_UNITS):
+            return Kind.TIME
+    kind = by_unit or next((kind for kind, words in _KIND_OF_NAME.items() if words.search(name)), None)
+    if kind is None:
+        return Kind.ROW_COUNTER if counts_rows(cells) else Kind.OTHER
+    if kind is Kind.POWER and (_ABOUT_POWER.search(name) or re.fullmatch(r"(?i)%|k?(var?|wh|j)", unit)):
+        return Kind.OTHER
+    return Kind.LIMIT if kind is Kind.POWER and _LIMIT.search(name) else kind
+
+
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Whether whole numbers go up by one in every row."""
+    if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        return False
+    return all(int(after) == int(before) + 1 for before, after in pairwise(cells))
+
+
+def _are_readings(cells: Sequence[str]) -> bool:
+    """A column called GPU may hold its watts or its load, and no device is called 93.4."""
+    return any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in cells)
+
+
+def metric_kind(metric: str) -> Kind:
+    """What the rows hold that a long table labels so."""
+    heading = Heading(0, metric, "")
+    return _kind(heading.name, heading.unit, ())
+
+
+def _names_metrics(cells: Sequence[str]) -> bool:
+    """Whether the cells name different quantities, and not devices or the phases of a job."""
+    names = set(cells)
+    if len(names) > len(cells) / 1.5 or not all(re.match(r"[^\W\d]", name) for name in names if name):
+        return False
+    powers = {name for name in names if metric_kind(name) is Kind.POWER}
+    others = [
+        name
+        for name in names - powers
+        if _QUANTITY_WORD.search(Heading(0, name, "").name) or metric_kind(name) is Kind.LIMIT
+    ]
+    return len(others) >= (1 if powers else 2)
