@@ -25,6 +25,5 @@ def test_an_awkward_file_gives_its_known_values_or_refusal(no_figures, tmp_path,
     if command == "trace":
         assert {key: found[key] for key in expected} == pytest.approx(expected, rel=0.002)
         return
-    # The known ramp is that of the waveform before it was sampled and rounded.
     assert found["checks"]["grid_ramp"]["value"] == pytest.approx(expected["grid_ramp"], rel=0.03)
     assert expected.get("has_check", "grid_ramp") in found["checks"]
