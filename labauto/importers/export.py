@@ -56,6 +56,8 @@ class Export:
     channels: list[Channel]
     warnings: list[str]
     from_scope: bool = False
+    from_simulator: bool = False
+    """A circuit simulator wrote it."""
     simulated: bool = False
     doubts: list[str] = field(default_factory=list)
     """Why the file cannot prove a pass."""

@@ -1,7 +1,7 @@
 """Writes foreign files as a run folder, with what was assumed and what is in doubt."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +9,11 @@ import numpy as np
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.importers import mapping, soundness
+from labauto.importers import mapping, soundness, variable_step
 from labauto.importers.export import Export, FileOptions
 from labauto.importers.loggers import read_logger
 from labauto.importers.scopes import read_scope
-from labauto.importers.timeline import in_order
+from labauto.importers.timeline import in_order, one_run
 from labauto.records.manifest import Accuracy, Manifest, RecordingInfo, StreamInfo
 from labauto.records.streams import with_derived
 from labauto.records.writer import RunWriter
@@ -78,19 +78,46 @@ def assemble(
     imported = Imported(manifest, doubts=[doubt for export in exports for doubt in export.doubts])
     readings = _readings(wiring, warnings, imported.doubts)
     measured: dict[str, Signal] = {}
+    stepped = not first.from_scope and variable_step.is_simulated(
+        first.time_s, readings.values(), titled=first.from_simulator
+    )
+    manifest.simulated |= stepped or first.from_simulator
     for side in mapping.SIDES:
         if own := {name: values for name, values in readings.items() if _side(name) == side}:
-            columns = in_order(first.time_s, own, first.source, warnings)
+            if stepped:
+                columns = {"time_s": variable_step.apart(one_run(first.time_s, first.source)), **own}
+            else:
+                columns = in_order(first.time_s, own, first.source, warnings)
             if any(np.count_nonzero(np.isfinite(columns[name])) < 2 for name in own):
                 raise InputError(
                     f"{first.source}: the {side} side has under two timed readings. Record longer."
                 )
             measured |= {name: soundness.usable(columns, name) for name in own}
-            _add_stream(imported, side, columns, wiring, accuracy_percent / 100, first)
+            _add_stream(
+                imported,
+                side,
+                columns,
+                wiring,
+                accuracy_percent / 100,
+                replace(first, from_simulator=stepped or first.from_simulator),
+            )
+            if stepped:
+                _even_out(imported, side)
     if not measured:
         raise InputError(f"{first.source}: the columns hold no readings. Check the export.")
     imported.doubts += filter(None, [soundness.stillness(measured)])
     return imported
+
+
+def _even_out(imported: Imported, side: str) -> None:
+    """After power is worked out: the mean of a product is not the product of the means."""
+    (columns, info), manifest = imported.streams[side], imported.manifest
+    if "grid_power_w" in columns:
+        power = soundness.usable(columns, "grid_power_w")
+        doubt = variable_step.too_coarse("grid_power_w", power, manifest.limits.ramp_window_s)
+        imported.doubts += filter(None, [doubt])
+    with_derived(columns)
+    imported.streams[side] = variable_step.on_even_steps(columns, manifest.warnings), info
 
 
 def _refuse_other_shots(exports: Sequence[Export]) -> None:
@@ -134,7 +161,8 @@ def _add_stream(
     warnings, info = imported.manifest.warnings, StreamInfo()
     for name in list(columns)[1:]:
         info.accuracy[name] = Accuracy(gain=gain)
-        if name.startswith(side) and (flat := soundness.flatness(name, soundness.usable(columns, name))):
+        probed = name.startswith(side) and not export.from_simulator
+        if probed and (flat := soundness.flatness(name, soundness.usable(columns, name))):
             info.clipped.append(name)
             # A logger's rack column may be a setpoint, which is flat by right.
             (imported.doubts if export.from_scope or side == "grid" else warnings).append(flat)

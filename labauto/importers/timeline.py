@@ -50,6 +50,17 @@ def in_order(
     return dict(zip(["time_s", *columns], rows.T, strict=True))
 
 
+def one_run(time_s: Floats, source: str) -> Floats:
+    """The times, which must neither start again, as in a simulator's sweep, nor jump."""
+    for row in np.flatnonzero(np.diff(time_s) < 0)[:1]:
+        raise InputError(
+            f"{source}: the time goes back from {time_s[row]:.6g} s to {time_s[row + 1]:.6g} s and covers the "
+            "same stretch again. Save each recording as a file of its own."
+        )
+    _refuse_stray_times(time_s, source)
+    return time_s
+
+
 def _refuse_stray_times(time_s: Floats, source: str) -> None:
     """A stamp from a clock that was not yet set would stretch the record over decades."""
     steps_s = np.diff(time_s)
@@ -66,11 +77,7 @@ def _sorted(rows: Floats, source: str, warnings: list[str]) -> Floats:
         return rows
     order = np.argsort(rows[:, 0], kind="stable")
     if len(backwards) <= 3 and np.count_nonzero(np.diff(order) != 1) > 20:
-        before_s, after_s = rows[backwards[0] : backwards[0] + 2, 0]
-        raise InputError(
-            f"{source}: the time goes back from {before_s:.6g} s to {after_s:.6g} s and covers the same "
-            "stretch again. Save each recording as a file of its own."
-        )
+        one_run(rows[:, 0], source)
     warnings.append(f"Sorted the rows by time, which went back {len(backwards)} time(s).")
     return rows[order]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from labauto.analysis.meters.survey import Survey
 from labauto.analysis.numerics.frequency import Taper, amplitudes, bin_frequencies, taper_weights
-from labauto.analysis.numerics.signals import Signal
+from labauto.analysis.numerics.signals import MOST_STEPS_A_SAMPLE, Signal
 from labauto.arrays import Floats
 
 _PIECE_SAMPLES = 1 << 17
@@ -30,7 +30,9 @@ class ResampledColumn:
     def __init__(self, found: Survey, column: str) -> None:
         self._recording, self._column, source = found.recording, column, found.source(column)
         assert source is not None
-        self.source, self.step_s = source, found.gaps[column].step_s or math.inf
+        gaps = found.gaps[column]
+        finest_s = found.recording.duration_s / (MOST_STEPS_A_SAMPLE * max(gaps.count, 1))
+        self.source, self.step_s = source, max(gaps.step_s or math.inf, finest_s)
         self.start_s, self._end_s = found.blocks.start_s, found.blocks.end_s
         self.noise_w = self.unevenness = 0.0
         """Known once the pieces have been read. Unevenness is in steps, up to a half."""

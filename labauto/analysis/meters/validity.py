@@ -28,14 +28,14 @@ class GapMeter:
     def __init__(self, blocks: Blocks, column: str) -> None:
         self._column, self._last_s, self._end_s = column, blocks.start_s, blocks.end_s
         self._longest = (0.0, 0.0)
-        self.step_s = 0.0
+        self.step_s, self.count = 0.0, 0
 
     def feed(self, block: Block) -> None:
         samples = block.own_samples(self._column)
         if not len(samples):
             return
         self._longest = max(self._longest, (float(samples.time_s[0] - self._last_s), self._last_s))
-        self._last_s = float(samples.time_s[-1])
+        self._last_s, self.count = float(samples.time_s[-1]), self.count + len(samples)
         signal = block.signal(self._column)
         if len(samples) > 1:
             first = int(np.searchsorted(signal.time_s, samples.time_s[0]))

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from labauto.arrays import Floats
 
+MOST_STEPS_A_SAMPLE = 16
+"""Bounds the work on an even grid where most samples come in bursts, nanoseconds apart."""
 _NOISE_SAMPLES = 4096
 # The mean square of a unit Gaussian once its largest tenth is set aside.
 _TRIMMED_VARIANCE = 0.623
@@ -48,7 +50,10 @@ class Signal:
     @cached_property
     def step_s(self) -> float:
         """The usual interval between samples."""
-        return float(np.median(_spread(self.intervals_s))) if len(self) > 1 else math.inf
+        if len(self) < 2:
+            return math.inf
+        finest_s = (self.time_s[-1] - self.time_s[0]) / (MOST_STEPS_A_SAMPLE * len(self))
+        return float(max(np.median(_spread(self.intervals_s)), finest_s))
 
     @cached_property
     def noise(self) -> float:
