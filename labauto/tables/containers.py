@@ -6,7 +6,6 @@ import csv
 import gzip
 import io
 import zipfile
-import zlib
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import islice
@@ -14,6 +13,7 @@ from typing import Any
 from warnings import catch_warnings
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from labauto.errors import InputError
 from labauto.tables import limits
@@ -35,8 +35,10 @@ def unpack(data: bytes, source: str, sheet: str | None, warnings: list[str]) -> 
 
 
 def _from_gzip(data: bytes, source: str, warnings: list[str]) -> bytes:
+    from isal import igzip, isal_zlib  # Four times as fast as zlib, and so is a refusal.
+
     def chunks() -> Iterator[bytes]:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        with igzip.IGzipFile(fileobj=io.BytesIO(data)) as stream:
             yield from iter(lambda: stream.read1(_CHUNK_BYTES), b"")
 
     # The size that gzip states wraps at 4 GiB, so count first, and keep nothing.
@@ -48,7 +50,7 @@ def _from_gzip(data: bytes, source: str, warnings: list[str]) -> bytes:
     except EOFError:
         warnings.append("The gzip file is cut short; read the whole lines up to the cut.")
         return b"".join(islice(chunks(), count)).rpartition(b"\n")[0] + b"\n"
-    except (gzip.BadGzipFile, zlib.error) as error:
+    except (gzip.BadGzipFile, isal_zlib.error) as error:
         raise InputError(f"{source}: the gzip file is damaged ({error}). Copy it again.") from None
     return b"".join(chunks())
 
@@ -115,6 +117,7 @@ def _from_parquet(data: bytes, source: str) -> bytes:
         limits.check_columns(about.num_columns, source)
         unpacked = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
         check_size(max(unpacked, 8 * about.num_rows * about.num_columns), source)
+        _check_size_of_words(data, file.schema_arrow, source)
         for batch in file.iter_batches(batch_size=4096):
             columns = dict(map(_plain_column, batch.schema.names, batch.columns))
             # Columns that are only numbered would pass for a row of data.
@@ -128,6 +131,22 @@ def _from_parquet(data: bytes, source: str) -> bytes:
     except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{source}: it is not a readable Parquet file ({error}). Save it again.") from None
     return text.getvalue()
+
+
+def _check_size_of_words(data: bytes, schema: pa.Schema, source: str) -> None:
+    """Parquet keeps a repeated text once, so its stated size can be a millionth of the table's."""
+    from pyarrow import parquet
+
+    texts = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+    flat = [each for each in schema if not pa.types.is_nested(each.type)]
+    names = [each.name for each in flat if getattr(each.type, "value_type", each.type) in texts]
+    size = 0
+    for batch in parquet.ParquetFile(pa.BufferReader(data), read_dictionary=names).iter_batches(
+        columns=names
+    ):
+        for words in batch.columns:
+            size += pc.sum(pc.binary_length(words.dictionary).take(words.indices)).as_py() or 0
+        check_size(size, source)
 
 
 def _plain_column(name: str, values: pa.Array) -> tuple[str, pa.Array]:

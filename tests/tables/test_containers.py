@@ -105,3 +105,11 @@ def test_a_damaged_container_is_read_or_refused_by_name(values, kind, place, ins
     except InputError as error:
         outcome = str(error)
     assert "log" in outcome or len(outcome[0]) == len(outcome[1]) > 0
+
+
+@pytest.mark.parametrize("store_schema", [True, False])
+def test_parquet_that_repeats_a_long_text_is_refused_before_it_is_spelled_out(values, store_schema):
+    words, saved = pa.DictionaryArray.from_arrays([0] * 5000, ["x" * 10**6]), io.BytesIO()
+    parquet.write_table(pa.table({"time": range(5000), "power": words}), saved, store_schema=store_schema)
+    with pytest.raises(InputError, match="above the limit of 4 GB"):
+        values(saved.getvalue())
