@@ -6,9 +6,11 @@ import csv
 import gzip
 import io
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import timedelta
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 from warnings import catch_warnings
 
@@ -37,22 +39,23 @@ def unpack(data: bytes, source: str, sheet: str | None, warnings: list[str]) -> 
 def _from_gzip(data: bytes, source: str, warnings: list[str]) -> bytes:
     from isal import igzip, isal_zlib  # Four times as fast as zlib, and so is a refusal.
 
-    def chunks() -> Iterator[bytes]:
-        with igzip.IGzipFile(fileobj=io.BytesIO(data)) as stream:
+    def chunks(opener: Any) -> Iterator[bytes]:
+        with opener(io.BytesIO(data)) as stream:
             yield from iter(lambda: stream.read1(_CHUNK_BYTES), b"")
 
-    # The size that gzip states wraps at 4 GiB, so count first, and keep nothing.
-    size = count = 0
     try:
-        for chunk in chunks():
-            size, count = size + len(chunk), count + 1
+        # The size that gzip states wraps at 4 GiB, so count first, and keep nothing.
+        for size in accumulate(map(len, chunks(igzip.open))):
             check_size(size, source)
     except EOFError:
         warnings.append("The gzip file is cut short; read the whole lines up to the cut.")
-        return b"".join(islice(chunks(), count)).rpartition(b"\n")[0] + b"\n"
+        kept = io.BytesIO()
+        with suppress(EOFError, gzip.BadGzipFile, zlib.error):
+            kept.writelines(chunks(gzip.open))  # ISA-L withholds the last chunk before a cut.
+        return kept.getvalue().rpartition(b"\n")[0] + b"\n"
     except (gzip.BadGzipFile, isal_zlib.error) as error:
         raise InputError(f"{source}: the gzip file is damaged ({error}). Copy it again.") from None
-    return b"".join(chunks())
+    return b"".join(chunks(igzip.open))
 
 
 def _from_workbook(data: bytes, source: str, sheet: str | None) -> bytes:
