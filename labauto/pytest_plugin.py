@@ -17,6 +17,7 @@ from labauto.plans.opening import ask
 from labauto.plans.run import Run
 from labauto.plans.suite import is_on_bench, list_suite, sees_whole_suite
 from labauto.report.acceptance import NOT_RUN
+from labauto.text import harmless, one_line
 
 _EMULATED = ("load", "supply", "scope", "bms")
 _ACCEPTANCE = pytest.StashKey[Acceptance]()
@@ -61,7 +62,7 @@ def pytest_configure(config: pytest.Config) -> None:
             consent=lambda question: config.getoption("yes") or _ask_past_capture(config, question),
         )
     except InputError as error:
-        raise pytest.UsageError(str(error)) from None
+        raise pytest.UsageError(harmless(error)) from None
     config.stash[_ACCEPTANCE] = acceptance
     if not hasattr(config, "workerinput"):  # with xdist, only the controller reports
         config.pluginmanager.register(_Reporter(acceptance))
@@ -78,7 +79,7 @@ def _ask_past_capture(config: pytest.Config, question: str) -> bool:
 
 def _leave_out(item: pytest.Item) -> NoReturn:
     item.stash[_NOT_RUN] = True
-    pytest.skip(f"{NOT_RUN}: {item.config.stash[_ACCEPTANCE].stopped_by}")
+    pytest.skip(one_line(f"{NOT_RUN}: {item.config.stash[_ACCEPTANCE].stopped_by}"))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -96,7 +97,7 @@ def run(request: pytest.FixtureRequest) -> Iterator[Run]:
     try:
         test_run = request.config.stash[_ACCEPTANCE].start(request.node.name)
     except InputError as error:
-        pytest.exit(str(error), pytest.ExitCode.USAGE_ERROR)
+        pytest.exit(harmless(error), pytest.ExitCode.USAGE_ERROR)
     if test_run is None:
         _leave_out(request.node)
     request.node.stash[_TEST_RUN] = test_run
@@ -196,7 +197,7 @@ class _Reporter:
         elif latest.when == "teardown":
             return
         elif latest.when == "setup" and latest.passed:
-            _report(item, "call", lambda: pytest.fail(f"aborted: {cause}", pytrace=False))
+            _report(item, "call", lambda: pytest.fail(one_line(f"aborted: {cause}"), pytrace=False))
         _report(item, "teardown", lambda: None)
         item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)
 
@@ -234,4 +235,4 @@ class _Reporter:
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if self._line:
             terminalreporter.write_sep("-", "labauto")
-            terminalreporter.write_line(self._line)
+            terminalreporter.write_line(one_line(self._line))

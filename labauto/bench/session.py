@@ -18,7 +18,7 @@ from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.safety.interrupts import Interrupts
 from labauto.bench.safety.outputs import Outputs
-from labauto.bench.safety.shutdown import Shutdown, say, shout
+from labauto.bench.safety.shutdown import Shutdown, shout
 from labauto.bench.safety.stop_channel import StopListener, run_key
 from labauto.bench.safety.switchgear import Switchgear
 from labauto.bench.setup.connections import OUTPUTS
@@ -26,6 +26,7 @@ from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError, InputError
 from labauto.records.status import Status
 from labauto.records.writer import RunWriter
+from labauto.text import one_line, tell
 from labauto_drivers import InstrumentError
 
 _SUPERVISE_S = 0.25
@@ -249,7 +250,7 @@ class Session:
                 f"DANGER: the discharge was not seen to its end. Cause: {run_record.reason(error)}",
             )
         if danger:
-            say(danger)
+            tell(one_line(danger))
         else:
             self.writer.event(self.time_s, "output", f"filter discharged to {volts:.0f} V")
         return shutdown._replace(remaining_v=volts), [danger] if danger else []

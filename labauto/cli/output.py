@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import typer
 
 from labauto.errors import AbortError, InputError
+from labauto.text import harmless, tell
 
 if TYPE_CHECKING:
     from labauto.analysis.judging.result import Result
@@ -55,11 +56,9 @@ def _show_notices(bench: Path | None) -> None:
     from labauto.bench.safety import notices
 
     if sys.stderr and notices.any_posted():
-        from labauto.report.terminal import harmless
-
         with contextlib.suppress(OSError, ValueError):
             for line in notices.for_command(_keys_in(bench) if bench else None):
-                print(harmless(line), file=sys.stderr)
+                tell(line)
 
 
 def _keys_in(bench: Path) -> list[str]:
@@ -75,10 +74,8 @@ def _keys_in(bench: Path) -> list[str]:
 
 
 def _refuse(message: str, code: int, options: Mapping[str, Any]) -> NoReturn:
-    from labauto.report.terminal import harmless
-
+    tell(f"Error: {message}")
     with contextlib.suppress(OSError):
-        print(f"Error: {harmless(message)}", file=sys.stderr)
         if options.get("as_json"):
             print_json({"error": message})
     raise typer.Exit(code)
@@ -101,5 +98,5 @@ def conclude(
         else:
             print_result(Console(), result)
             if last_line:
-                print(last_line)
+                print(harmless(last_line))
     raise typer.Exit(result.exit_code)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 from labauto.cli import options
 from labauto.cli.output import print_json
 from labauto.errors import InputError
+from labauto.text import LONGEST_NAME, one_line
 
 if TYPE_CHECKING:
     from labauto.analysis.listing import Listing
@@ -62,10 +63,10 @@ def _print(listing: "Listing", folder: Path) -> None:
     width = max(map(len, labels), default=0)
     for entry, label in zip(listing.runs, labels, strict=True):
         length = "" if entry.duration_s is None else str(timedelta(seconds=round(entry.duration_s)))
-        serial = f"  serial {entry.serial}" if entry.serial else ""
+        serial = f"  serial {one_line(entry.serial, LONGEST_NAME)}" if entry.serial else ""
         line = plain(f"{entry.started:%Y-%m-%d %H:%M}  ")
         line += plain(label.ljust(width), VERDICT_STYLES.get(entry.verdict, "bold"))
-        console.print(line + plain(f"  {length:>8}  {entry.path}{serial}"), soft_wrap=True)
+        console.print(line + plain(f"  {length:>8}  {one_line(entry.path)}{serial}"), soft_wrap=True)
     for why in listing.unreadable:
         say(console, f"Unreadable: {why}", "yellow")
     if not listing.runs:

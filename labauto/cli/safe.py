@@ -32,6 +32,6 @@ def safe(
 
 def _print(lines: list[str]) -> None:
     """The notes quote instruments, whose text must not steer the terminal."""
-    from labauto.report.terminal import harmless
+    from labauto.text import harmless
 
     print(harmless("\n".join(lines)))

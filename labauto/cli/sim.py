@@ -5,6 +5,7 @@ from typer import Option
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
+from labauto.text import tell
 
 
 @with_option_groups
@@ -30,7 +31,6 @@ def sim(
     """Serve the simulated bench on free loopback ports until stopped."""
     import contextlib
     import signal
-    import sys
     import time
 
     from labauto.bench.setup.simulated import Simulation, read_like, serve, write_bench_file
@@ -40,14 +40,11 @@ def sim(
     served = serve(simulation, read_like(like) if like else None, log, link)
     with contextlib.suppress(KeyboardInterrupt), served as (bench_text, differences):
         for difference in differences:
-            print(f"Warning: {difference}", file=sys.stderr)
+            tell(f"Warning: {difference}")
         if write_bench:
             write_bench_file(write_bench, bench_text)
         else:
             print(bench_text, flush=True)
-        print(
-            f"Serving the simulated bench{f' of {write_bench}' if write_bench else ''}. Ctrl-C stops it.",
-            file=sys.stderr,
-        )
+        tell(f"Serving the simulated bench{f' of {write_bench}' if write_bench else ''}. Ctrl-C stops it.")
         while True:
             time.sleep(0.5)

@@ -16,6 +16,7 @@ from labauto.plans.run import Run
 from labauto.records.files import new_folder, slug
 from labauto.report.acceptance import Outcome, publish_acceptance
 from labauto.report.wording import bus_state
+from labauto.text import harmless, one_line, require_identifier
 from labauto_drivers import InstrumentError
 
 
@@ -63,7 +64,7 @@ class TestRun:
     def complaint(self) -> str | None:
         """Why the test is not green."""
         if not hasattr(self.run, "result"):
-            return str(self._error)
+            return harmless(self._error)
         result = self.run.result
         if result:
             return None
@@ -76,7 +77,8 @@ class TestRun:
         ]
         lines = result.reasons if result.verdict == "aborted" or not bad else bad
         return "\n".join(
-            [
+            one_line(line)
+            for line in [
                 f"{result.verdict}{' (simulated)' if result.simulated else ''}: {lines[0]}",
                 *lines[1:],
                 f"Report: {result.report}",
@@ -84,7 +86,7 @@ class TestRun:
         )
 
     def properties(self) -> list[tuple[str, object]]:
-        """For JUnit XML."""
+        """For JUnit XML. pytest escapes a value's control characters, but not a name's."""
         if not hasattr(self.run, "result"):
             return []
         result = self.run.result
@@ -100,7 +102,10 @@ class TestRun:
             found |= {f"{name}.{key}": entry[key] for key in keys}
         for name, measurement in result.run.manifest.measurements.items():
             found |= {f"{name}.{key}": value for key, value in measurement}
-        return list(found.items())
+        return [
+            (one_line(name), harmless(value) if isinstance(value, str) and name != "run_dir" else value)
+            for name, value in found.items()
+        ]
 
 
 class Acceptance:
@@ -114,13 +119,15 @@ class Acceptance:
         wire_log: bool,
         consent: Callable[[str], bool],
     ) -> None:
+        require_identifier(serial or "", "--serial")
+        require_identifier(operator or "", "--operator")
         self._choice, self._out = BenchChoice(**options), out
         self._options = {**options, "bench": self._choice.file, "wire_log": wire_log}
         self._listener = self._choice.listen_for_stops()
         self._latest: TestRun | None = None
         self._stopped_by: str | None = None
         self._serial = serial or ("not given" if self._choice.is_real else "simulated")
-        self._operator = operator or login()
+        self._operator = operator or one_line(login())
         self._ask = consent
         self._answer: bool | None = None
         self._started = datetime.now().astimezone()

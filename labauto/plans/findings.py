@@ -91,7 +91,7 @@ class Findings:
                     if axes.get_legend() is None:
                         legend(axes)
                 save_pictures([picture], self._writer.folder, simulated=self._manifest.simulated)
-            except ValueError as error:  # such as a label that is broken TeX
+            except (ValueError, TypeError) as error:  # such as a label that is broken TeX
                 self._manifest.warnings.append(f"The figure {picture.caption!r} could not be drawn: {error}")
             else:
                 self._manifest.figures.append(

@@ -13,6 +13,7 @@ from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
+from labauto.text import tell
 
 
 class ReadBench:
@@ -74,5 +75,5 @@ def ask(question: str) -> bool:
     """At the terminal. Without one, the answer is no."""
     if not (sys.stdin and sys.stdin.isatty()):
         return False
-    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    tell(f"{question} [y/N] ", end="")
     return sys.stdin.readline().strip().lower() in ("y", "yes")

@@ -31,6 +31,7 @@ from labauto.plans.opening import BenchChoice
 from labauto.records.recording import Recording
 from labauto.records.status import Status
 from labauto.settings import explain
+from labauto.text import require_identifier
 from labauto.traces import Trace, constant
 from labauto.traces.arguments import require_not_negative
 from labauto_drivers import Bms, Load, Scope, Supply
@@ -72,6 +73,8 @@ class Run:
         self._title, self._out, self._on_status = title, Path(out).absolute(), on_status
         self._consent = yes if callable(yes) else lambda question: bool(yes)
         self._parameters = {name: str(value) for name, value in (parameters or {}).items()}
+        for name in ("serial", "operator"):
+            require_identifier(self._parameters.get(name, ""), f"The parameter {name}")
         self._open_session: Session | None = None
         self._stopped_by: str | None = None
 

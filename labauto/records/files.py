@@ -14,9 +14,9 @@ EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE = "events.jsonl", "guardian.json", "stat
 _READER_PAUSES_S = (0.01, 0.05, 0.25)
 
 
-def slug(text: str) -> str:
+def slug(text: str, longest: int = 60) -> str:
     """Users' text as part of a file name that is valid on every system."""
-    return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:60] or "run"
+    return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:longest] or "run"
 
 
 def new_folder(parent: Path, name: str) -> Path:

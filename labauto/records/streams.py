@@ -72,7 +72,7 @@ def _to_numpy(array: Any) -> NDArray[Any]:
 def read_batches(path: Path) -> Iterator[Columns]:
     """Every whole batch. A missing file has none, and a cut one has those before the cut."""
     try:
-        with pa.OSFile(str(path)) as file:
+        with pa.OSFile(os.fsencode(path)) as file:  # Arrow refuses a str that is not UTF-8.
             reader = pa.ipc.open_stream(file)
             names = reader.schema.names
             for batch in reader:

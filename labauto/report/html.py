@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from labauto.records.files import replace_text, slug
-from labauto.report.style import Picture, mark_simulated
+from labauto.report.style import Picture, mark_simulated, save_figure
 from labauto.report.wording import check_notes, headlines
+from labauto.text import harmless
 
 TEMPLATES = Path(__file__).with_name("templates")
 
@@ -27,8 +28,8 @@ def save_pictures(pictures: Iterable[Picture], folder: Path, *, simulated: bool 
         if simulated:
             mark_simulated(picture.figure)
         png = io.BytesIO()
-        picture.figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
-        path = folder / "figures" / f"{slug(picture.name)}.png"
+        save_figure(picture.figure, png, format="png", pil_kwargs={"compress_level": 3})
+        path = folder / "figures" / f"{slug(picture.name, 120)}.png"
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(png.getvalue())
         images.append(embed(path, picture.caption))
@@ -49,5 +50,5 @@ def write_page(path: Path, template: Path, **values: Any) -> Path:
         lstrip_blocks=True,
     )
     environment.filters.update(check_notes=check_notes, headlines=headlines)
-    replace_text(path, environment.get_template(template.name).render(**values), durable=False)
+    replace_text(path, harmless(environment.get_template(template.name).render(**values)), durable=False)
     return path

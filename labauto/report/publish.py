@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from labauto.analysis.judging.result import Result
-from labauto.records.files import replace_text
+from labauto.records.files import replace_text, slug
 from labauto.records.stored_run import StoredRun, read_events
 from labauto.report.channel_figures import channel_pictures
 from labauto.report.figures import pictures
@@ -23,7 +23,7 @@ def publish(result: Result, folder: Path) -> Path:
     )
     sections = []
     for recording in (each for each in run.recordings if each.info.figures):
-        prefix = "" if len(run.recordings) == 1 else f"{recording.name}-"
+        prefix = "" if len(run.recordings) == 1 else f"{slug(recording.name)}-"
         named = (p._replace(name=prefix + p.name) for p in pictures(recording, result.ramp_check(recording)))
         sections.append((recording, save_pictures(named, folder, simulated=result.simulated)))
     events = read_events(run.path)

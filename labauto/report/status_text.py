@@ -7,7 +7,7 @@ from rich.segment import Segment
 from rich.style import Style
 
 from labauto.records.status import ChannelStatus, LinkHealth, Status
-from labauto.report.terminal import harmless
+from labauto.text import one_line
 
 _BOLD, _DIM = Style(bold=True), Style(dim=True)
 _RED, _BLUE, _GREEN, _YELLOW = (Style(color=name) for name in ("red", "blue", "green", "yellow"))
@@ -29,7 +29,7 @@ class StatusPanel:
 
     def _rows(self, pen: "_Pen", columns: int) -> Iterator[list[Segment]]:
         status = self._status
-        yield [Segment(_one_line(status.phase), _BOLD), Segment(_bench_label(status), _DIM)]
+        yield [Segment(one_line(status.phase), _BOLD), Segment(_bench_label(status), _DIM)]
         if status.total_s:
             bar = pen.bar(status.share_done, _BOLD)
             yield _row(f"{status.share_done:.0%}", f"{_clock_time(status.left_s)} left", bar)
@@ -74,7 +74,7 @@ class _Pen:
 
 
 def status_line(status: Status) -> str:
-    parts = [_one_line(status.phase)]
+    parts = [one_line(status.phase)]
     if status.total_s >= 1:
         parts.append(f"{status.share_done:.0%}, {_clock_time(status.left_s)} left")
     if status.rack_w and status.grid_w:
@@ -114,15 +114,11 @@ def _reading(channel: ChannelStatus) -> str:
     value = "no reading" if channel.value is None else f"{channel.value:.5g} {channel.unit}"
     bounds = (("min", channel.min), ("max", channel.max))
     limits = ", ".join(f"{name} {limit:g}" for name, limit in bounds if limit is not None)
-    return _one_line(f"{channel.name} {value}" + (f" ({limits})" if limits else ""))
-
-
-def _one_line(text: str) -> str:
-    return " ".join(harmless(text).split())
+    return one_line(f"{channel.name} {value}" + (f" ({limits})" if limits else ""))
 
 
 def _bench_label(status: Status) -> str:
-    title = "" if status.title in status.phase else f"  {_one_line(status.title)}"
+    title = "" if status.title in status.phase else f"  {one_line(status.title)}"
     return title + ("  (simulated bench)" if status.simulated else "")
 
 
@@ -141,7 +137,7 @@ def _clock_time(seconds: float) -> str:
 
 def _health(link: LinkHealth) -> str:
     state = f"silent for {link.silent_s:.0f} s" if link.silent_s else f"{link.latency_s * 1000:.1f} ms"
-    return f"{_one_line(link.role)} {state}" + (f" ({link.failures} failed)" if link.failures else "")
+    return f"{one_line(link.role)} {state}" + (f" ({link.failures} failed)" if link.failures else "")
 
 
 def _health_style(link: LinkHealth) -> Style | None:

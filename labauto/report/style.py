@@ -1,13 +1,18 @@
 """The look that all figures share. No pyplot: a report must not disturb a notebook's figures."""
 
-from typing import NamedTuple
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from labauto.text import one_line
+
 RACK, GRID, MODEL, BATTERY, LIMIT = "#d1495b", "#2f86de", "#333333", "#b8770a", "#2e7d32"
+_LONGEST_LINE = 500  # Wider than any figure.
 
 
 class Picture(NamedTuple):
@@ -28,6 +33,13 @@ def new_figure(rows: int = 1, height_in: float = 3.2, *, share_x: bool = True) -
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0)
     return figure, list(grid[:, 0])
+
+
+def save_figure(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
+    """Labels may hold users' text, which must neither stop the drawing nor spoil an SVG."""
+    for text in figure.findobj(Text):
+        text.set_text("\n".join(one_line(line, _LONGEST_LINE) for line in text.get_text().split("\n")))
+    figure.savefig(target, **options)
 
 
 def legend(axes: Axes) -> None:

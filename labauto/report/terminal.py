@@ -1,12 +1,13 @@
 """Text and tables for the terminal."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from labauto.text import harmless
 
 VERDICT_STYLES = {
     "pass": "bold green",
@@ -15,11 +16,6 @@ VERDICT_STYLES = {
     "aborted": "bold magenta",
     "not made": "dim",
 }
-
-
-def harmless(text: object) -> str:
-    """Without the characters that steer a terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 
 def plain(text: object, style: str = "") -> Text:

@@ -3,8 +3,8 @@
 import contextlib
 from typing import cast
 
+from labauto import text
 from labauto.bench.safety import notices
-from labauto.bench.safety.shutdown import say
 from labauto.bench.setup.connections import DISCHARGE, OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.lock import address_key
@@ -19,7 +19,7 @@ def take_over(bench: Bench) -> None:
     """Each output is looked at as soon as it answers, so also if another instrument does not."""
 
     def tell(line: str) -> None:
-        say(line)
+        text.tell(text.one_line(line))
         bench.notices.append(line)
 
     relays, off = bench.config.switches.relays, set[str]()

@@ -1,9 +1,7 @@
 """Switches outputs off, for a run, ``labauto safe`` and the guardian alike. Light to import."""
 
-import contextlib
 import itertools
 import math
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -22,6 +20,7 @@ from labauto.bench.setup.connections import (
     key_of,
     share_boards,
 )
+from labauto.text import one_line, tell
 from labauto_drivers import Buffer, Instrument, PowerInstrument
 from labauto_drivers.roles import Switch
 
@@ -226,12 +225,5 @@ def shout(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> list[st
     """Say on standard error which outputs may still be on. Returns the same lines."""
     lines = list(dangers(shutdown, specs).values())
     for line in lines:
-        say(line)
+        tell(one_line(line))
     return lines
-
-
-def say(line: str) -> None:
-    """On standard error. The line may quote an instrument, whose text must not steer the terminal."""
-    with contextlib.suppress(OSError, ValueError):  # the terminal may be gone
-        if sys.stderr:
-            print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr, flush=True)

@@ -12,6 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 from labauto.errors import InputError
+from labauto.text import one_line
 from labauto_drivers.links.forks import keep_from_children
 
 
@@ -59,12 +60,12 @@ def _locked(path: Path, what: str, holder: str, remedy: str) -> Iterator[None]:
     if not (release := _acquire(path.with_suffix(".lock"))):
         other = "another process"
         with contextlib.suppress(OSError):
-            other = note.read_text(encoding="utf-8", errors="replace")[:300] or other
+            other = one_line(note.read_text(encoding="utf-8", errors="replace"), 300) or other
         raise InputError(f"{what} is in use by {other}. {remedy}")
     try:
         with contextlib.suppress(OSError):
             note.unlink(missing_ok=True)
-            note.write_text(holder, encoding="utf-8", errors="replace")
+            note.write_text(one_line(holder), encoding="utf-8")
         yield
     finally:
         if os.getpid() == pid:  # not in a forked child

@@ -33,6 +33,7 @@ from labauto.records.files import replace_text
 from labauto.settings import Settings, explain
 from labauto.sim import PROBES, InProcessWire, SimServer, SimulatedBench, is_emulated, parse_faults
 from labauto.sim.faults.timed import VXI11_ONLY
+from labauto.text import STEERING, one_line
 
 _HEADING = "# A simulated bench. These addresses answer while `labauto sim` runs."
 
@@ -191,7 +192,7 @@ def serve(
     with SimServer(rehearsal.sim, log, link) as server:
         document = rehearsal.document(server.addresses)
         tables = {name: value for name, value in document.items() if isinstance(value, Mapping)}
-        lines = [_HEADING, *(f"# {difference}" for difference in rehearsal.differences)]
+        lines = [_HEADING, *(f"# {one_line(difference)}" for difference in rehearsal.differences)]
         lines += [_pair(key, value) for key, value in document.items() if key not in tables]
         for name, table in tables.items():
             lines += ["", f"[{name}]", *(_pair(key, value) for key, value in table.items())]
@@ -218,4 +219,4 @@ def _toml(value: object) -> str:
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, date):
         return value.isoformat()
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return STEERING.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))

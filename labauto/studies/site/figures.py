@@ -7,6 +7,7 @@ from labauto.analysis.numerics.signals import Signal
 from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, plain_ticks, time_unit
 from labauto.studies.site.assessment import Assessment
 from labauto.studies.site.judging import Site
+from labauto.text import harmless
 
 _LEAST_PERCENT = 1.0
 
@@ -51,7 +52,7 @@ def _usage(result: Assessment) -> Picture:
     widest = max(axes.get_xlim()[1], 100)
     axes.set(xlim=(_LEAST_PERCENT, 1.5 * widest), ylim=(len(names) - 0.5, -0.5))
     axes.set(xscale="log", xlabel="Share of the limit (%)")
-    axes.set_yticks(rows, names, fontsize=9, parse_math=False)
+    axes.set_yticks(rows, [harmless(name) for name in names], fontsize=9, parse_math=False)
     plain_ticks(axes.xaxis)
     legend(axes)
     caption = f"Each value against its limit. No bar means under {_LEAST_PERCENT:g} %, or no value."
