@@ -49,7 +49,8 @@ class Heading:
 
 @lru_cache(maxsize=8192)
 def _name_and_unit(title: str) -> tuple[str, str]:
-    title = unicodedata.normalize("NFKC", title)
+    # On a long run of separators, the patterns would take quadratic time.
+    title = re.sub(r"[\s_/,.-]{5,}", " ", unicodedata.normalize("NFKC", title))
     if not (bracketed := _BRACKETED.fullmatch(title)):
         return _without_brackets(title)
     unit = bracketed[2].replace(" ", "")

@@ -74,7 +74,7 @@ def _with_one_value_a_row(splits: dict[str, list[list[str]]], source: str) -> La
 
 def single_spaced(text: str) -> str:
     """Space-aligned text with one space between cells, and none before a unit."""
-    text = re.sub(r"(?m)^ +| +$| (?= )", "", text.replace("\t", " "))
+    text = re.sub(r"(?m)^ +| (?= |$)", "", text.replace("\t", " "))
     return _SPACE_IN_A_CELL.sub("", text)
 
 
