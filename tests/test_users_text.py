@@ -147,11 +147,11 @@ OUTPUTS = [
     ("**/*.parquet", parquet, ""),
     ("suite/*/figures/plan-*.png", png, ""),
     ("compare/*/figures/*.png", png, ""),
-    *((f"{name}.txt", terminal, "Ωä") for name in ("pytest", "replay", "runs", "report")),
     *(
-        (f"{name}.txt", bytes.decode, "")
-        for name in ("trace", "export", "analyze", "compare", "site", "sweep")
+        (f"{name}.txt", terminal, "Ωä")
+        for name in ("pytest", "replay", "runs", "report", "export", "compare", "site")
     ),
+    *((f"{name}.txt", bytes.decode, "") for name in ("trace", "analyze", "sweep")),
     ("error.txt", bytes.decode, "Ωä"),
 ]
 

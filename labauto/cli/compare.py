@@ -8,6 +8,7 @@ from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
 from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
+from labauto.text import one_line
 
 
 @with_option_groups
@@ -54,9 +55,9 @@ def compare(
     console, rows = Console(), cells(found)
     # Names go above the table, which then fits 80 columns.
     for row in rows:
-        say(console, row[0])
+        say(console, one_line(row[0]))
     headings = ["", *("\n".join(heading.split()) for heading in HEADINGS[1:])]
     console.print(table(headings, [(number, *row[1:]) for number, row in enumerate(rows, 1)]))
     for warning in found.warnings:
-        say(console, f"Warning: {warning}", "yellow")
-    say(console, f"Report: {page}")
+        say(console, f"Warning: {one_line(warning)}", "yellow")
+    say(console, f"Report: {one_line(page)}")

@@ -6,6 +6,7 @@ from typer import Option
 from labauto.cli import options
 from labauto.cli.output import print_json
 from labauto.cli.runs import RunFolder
+from labauto.text import one_line
 
 
 def export(
@@ -40,5 +41,8 @@ def export(
         return
     console = Console()
     for warning in done.warnings:
-        say(console, f"Warning: {warning}", "yellow")
-    say(console, f"{done.rows:,} rows at {done.rate_hz:g} Hz{' (simulated)' * done.simulated}: {done.path}")
+        say(console, f"Warning: {one_line(warning)}", "yellow")
+    say(
+        console,
+        f"{done.rows:,} rows at {done.rate_hz:g} Hz{' (simulated)' * done.simulated}: {one_line(done.path)}",
+    )

@@ -8,6 +8,7 @@ from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
 from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
+from labauto.text import one_line
 
 
 @with_option_groups
@@ -87,5 +88,5 @@ def site(
         print_json({**result.to_json(), "report": str(page)})
     else:
         print_site(console := Console(), result)
-        say(console, f"Report: {page}")
+        say(console, f"Report: {one_line(page)}")
     raise Exit(result.exit_code)

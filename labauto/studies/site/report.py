@@ -14,22 +14,23 @@ from labauto.studies.site import wording
 from labauto.studies.site.assessment import Assessment
 from labauto.studies.site.figures import pictures
 from labauto.studies.site.judging import Finding
+from labauto.text import one_line
 
 
 def print_site(console: Console, result: Assessment) -> None:
     for line in wording.summary(result):
-        say(console, line)
+        say(console, one_line(line))
     for finding in result.findings:
-        say(console, f"\n{finding.rule.name} ({result.site.rack.basis})", "bold")
+        say(console, f"\n{one_line(finding.rule.name)} ({result.site.rack.basis})", "bold")
         for line in finding.rule.provenance:
             say(console, line, "dim")
         console.print(table(["", "Limit", "Unbuffered", "Buffered"], _rows(finding)))
         for line in [*wording.reasons(finding), wording.need(result, finding)]:
-            say(console, line)
+            say(console, one_line(line))
     console.print()
     for warning in result.site.rack.warnings:
-        say(console, f"Warning: {warning}", "yellow")
-    say(console, repr(result), VERDICT_STYLES[result.verdict])
+        say(console, f"Warning: {one_line(warning)}", "yellow")
+    say(console, one_line(repr(result)), VERDICT_STYLES[result.verdict])
 
 
 def publish_site(result: Assessment, out: Path) -> Path:
