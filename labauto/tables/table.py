@@ -18,9 +18,10 @@ from pyarrow import csv
 from labauto.errors import InputError
 from labauto.tables.column import Column
 from labauto.tables.containers import unpack
-from labauto.tables.json_lines import is_json_lines, tabulate
+from labauto.tables.forms import Text, recognise
 from labauto.tables.layout import Heading, Layout, find_layout, single_spaced
 from labauto.tables.limits import check_lines
+from labauto.tables.tabulating import as_text
 from labauto.text import as_utf8, read_bytes
 
 _HEAD_BYTES = 1 << 18
@@ -40,8 +41,14 @@ class Table:
     warnings: list[str]
     """What was dropped so far."""
     _decimal: str | None = None
-    _added_lines: int = 0
-    """Lines at the top that the file does not have."""
+    top: str = field(default="", repr=False)
+    """The file's first few thousand characters."""
+    form: str = ""
+    """The form of text that it was read as; empty for a plain table."""
+    whole: Heading | None = None
+    """The column that the form knows to contain the others."""
+    _file_lines: NDArray[np.int64] | None = field(default=None, repr=False)
+    """The file's line for each row, where a form has rewritten them."""
 
     @property
     def sha256(self) -> str:
@@ -51,17 +58,13 @@ class Table:
     def headings(self) -> tuple[Heading, ...]:
         return self._layout.headings
 
-    @property
-    def top(self) -> str:
-        """The first few thousand characters."""
-        return self._utf8[:4096].decode(errors="ignore")
-
     def find(self, name: str, option: str) -> Heading:
         """The column that a user names with ``option``: by title, by title without unit, or by number."""
         wanted = name.strip().casefold()
         found = (
             [each for each in self.headings if each.title and each.title.casefold() == wanted]
             or [each for each in self.headings if str(each.index + 1) == wanted]
+            or [each for each in self.headings if each.title.casefold().startswith(f"{wanted} [")]
             or [each for each in self.headings if each.name and each.name == Heading(0, name, "").name]
         )
         if len(found) != 1:
@@ -125,7 +128,8 @@ class Table:
         lines = np.arange(above + 1, above + table.num_rows + len(skipped) + 1)
         if skipped:
             lines = np.delete(lines, np.array(skipped) - above - 1)
-        lines -= self._added_lines
+        if self._file_lines is not None:
+            lines, misshapen = self._file_lines[lines - 1], [self._file_lines[row - 1] for row in misshapen]
         self._check_rows(lines, above + table.num_rows + len(skipped), misshapen)
         return [table[names[heading.index]].chunks for heading in headings], lines
 
@@ -152,17 +156,22 @@ def open_table(path: str | Path, *, sheet: str | None = None, decimal: str | Non
     digest = _hash_meanwhile(data)
     # Logs reach gigabytes, so they stay bytes unless a step has something to rewrite.
     data = _checked(as_utf8(unpack(data, source, sheet, warnings), source), source, warnings)
-    if from_json := is_json_lines(_head(data)):
-        data = tabulate(data.decode(), source, warnings).encode()
-    elif b'"' in data:
-        data = _join_broken_cells(data.decode()).encode()
-    layout = find_layout(_head(data).split("\n")[:_HEAD_LINES], source, _DECIMAL_MARKS[decimal])
-    if layout.separator == " ":
-        data = single_spaced(data.decode()).encode()
+    text = Text(data, source, warnings, mark := _DECIMAL_MARKS[decimal])
+    top, form, whole, lines = data[:4096].decode(errors="ignore"), "", None, None
+    if found := recognise(text):
+        data, layout, lines = as_text(found, text)
+        form, mark = found.form, found.decimal or mark
+        whole = next((heading for heading in layout.headings if heading.title == found.whole), None)
+    else:
+        if b'"' in data:
+            data = _join_broken_cells(data.decode()).encode()
+        layout = find_layout(_head(data).split("\n")[:_HEAD_LINES], source, mark)
+        if layout.separator == " ":
+            data = single_spaced(data.decode()).encode()
     if _ends_in_a_cut_cell(data[-_HEAD_BYTES:].decode(errors="ignore"), layout.separator):
         data = data[: data.rindex(b"\n") + 1]
         warnings.append("Dropped the last line, which is cut short.")
-    return Table(source, digest, layout, data, warnings, _DECIMAL_MARKS[decimal], int(from_json))
+    return Table(source, digest, layout, data, warnings, mark, top, form, whole, lines)
 
 
 def _hash_meanwhile(data: bytes) -> Future[str]:

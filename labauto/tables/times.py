@@ -34,6 +34,7 @@ _STAMP = (
     r"(?:Z|UTC|GMT|(?P<place>[A-Z]{2,4}T))?(?P<zone>[-+]\d\d:?(?:\d\d)?)?$"
 )
 _YEAR_LAST = r"^\w{3} (\w{3}) +(\d\d?) (\d\d:.*) (\d{4})$"  # as the date command writes it
+_COLON_BEFORE_MS = r"(\d:\d\d:\d\d):(\d{3})$"  # as Intel Power Gadget writes it
 _NUMERIC_DATE = r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}"
 
 
@@ -99,7 +100,8 @@ def _counts(column: Column, warnings: list[str], unit: str | None) -> Floats:
 
 
 def _stamps(column: Column, warnings: list[str], unit: str | None, day_first: bool | None) -> Floats:
-    parts = pc.extract_regex(pc.replace_substring_regex(column.cells, _YEAR_LAST, r"\1 \2 \4 \3"), _STAMP)
+    cells = pc.replace_substring_regex(column.cells, _YEAR_LAST, r"\1 \2 \4 \3")
+    parts = pc.extract_regex(pc.replace_substring_regex(cells, _COLON_BEFORE_MS, r"\1.\2"), _STAMP)
 
     def part(name: str) -> Column:
         return replace(column, cells=pc.struct_field(parts, name).fill_null(""))

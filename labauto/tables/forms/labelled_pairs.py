@@ -1,0 +1,61 @@
+"""Rows in which each value follows its label, as SPEC PTDaemon writes: ``Time,…,Watts,767.4,Volts,…``."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from labauto.tables.forms.form import Record, Tabulation, Text, in_columns
+
+_LABEL = re.compile(r"[^\W\d][^,;\t]*+")
+_VALUE = re.compile(r"[-+]?\.?\d")
+_CHANNEL = re.compile(r"Ch\d++")
+_TITLES = {"Watts": "Watts [W]", "Volts": "Volts [V]", "Amps": "Amps [A]"}
+
+
+def read(text: Text) -> Tabulation | None:
+    filled = [line for line in text.head if line.strip()]
+    for separator in ",;\t":
+        labels = [found for line in filled if (found := _first_labels(line.split(separator)))]
+        # Under a header, such rows are a table with two columns of words.
+        if labels and labels.count(labels[0]) > len(filled) / 2 and not _has_header(filled, separator):
+            titles, rows = in_columns(_records(text, separator, labels[0]), text)
+            whole = _TITLES["Watts"] if any(title.startswith("Ch1 ") for title in titles) else None
+            return Tabulation("labelled pairs", titles, rows, whole=whole)
+    return None
+
+
+def _first_labels(cells: list[str]) -> tuple[str, str] | None:
+    cells = [cell.strip() for cell in cells[:4]]
+    paired = (
+        len(cells) == 4 and all(map(_LABEL.fullmatch, cells[::2])) and all(map(_VALUE.match, cells[1::2]))
+    )
+    return (cells[0], cells[2]) if paired else None
+
+
+def _has_header(lines: list[str], separator: str) -> bool:
+    first = next(i for i, line in enumerate(lines) if _first_labels(line.split(separator)))
+    return first > 0 and lines[first - 1].count(separator) == lines[first].count(separator)
+
+
+def _records(text: Text, separator: str, labels: tuple[str, str]) -> Iterator[Record]:
+    others, failed = [], []
+    for number, line in text.lines():
+        cells = [cell.strip() for cell in line.split(separator)]
+        if tuple(cells[:3:2]) != labels:
+            others.append(number)
+            continue
+        record, channel, rest = {}, "", iter(cells)
+        for label in rest:
+            if _CHANNEL.fullmatch(label):  # An analyser's channels follow their sum.
+                channel = f"{label} "
+            elif (value := next(rest, None)) is not None:
+                record[channel + _TITLES.get(label, label)] = value
+        if re.fullmatch(r"-1(\.0*+)?", record.get(_TITLES["Watts"], "")):  # PTDaemon's failed reading.
+            record[_TITLES["Watts"]] = ""
+            failed.append(number)
+        yield number, record
+    if others:
+        text.warnings.append(f"Dropped {len(others)} line(s) without these labels, from line {others[0]}.")
+    if failed:
+        text.warnings.append(f"Took {len(failed)} reading(s) of -1 W as missing, from line {failed[0]}.")

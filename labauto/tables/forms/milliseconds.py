@@ -1,0 +1,52 @@
+"""A clock in whole seconds with its milliseconds in the next column, as power analysers store it."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator
+
+from labauto.tables.forms.form import Row, Tabulation, Text
+
+_TITLE = re.compile(
+    r"(?:^|[,;\t]) *+\"?(?:milli_?sec(?:ond)?s?|millis|msecs?|ms)\"? *+([,;\t])", re.IGNORECASE
+)
+_CLOCK = re.compile(r"(\d:\d\d:\d\d)( ?[AP]M)?$")
+_THOUSANDTHS = re.compile(r"\d{1,3}")
+
+
+def read(text: Text) -> Tabulation | None:
+    head = [line for line in text.head if line.strip()]
+    for above, line in enumerate(head[:-1]):
+        if match := _TITLE.search(line):
+            separator = match[1]
+            titles, at = _cells(line, separator), len(_cells(line[: match.start(1)], separator)) - 1
+            rows = [row for each in head[above + 1 : -1] if len(row := _cells(each, separator)) > at]
+            # Elapsed milliseconds pass 999, and are a time of their own.
+            if at and rows and all(_is_split(row, at) for row in rows if row != titles):
+                del titles[at]
+                form = "a table with a column of milliseconds"
+                return Tabulation(form, titles, _rows(text, above + 1, separator, at))
+            break
+    return None
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _is_split(cells: list[str], at: int) -> bool:
+    return bool(_CLOCK.search(cells[at - 1]) and _THOUSANDTHS.fullmatch(cells[at]))
+
+
+def _rows(text: Text, skip: int, separator: str, at: int) -> Iterator[Row]:
+    for number, line in text.lines(skip):
+        cells = _cells(line, separator)
+        if len(cells) > at:
+            if _is_split(cells, at):
+                cells[at - 1] = _CLOCK.sub(rf"\1.{cells[at]:0>3}\2", cells[at - 1])
+            elif _CLOCK.search(cells[at - 1]) and number != text.open_line:
+                raise text.error(number, f"{cells[at][:20]!r} is not 0 to 999 milliseconds. Correct it.")
+            del cells[at]
+        yield number, cells
