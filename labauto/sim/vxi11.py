@@ -63,7 +63,7 @@ class Vxi11Channel:
         if self._connection.fault("dead") is not None:
             return []
         self._received += data
-        replies = []
+        replies: list[Reply] = []
         while len(self._received) >= 4:
             is_last, size = divmod(int.from_bytes(self._received[:4]), _LAST_FRAGMENT)
             if len(self._call) + size > _MOST_IN_A_CALL:  # such as plain SCPI, sent to the wrong port
