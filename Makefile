@@ -8,8 +8,9 @@ READY := .venv/ready
 demo: $(READY)
 	$(BIN)/labauto replay $(if $(TRACE),"$(TRACE)")
 
+# More workers than cores, since many tests only wait for a bench in real time.
 test: $(READY)
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

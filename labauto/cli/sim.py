@@ -35,10 +35,13 @@ def sim(
 
     from labauto.bench.setup.simulated import Simulation, read_like, serve, write_bench_file
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     simulation = Simulation(seed or 0, tuple(faults or ()), models=models.given())
     served = serve(simulation, read_like(like) if like else None, log, link)
-    with contextlib.suppress(KeyboardInterrupt), served as (bench_text, differences):
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        stack.callback(
+            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
+        )
+        bench_text, differences = stack.enter_context(served)
         for difference in differences:
             tell(f"Warning: {difference}")
         if write_bench:

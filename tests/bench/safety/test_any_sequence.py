@@ -120,8 +120,8 @@ class CarelessPlan(RuleBasedStateMachine):
         if live:
             self.keep_handles()
 
-    def tapped(self, build, *arguments):
-        self.sim = build(*arguments)
+    def tapped(self, build, *arguments, **named):
+        self.sim = build(*arguments, **named)
         for role in SETPOINTS:
             emulator = self.sim.instruments[role]
             emulator.connect = partial(emulator.connect, partial(self.hear, role))

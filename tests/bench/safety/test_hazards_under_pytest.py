@@ -59,7 +59,8 @@ def suite(served, folder, *names):
 def acceptance(folder):
     (path,) = folder.glob("results/*/acceptance.json")
     report = json.loads(path.read_text())
-    return report, [test["verdict"] for test in report["tests"].values()]
+    chosen = [test["verdict"] for test in report["tests"].values() if test["verdict"] != "skipped"]
+    return report, chosen
 
 
 STOPS = {

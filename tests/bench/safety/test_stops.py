@@ -154,4 +154,4 @@ def test_a_run_that_is_killed_in_its_cleanup_keeps_its_first_cause(tmp_path):
     manifest = open_run(next((tmp_path / "results").iterdir())).manifest
     assert manifest.status == "aborted"
     assert "temperature" in manifest.abort_reason
-    assert 12 <= manifest.stopped_s < 18
+    assert 11.9 <= manifest.stopped_s < 18  # the run's time starts once it has connected

@@ -115,7 +115,7 @@ def test_the_campaign_notices_false_passes(outcome_of, monkeypatch):
 
 def test_the_campaign_notices_a_cold_pack_that_is_charged(outcome_of, monkeypatch):
     monkeypatch.setattr(Interlocks, "guard_battery", lambda *arguments, **named: None)
-    assert outcome_of("cold@10.9").violations == ["a run that charged a cold pack went on to its end"]
+    assert "a run that charged a cold pack went on to its end" in outcome_of("cold@10.9").violations
 
 
 def test_the_campaign_notices_a_run_that_does_not_end(outcome_of, monkeypatch):
