@@ -31,9 +31,15 @@ _LONGEST_LABEL = 60
 
 
 def read(text: Text) -> Tabulation | None:
-    lines = [line for line in text.head if not line.startswith("#")]
-    told = [line for line in lines if _POWER.search(line) and _has_power(_record(line)[0])]
-    if len(told) < 2 or len(told) <= sum(map(_is_a_row, lines)):
+    rows = told = 0
+    for line in text.head:
+        if line.startswith(("#", "|")):
+            continue
+        if _is_a_row(line):
+            rows += 1
+        elif _POWER.search(line) and _has_power(_record(line)[0]):
+            told += 1
+    if told < 2 or told <= rows:
         return None
     return Tabulation("log lines", *in_columns(_records(text), text))
 
