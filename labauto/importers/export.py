@@ -55,6 +55,8 @@ class Export:
     """In the file's order. NaN where a row has no time."""
     channels: list[Channel]
     warnings: list[str]
+    clock: str = "the scope's own column"
+    """Where the times come from."""
     from_scope: bool = False
     from_simulator: bool = False
     """A circuit simulator wrote it."""

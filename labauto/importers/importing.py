@@ -9,14 +9,16 @@ import numpy as np
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.importers import mapping, soundness, variable_step
+from labauto.importers import advice, mapping, soundness, variable_step
 from labauto.importers.export import Export, FileOptions
 from labauto.importers.loggers import read_logger
+from labauto.importers.naming import SIDES
 from labauto.importers.scopes import read_scope
 from labauto.importers.timeline import in_order, one_run
 from labauto.records.manifest import Accuracy, Manifest, RecordingInfo, StreamInfo
 from labauto.records.streams import with_derived
 from labauto.records.writer import RunWriter
+from labauto.tables.meaning import Kind
 
 METER_ACCURACY_PERCENT, SCOPE_ACCURACY_PERCENT = 1.0, 3.0
 """Ours, for each channel."""
@@ -60,8 +62,9 @@ def assemble(
     _refuse_other_shots(exports)
     warnings += [warning for export in exports for warning in export.warnings]
     channels = [channel for export in exports for channel in export.channels]
-    wiring = mapping.wire(channels, given, first.source)
-    warnings += mapping.left_out(channels, wiring)
+    wiring = mapping.wire(channels, given, first.source, from_scope=first.from_scope)
+    warnings.append(f"Took {'; '.join([f'the time from {first.clock}', *mapping.taken(wiring)])}.")
+    warnings += advice.left_out(wiring.unused, wiring.probes)
     if accuracy_percent is None:
         accuracy_percent = SCOPE_ACCURACY_PERCENT if first.from_scope else METER_ACCURACY_PERCENT
         warnings.append(
@@ -82,7 +85,7 @@ def assemble(
         first.time_s, readings.values(), titled=first.from_simulator
     )
     manifest.simulated |= stepped or first.from_simulator
-    for side in mapping.SIDES:
+    for side in SIDES:
         if own := {name: values for name, values in readings.items() if _side(name) == side}:
             if stepped:
                 columns = {"time_s": variable_step.apart(one_run(first.time_s, first.source)), **own}
@@ -130,7 +133,7 @@ def _refuse_other_shots(exports: Sequence[Export]) -> None:
 
 
 def _side(quantity: str) -> str:
-    return quantity.partition("_")[0] if quantity.startswith(mapping.SIDES) else "battery"
+    return quantity.partition("_")[0] if quantity.startswith(SIDES) else "battery"
 
 
 def _readings(wiring: mapping.Wiring, warnings: list[str], doubts: list[str]) -> dict[str, Floats]:
@@ -161,8 +164,8 @@ def _add_stream(
     warnings, info = imported.manifest.warnings, StreamInfo()
     for name in list(columns)[1:]:
         info.accuracy[name] = Accuracy(gain=gain)
-        probed = name.startswith(side) and not export.from_simulator
-        if probed and (flat := soundness.flatness(name, soundness.usable(columns, name))):
+        may_clip = name.startswith(side) and not export.from_simulator
+        if may_clip and (flat := soundness.flatness(name, soundness.usable(columns, name))):
             info.clipped.append(name)
             # A logger's rack column may be a setpoint, which is flat by right.
             (imported.doubts if export.from_scope or side == "grid" else warnings).append(flat)
@@ -173,14 +176,19 @@ def _add_stream(
         if voltage in columns or voltage in wiring.fixed_v:
             info.accuracy[power] = _add_power(side, columns, wiring.fixed_v.get(voltage), gain, warnings)
         elif side != "battery":
+            probed = [] if export.from_scope else advice.of_kind(Kind.VOLTAGE, wiring.unused, side)
+            either = (
+                " or ".join(advice.option(voltage, each) for each in probed[:4]) or f"a channel for {voltage}"
+            )
             raise InputError(
-                f"{export.source}: {current} gives no power without a voltage. Map {voltage} to a channel, "
-                f"or fix it as in --map {voltage}=400V."
+                f"{export.source}: {current} gives no power without a voltage. Give {either}, "
+                f"or a steady one as in --map {voltage}={imported.manifest.design.bus_v:g}V."
             )
     if side != "battery" and power in columns and np.nansum(columns[power]) < 0:
-        warnings.append(
-            f"{power} is mostly negative. If the probe is reversed, give --map a negative factor."
-        )
+        name = power if power in wiring.probes else current
+        probe = wiring.probes[name]
+        turned = advice.option(name, probe.channel, -mapping.factor_of(name, probe), -probe.offset)
+        warnings.append(f"{power} is mostly negative. If the probe is reversed, give {turned}.")
     if side == "grid" and power in columns:
         imported.doubts += filter(None, [soundness.wrong_scale(columns[power], imported.manifest.design)])
     imported.streams[side] = columns, info

@@ -9,23 +9,25 @@ import pyarrow.compute as pc
 
 from labauto.errors import InputError
 from labauto.importers.export import Channel, Export, FileOptions
-from labauto.tables import TIME_UNITS, Column, Heading, Table, elapsed_s, open_table
-
-_TIME_NAME = re.compile(r"(t|(elapsed |date ?)?time( ?stamp)?|elapsed|epoch|seconds?)( m?s)?")
-_UNIT = re.compile(r".*?(?:[\[(]\s*([^\[\]()]*?)\s*[\])]|[\s_/-]([mk]?[WVA]|percent|pct|%))", re.IGNORECASE)
+from labauto.importers.naming import is_spice, name_and_unit
+from labauto.tables import Column, Table, elapsed_s, open_table
+from labauto.tables.meaning import Kind, meaning
 
 
 def read_logger(path: Path, options: FileOptions) -> Export:
     table = open_table(path, sheet=options.sheet, decimal=options.decimal)
     columns = table.columns(table.headings)
+    from_simulator = any(is_spice(heading.title) for heading in table.headings)
     if options.period_s:
-        time_s = np.arange(len(columns[0].lines), dtype=float) * options.period_s
+        time_s, clock = np.arange(len(columns[0].lines), dtype=float) * options.period_s, "--period"
     else:
-        time = columns[_time_heading(table, options.time_column).index]
-        time_s = elapsed_s(
-            _with_date(time, columns), table.warnings, unit=options.time_unit, day_first=options.day_first
-        )
-        columns = [column for column in columns if column is not time]
+        if options.time_column is None:
+            time = _time_column(table, columns, options)
+        else:
+            time = columns[table.find(options.time_column, "--time-column").index]
+        unit = options.time_unit or ("s" if from_simulator and not time.heading.unit else None)
+        time_s = elapsed_s(_with_date(time, columns), table.warnings, unit=unit, day_first=options.day_first)
+        columns, clock = [column for column in columns if column is not time], str(time.heading)
     channels = [_channel(column) for column in columns if column.heading.title or column.heading.example]
     return Export(
         table.source,
@@ -33,32 +35,54 @@ def read_logger(path: Path, options: FileOptions) -> Export:
         time_s,
         channels,
         table.warnings,
+        clock=clock,
+        from_simulator=from_simulator,
         simulated=any(map(_says_simulated, columns)),
     )
 
 
 def _channel(column: Column) -> Channel:
-    unit = _UNIT.fullmatch(column.heading.title)
-    name = column.heading.title or str(column.heading.index + 1)
-    return Channel(name, (unit[1] or unit[2] or "") if unit else "", column)
+    title = column.heading.title
+    return Channel(title or str(column.heading.index + 1), name_and_unit(title)[1], column)
 
 
-def _time_heading(table: Table, wanted: str | None) -> Heading:
-    if wanted is not None:
-        return table.find(wanted, "--time-column")
-    found = (
-        [each for each in table.headings if _TIME_NAME.fullmatch(each.name)]
-        or [each for each in table.headings if re.search(r"\d:\d\d:\d\d", each.example)]
-        or [each for each in table.headings if not each.name and each.unit.lower() in TIME_UNITS]
-    )
+def _time_column(table: Table, columns: list[Column], options: FileOptions) -> Column:
+    """Of several, those that advance are clocks, and they must agree on how long the record is."""
+    found = [
+        each
+        for each in columns
+        if meaning(each.heading).kind is Kind.TIME or re.search(r"\d:\d\d:\d\d", each.heading.example)
+    ]
     if not found:
         raise InputError(
             f"{table.source}: no time column among {', '.join(map(str, table.headings[:20]))}. "
-            "Name one with --time-column, or give --period."
+            "Name one with --time-column, or give the seconds between rows with --period."
         )
-    if len(found) > 1:
-        table.warnings.append(f"Took the time from {found[0]}, not {found[1]}.")
-    return found[0]
+    if len(found) == 1:
+        return found[0]
+    timed = [(each, *pace) for each in found if (pace := _pace(_with_date(each, columns), options))]
+    if not timed:
+        return found[0]
+    finest, span_s, _ = min(timed, key=lambda each: round(np.log10(each[2])))
+    for other, other_s, tick_s in timed:
+        if abs(other_s - span_s) > 0.01 * span_s + 2 * tick_s:
+            raise InputError(
+                f"{table.source}: {finest.heading} spans {span_s:.6g} s, but {other.heading} {other_s:.6g} s. Choose "
+                f"with --time-column {finest.heading.index + 1} or --time-column {other.heading.index + 1}."
+            )
+    return finest
+
+
+def _pace(column: Column, options: FileOptions) -> tuple[float, float] | None:
+    """The span and the usual tick in seconds. None for what is no clock, such as the time that a loop took."""
+    try:
+        time_s = elapsed_s(column, [], unit=None, day_first=options.day_first)
+    except InputError:
+        return None
+    steps_s = np.diff(time_s[np.isfinite(time_s)])
+    if np.count_nonzero(steps_s > 0) <= 10 * np.count_nonzero(steps_s < 0):
+        return None
+    return float(steps_s.sum()), float(np.median(steps_s[steps_s > 0]))
 
 
 def _with_date(time: Column, columns: list[Column]) -> Column:

@@ -28,15 +28,18 @@ def is_simulated(time_s: Floats, columns: Iterable[Floats], *, titled: bool) -> 
     # A logger that stamps in bursts, or an even record with a hole, must keep its gaps.
     even = np.count_nonzero(np.abs(steps_s - np.median(steps_s)) > 0.5 * np.median(steps_s)) < 3
     long = np.append(True, steps_s > 30 * shortest_s)
-    return not even and not any(_is_noisy(values[long]) for values in columns)
+    return not even and not any(_is_noisy(time_s[long], values[long]) for values in columns)
 
 
-def _is_noisy(values: Floats) -> bool:
-    """Noise turns two times in three."""
-    moves = np.diff(values)
-    rising = moves[np.abs(moves) > 1e-6 * np.abs(values).max()] > 0
-    small = np.median(np.abs(moves)) < 0.1 * np.ptp(values) or np.ptp(values) < 0.05 * np.abs(values).max()
-    return bool(small and np.count_nonzero(rising[1:] != rising[:-1]) > 0.4 * len(values))
+def _is_noisy(time_s: Floats, values: Floats) -> bool:
+    """Noise puts samples a little off the line through their neighbours, mostly on alternate sides."""
+    later = np.append(True, np.diff(time_s) > 0)
+    time_s, values, size = time_s[later], values[later], np.abs(values).max()
+    share = (time_s[1:-1] - time_s[:-2]) / (time_s[2:] - time_s[:-2])
+    off = values[1:-1] - values[:-2] - share * (values[2:] - values[:-2])
+    above = off[(np.abs(off) > 1e-5 * size) & (np.abs(off) < 0.05 * size)] > 0
+    turns = np.count_nonzero(above[1:] != above[:-1])
+    return bool(turns > max(0.45 * len(above), 0.05 * len(off), 10))
 
 
 def apart(time_s: Floats) -> Floats:
