@@ -10,14 +10,16 @@ import pyarrow.compute as pc
 from labauto.errors import InputError
 from labauto.importers.export import Channel, Export, FileOptions
 from labauto.importers.naming import is_spice, name_and_unit
+from labauto.importers.soundness import cut_short
 from labauto.tables import Column, Table, elapsed_s, open_table
+from labauto.tables.forms import ltspice, siglent
 from labauto.tables.meaning import Kind, meaning
 
 
 def read_logger(path: Path, options: FileOptions) -> Export:
     table = open_table(path, sheet=options.sheet, decimal=options.decimal)
     columns = table.columns(table.headings)
-    from_simulator = any(is_spice(heading.title) for heading in table.headings)
+    from_simulator = table.form == ltspice.FORM or any(is_spice(each.title) for each in table.headings)
     if options.period_s:
         time_s, clock = np.arange(len(columns[0].lines), dtype=float) * options.period_s, "--period"
     else:
@@ -28,7 +30,14 @@ def read_logger(path: Path, options: FileOptions) -> Export:
         unit = options.time_unit or ("s" if from_simulator and not time.heading.unit else None)
         time_s = elapsed_s(_with_date(time, columns), table.warnings, unit=unit, day_first=options.day_first)
         columns, clock = [column for column in columns if column is not time], str(time.heading)
-    channels = [_channel(column) for column in columns if column.heading.title or column.heading.example]
+    channels = [
+        _channel(column, table) for column in columns if column.heading.title or column.heading.example
+    ]
+    doubts = []
+    if table.form:
+        table.warnings.append(f"Read {path.name} as {table.form}.")
+    if table.form == siglent.FORM and (stated := re.search(r"Record Length,(\d+)", table.top)):
+        doubts = cut_short(table.source, len(time_s), float(stated[1]))
     return Export(
         table.source,
         table.sha256,
@@ -36,13 +45,17 @@ def read_logger(path: Path, options: FileOptions) -> Export:
         channels,
         table.warnings,
         clock=clock,
+        from_scope=table.form == siglent.FORM,
+        doubts=doubts,
         from_simulator=from_simulator,
         simulated=any(map(_says_simulated, columns)),
     )
 
 
-def _channel(column: Column) -> Channel:
+def _channel(column: Column, table: Table) -> Channel:
     title = column.heading.title
+    if table.form and (added := re.fullmatch(r"(.+) \[(.+)\]", title)):  # Users know the file's own name.
+        return Channel(added[1], added[2], column)
     return Channel(title or str(column.heading.index + 1), name_and_unit(title)[1], column)
 
 

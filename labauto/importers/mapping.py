@@ -167,7 +167,12 @@ def _find(channels: Sequence[Channel], name: str, source: str) -> Channel:
     """By name, where 2 and CH2 are one channel."""
     found = (
         [each for each in channels if each.name == name]
-        or [each for each in channels if name.casefold() in (each.name.casefold(), str(each).casefold())]
+        or [
+            each
+            for each in channels
+            if name.casefold()
+            in (each.name.casefold(), str(each).casefold(), each.column.heading.title.casefold())
+        ]
         or [each for each in channels if stem(each).removeprefix("ch") == squeezed(name).removeprefix("ch")]
     )
     if not found:

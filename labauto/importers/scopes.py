@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from labauto.arrays import Floats
 from labauto.errors import InputError
 from labauto.importers.export import DECIMAL_MARKS, Channel, Export, FileOptions
+from labauto.importers.soundness import cut_short
 from labauto.importers.timeline import evened
 from labauto.tables import TIME_UNITS, Column, Heading, numbers
 from labauto.tables.containers import unpack
@@ -128,12 +129,7 @@ def _export(table: list[Column], shape: _Shape, sha256: str, warnings: list[str]
     channels = [
         Channel(*named, column) for named, column in zip(shape.channels.values(), columns, strict=True)
     ]
-    doubts = []
-    if len(time_s) < (stated := shape.number("record length")):
-        doubts.append(
-            f"{Path(time.source).name} holds {len(time_s)} of the {stated:.0f} samples that its header states. "
-            "Save it again, or correct Record Length to judge this part alone."
-        )
+    doubts = cut_short(time.source, len(time_s), shape.number("record length"))
     return Export(time.source, sha256, time_s, channels, warnings, from_scope=True, doubts=doubts)
 
 

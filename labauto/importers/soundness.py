@@ -1,5 +1,7 @@
 """Finds what a bench would have caught while it recorded: clipping, a dead channel, a wrong scale."""
 
+from pathlib import Path
+
 import numpy as np
 import pyarrow.compute as pc
 
@@ -37,6 +39,13 @@ def flatness(name: str, signal: Signal) -> str | None:
         f"{name} is {'clipped' if at_rail[flat[0]] else 'frozen'} at {level[flat[0]]:.5g} from "
         f"{signal.time_s[first[flat[0]]]:.4g} s. Check the instrument's range, and record again."
     )
+
+
+def cut_short(source: str, samples: int, stated: float) -> list[str]:
+    return [
+        f"{Path(source).name} holds {samples} of the {stated:.0f} samples that its header states. "
+        "Save it again, or correct Record Length to judge this part alone."
+    ] * (samples < stated)
 
 
 def overload(column: Column) -> str | None:

@@ -141,3 +141,12 @@ def test_microseconds_are_read_in_each_spelling(tmp_path, micro):
 def test_a_period_that_would_overflow_is_refused():
     with pytest.raises(InputError, match="--period"):
         FileOptions(period_s=1e300)
+
+
+@pytest.mark.parametrize(("stated", "verdict"), [(1200, "pass"), (2400, "inconclusive")])
+def test_siglents_settings_beside_the_samples_are_a_scopes(tmp_path, stated, verdict):
+    head = f"Record Length,{stated},,Source,CH1,CH2\nSample Interval,CH1:0.01,,Second,Volt,Volt\n"
+    body = "".join(f",,,{row / 100:.2f},4.0,{amps / 10:.5f}\n" for row, amps in enumerate(AMPS))
+    result = analyze(tmp_path, head + body, mapping={"grid_current_a": "CH2*10", "grid_voltage_v": "CH1*100"})
+    assert (result.verdict, result.checks["grid_ramp"].value) == (verdict, pytest.approx(0.05, rel=0.002))
+    assert any("accuracy of 3 %" in warning for warning in result.warnings)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from labauto.tables.forms.form import Row, Tabulation, Text, titled
 
+FORM = "LTspice's export"
 _VOLTS, _AMPS = r"V\([^()]++\)", r"I[a-z]?\([^()]++\)"
 _UNITS = {"V": rf"{_VOLTS}(?:[-+]{_VOLTS})*+", "A": rf"{_AMPS}(?:[-+]{_AMPS})*+"}
 _UNITS["W"] = rf"{_VOLTS}\*-?{_AMPS}|{_AMPS}\*-?{_VOLTS}"
@@ -20,7 +21,7 @@ def read(text: Text) -> Tabulation | None:
         return None
     if axis != "time":
         raise text.error(1, "this is an AC analysis, which has no time. Export a transient analysis.")
-    return Tabulation("LTspice's export", ["time [s]", *map(_title, traces)], _rows(text))
+    return Tabulation(FORM, ["time [s]", *map(_title, traces)], _rows(text))
 
 
 def _title(trace: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from labauto.tables.forms.form import Tabulation, Text, titled
 
+FORM = "a Siglent scope's export"
 _UNITS = {"Volt": "V", "Ampere": "A", "Amp": "A"}
 
 
@@ -15,4 +16,4 @@ def read(text: Text) -> Tabulation | None:
         return None
     channels = [titled(name, _UNITS.get(unit, unit)) for name, unit in zip(names, units, strict=True)]
     rows = ((number, line.rstrip(", ").split(",")[at:]) for number, line in text.lines(skip=2))
-    return Tabulation("a Siglent scope's export", ["time [s]", *channels[at + 1 :]], rows, decimal=".")
+    return Tabulation(FORM, ["time [s]", *channels[at + 1 :]], rows, decimal=".")
