@@ -41,7 +41,11 @@ class Reading(Written):
     device_column: Annotated[
         str | None, Option(metavar="NAME", help="The column that names each row's device, or none.")
     ] = None
-    unit: Annotated[str | None, Option(metavar="mW|W|kW|MW", help="The unit of power.")] = None
+    metrics: Annotated[
+        list[str] | None,
+        Option("--metric", metavar="NAME", help="The metric whose rows hold power. Repeat it to sum several."),
+    ] = None
+    unit: Annotated[str | None, Option(metavar="uW|mW|W|kW|MW", help="The unit of power.")] = None
     devices: Annotated[
         int | None, Option(metavar="N", help="How many devices take turns in rows that do not name them.")
     ] = None

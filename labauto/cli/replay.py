@@ -24,10 +24,13 @@ def replay(
     reading: Reading,
 ) -> None:
     """Play a power trace on the bench, record it, judge it and write a report."""
+    from rich.console import Console
+
     from labauto import checks, traces
     from labauto.cli.running import finish, perform
     from labauto.errors import InputError
     from labauto.plans.run import Run
+    from labauto.report import trace_summary
     from labauto.traces.shaping import check_duration
 
     if file is None and running.bench is not None and not dry_run:
@@ -36,7 +39,15 @@ def replay(
         )
     if file is None and reading.given():
         raise InputError("The options for reading a trace need one. Name it: labauto replay TRACE.")
-    trace = traces.training_job(seed=max(running.seed or 0, 0)) if file is None else reading.read(file)
+    more = {}
+    if file is None:
+        trace = traces.training_job(seed=max(running.seed or 0, 0))
+    else:
+        from labauto.traces.reader import read_log
+
+        log = read_log(file, reading.given())
+        trace, more["reading"] = log.trace, trace_summary.reading_to_json(log)
+        trace_summary.print_reading(Console(stderr=as_json), log)  # Before anything is energised.
 
     def work(run: Run) -> None:
         played = shaping.apply(traces.scale(trace, scale, run.design.rated_w))
@@ -44,4 +55,4 @@ def replay(
         run.check(checks.standard(run.replay(played)))
 
     result = perform(trace.name, work, dry_run=dry_run, **running.keywords())
-    finish(result, dry_run=dry_run, as_json=as_json)
+    finish(result, dry_run=dry_run, as_json=as_json, more=more)

@@ -32,14 +32,14 @@ def perform(
     return run.result
 
 
-def finish(result: Result, *, dry_run: bool, as_json: bool) -> None:
+def finish(result: Result, *, dry_run: bool, as_json: bool, more: dict[str, Any] | None = None) -> None:
     """Show the result and exit. A dry run also says what the real one will ask of the bench."""
     if not dry_run:
-        conclude(result, as_json=as_json)
+        conclude(result, as_json=as_json, more=more)
     asked = demand(result.run)
     sentence = (
         f"Dry run: on the bench this takes {datetime.timedelta(seconds=round(asked.duration_s))}, peaks at "
         f"{asked.peak_w:.0f} W in the load and {asked.peak_grid_w:.0f} W from the supply, "
         f"and uses {asked.energy_wh:.0f} Wh."
     )
-    conclude(result, as_json=as_json, more={"dry_run": asked._asdict()}, last_line=sentence)
+    conclude(result, as_json=as_json, more={**(more or {}), "dry_run": asked._asdict()}, last_line=sentence)

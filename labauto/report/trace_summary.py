@@ -22,20 +22,34 @@ def to_json(log: Log, trace: Trace, profile: Profile) -> dict[str, Any]:
         "samples": _samples(log, trace),
         **{name: getattr(trace, name) for name in figures},
         **asdict(profile),
-        "time_columns": log.time_columns,
-        "power_units": log.power_units,
-        "device_names": log.device_names,
+        **reading_to_json(log),
         "warnings": list(trace.warnings),
     }
+
+
+def reading_to_json(log: Log) -> dict[str, Any]:
+    names = ("form", "time_columns", "power_units", "metrics", "device_columns", "device_names", "left_out")
+    return {name: getattr(log, name) for name in names}
+
+
+def print_reading(console: Console, log: Log) -> None:
+    """What was taken as time, power, unit and device, and what was left out."""
+    devices = f"{log.trace.devices} ({_some(log.device_names)})" if log.trace.devices > 1 else "1"
+    powers = _some([f"{title} in {unit}" for title, unit in log.power_units.items()])
+    unused = [name if kind == "other" else f"{name} ({kind})" for name, kind in log.left_out.items()]
+    lines = {
+        "File": f"{log.trace.source} ({log.form})",
+        "Time": _some(log.time_columns) or "from --period",
+        "Power": powers + f", in the rows of {_some(log.metrics)}" * bool(log.metrics),
+        "Devices": devices + f", named by {_some(log.device_columns)}" * bool(log.device_columns),
+        "Left out": _some(unused) or "nothing",
+    }
+    _print_lines(console, lines)
 
 
 def print_trace(console: Console, log: Log, trace: Trace, profile: Profile) -> None:
     passes = f", played {trace.repeats:,} times" * (trace.repeats > 1)
     lines = {
-        "File": trace.source,
-        "Time": _some(log.time_columns) or "from --period",
-        "Power": _some([f"{title} in {unit}" for title, unit in log.power_units.items()]),
-        "Devices": f"{trace.devices} ({_some(log.device_names)})" if trace.devices > 1 else "1",
         "Samples": f"{_samples(log, trace):,} over {trace.period_s:g} s at {profile.rate_hz:.4g} S/s{passes}",
         "Gaps": f"{profile.long_gaps or 'none'} long; the longest step is {profile.longest_step_s:.4g} s",
         "Range": f"{trace.min_w:g} W to {trace.max_w:g} W, mean {trace.mean_w:g} W",
@@ -43,10 +57,15 @@ def print_trace(console: Console, log: Log, trace: Trace, profile: Profile) -> N
         "Peak ramp": f"{profile.peak_ramp_w_per_s:,.1f} W/s over {profile.ramp_window_s:g} s windows",
         "Main periods": ", ".join(f"{each:.3g} s" for each in profile.main_periods_s) or "none stands out",
     }
-    for label, text in lines.items():
-        say(console, f"{label:<14}{text}")
+    print_reading(console, log)
+    _print_lines(console, lines)
     for warning in trace.warnings:
         say(console, f"Warning: {warning}", "yellow")
+
+
+def _print_lines(console: Console, lines: dict[str, str]) -> None:
+    for label, text in lines.items():
+        say(console, f"{label:<14}{text}")
 
 
 def _samples(log: Log, trace: Trace) -> int:

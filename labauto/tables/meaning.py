@@ -93,7 +93,7 @@ def _kind(name: str, unit: str, cells: Sequence[str]) -> Kind:
     if by_unit is None:
         if _SOC.search(name) and "power" not in name and not _QUANTITY_WORD.search(name):
             return Kind.SOC
-        if _names_metrics(cells):
+        if len(set(cells)) <= len(cells) / 1.5 and names_metrics(cells):
             return Kind.METRIC_NAME
         if _DEVICE.fullmatch(name) and unit.lower() in ("", "idx", "id") and not _are_readings(cells):
             return Kind.DEVICE
@@ -125,10 +125,10 @@ def metric_kind(metric: str) -> Kind:
     return _kind(heading.name, heading.unit, ())
 
 
-def _names_metrics(cells: Sequence[str]) -> bool:
+def names_metrics(cells: Sequence[str]) -> bool:
     """Whether the cells name different quantities, and not devices or the phases of a job."""
     names = set(cells)
-    if len(names) > len(cells) / 1.5 or not all(re.match(r"[^\W\d]", name) for name in names if name):
+    if not all(re.match(r"[^\W\d]", name) for name in names if name):
         return False
     powers = {name for name in names if metric_kind(name) is Kind.POWER}
     others = [

@@ -14,6 +14,8 @@ class ReadOptions(TypedDict, total=False):
     """Summed."""
     device_column: str
     """``"none"`` ignores all columns that seem to name devices."""
+    metrics: Sequence[str]
+    """In a table with a row for each metric, those that hold the power. Summed."""
     unit: str
     time_unit: str
     period_s: float

@@ -9,13 +9,16 @@ from typing import cast
 import numpy as np
 
 from labauto.errors import InputError
-from labauto.tables import open_table
-from labauto.traces import rounds, totals
+from labauto.tables import Heading, open_table
+from labauto.tables.meaning import Kind
+from labauto.traces import devices, rounds, totals
+from labauto.traces.advice import naming
 from labauto.traces.columns import Choice, choose
 from labauto.traces.options import ReadOptions
 from labauto.traces.rounds import Rounds
 from labauto.traces.rows import LARGE_SHARE, Parsed, Rows, parse
 from labauto.traces.shaping import long_gaps_s
+from labauto.traces.survey import Survey
 from labauto.traces.trace import Trace
 
 _LARGEST_OPTION = 1e9
@@ -32,18 +35,27 @@ class Log:
     power_units: dict[str, str]
     """The unit of each column of power."""
     device_names: list[str]
+    device_columns: list[str]
+    metrics: list[str]
+    """In a long table, those that were taken as power."""
+    left_out: dict[str, str]
+    """What each column, metric or device is that the trace does not use."""
+    form: str
 
 
 def read_log(path: Path, options: ReadOptions) -> Log:
     options = _checked(options, str(path))
     table = open_table(path, sheet=options.get("sheet"), decimal=options.get("decimal"))
     source, warnings = table.source, table.warnings
-    choice = choose(table, options)
-    parsed = parse(table, choice, options)
-    grouped = _group(_in_time_order(parsed.rows, source, warnings), choice, options, source, warnings)
+    survey = Survey(table)
+    choice = choose(survey, options)
+    parsed = parse(survey, choice, options)
+    grouped = _group(_in_time_order(parsed.rows, survey, choice), choice, options, source, warnings)
     names = _device_names(parsed, grouped.power_w.shape[1])
     wanted = options.get("pick")
-    kept = totals.picked(names, wanted, source) if wanted else totals.without_totals(names, warnings)
+    kept = totals.picked(names, wanted, source) if wanted else totals.without_totals(grouped, names, warnings)
+    left_out = _left_out(survey, choice, parsed)
+    left_out |= dict.fromkeys(sorted(set(names) - {names[i] for i in kept}), "not picked" if wanted else "total")
     if len(kept) < len(names):
         grouped, names = Rounds(grouped.time_s, grouped.power_w[:, kept]), [names[index] for index in kept]
     grouped = totals.without_false_zeros(grouped, options.get("zero_is_missing", False), warnings)
@@ -58,17 +70,37 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     return Log(
         trace.warned(*warnings, *_oddities(trace)),
         samples,
-        time_columns=[heading.title or str(heading) for heading in choice.times],
+        time_columns=[heading.title or str(heading) for heading in _clocks(choice)],
         power_units={heading.title or str(heading): unit for heading, unit in parsed.units.items()},
         device_names=names,
+        device_columns=[heading.title or str(heading) for heading in parsed.labels],
+        metrics=parsed.metric.taken if parsed.metric else [],
+        left_out=left_out,
+        form=getattr(table, "form", "table"),
     )
+
+
+def _clocks(choice: Choice) -> list[Heading]:
+    return [each for each in (choice.date, *choice.times, choice.fraction) if each]
+
+
+def _left_out(survey: Survey, choice: Choice, parsed: Parsed) -> dict[str, str]:
+    used = {*_clocks(choice), *parsed.units, *parsed.labels, parsed.metric and parsed.metric.heading}
+    kinds = {each: str(found.kind) for each, found in survey.meanings.items() if each not in used}
+    for heading in choice.labels:
+        if heading in kinds:
+            kinds[heading] = str(Kind.ROW_COUNTER) if len(set(survey.cells[heading])) > 1 else "constant"
+    if choice.total and choice.total in kinds:
+        kinds[choice.total] = "total"
+    columns = {heading.title or str(heading): kind for heading, kind in kinds.items()}
+    return columns | dict.fromkeys(parsed.metric.left_out if parsed.metric else (), "metric")
 
 
 def _checked(options: ReadOptions, source: str) -> ReadOptions:
     if unknown := options.keys() - ReadOptions.__optional_keys__:
         raise TypeError(f"traces.read has no option {min(unknown)!r}")
     options = cast(ReadOptions, {name: value for name, value in options.items() if value is not None})
-    for name in ("power_columns", "pick"):
+    for name in ("power_columns", "pick", "metrics"):
         if isinstance(one := options.get(name), str):
             options[name] = [one]
     for option, value, least in (
@@ -82,15 +114,15 @@ def _checked(options: ReadOptions, source: str) -> ReadOptions:
     return options
 
 
-def _in_time_order(rows: Rows, source: str, warnings: list[str]) -> Rows:
+def _in_time_order(rows: Rows, survey: Survey, choice: Choice) -> Rows:
     if (rows.time_s[1:] >= rows.time_s[:-1]).all():
         return rows
-    _refuse_a_clock_jump(rows, source)
-    warnings.append("Sorted the rows, which were not in time order.")
+    _refuse_a_clock_jump(rows, survey, choice)
+    survey.table.warnings.append("Sorted the rows, which were not in time order.")
     return rows.take(np.argsort(rows.time_s, kind="stable"))
 
 
-def _refuse_a_clock_jump(rows: Rows, source: str) -> None:
+def _refuse_a_clock_jump(rows: Rows, survey: Survey, choice: Choice) -> None:
     """Sorting would shuffle two recordings, or the two hours around a change of clock, into each other."""
     if rows.device is not None:
         rows = rows.take(np.flatnonzero(rows.device == rows.device[0]))
@@ -101,6 +133,13 @@ def _refuse_a_clock_jump(rows: Rows, source: str) -> None:
     before, after = rows.time_s[: jump + 1], rows.time_s[jump + 1 :]
     overlap = min(np.sum(before >= after[0]), np.sum(after <= before[-1]))
     if len(np.unique(after[:overlap])) > 2:
+        source, headings = survey.table.source, survey.table.headings
+        if rows.device is None and (label := devices.changes_at(survey, choice.times[0], rows.line[1:][steps < 0])):
+            raise InputError(
+                f"{source}, line {rows.line[jump + 1]}: time jumps back where {label} changes. If it names "
+                f"devices whose powers add up, give {naming('--device-column', [label], headings)}. "
+                "If it names separate recordings, add --pick with one of them."
+            )
         raise InputError(
             f"{source}, line {rows.line[jump + 1]}: time jumps back by {-steps[jump]:g} s. The clock was "
             "changed, or a second recording begins. Split the file there, or ignore its times with --period."

@@ -9,8 +9,10 @@ import numpy as np
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
+from labauto.traces.advice import MOST_NAMED, spelled
 from labauto.traces.rounds import Rounds
 from labauto.traces.rows import LARGE_SHARE
+from labauto.traces.sums import find_total, is_called_total
 
 
 def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
@@ -29,14 +31,16 @@ def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
     return sorted(found)
 
 
-def without_totals(names: list[str], warnings: list[str]) -> list[int]:
-    """A long table may list the total as if it were one more device."""
-    totals = [name for name in names if re.search(r"(?i)total|\b(sum|all)\b", name)]
-    if len(totals) == len(names):
-        totals = []
-    if totals:
-        warnings.append(f"Left out the rows of {totals[0]!r}, as a total of the others. Choose with --pick.")
-    return [index for index, name in enumerate(names) if name not in totals]
+def without_totals(rounds: Rounds, names: list[str], warnings: list[str]) -> list[int]:
+    """A long table may list a total as if it were one more device."""
+    kept = [index for index, name in enumerate(names) if not is_called_total(name)] or list(range(len(names)))
+    if len(kept) < len(names):
+        total = next(name for name in names if is_called_total(name))
+        warnings.append(f"Left out the rows of {total!r}, as a total of the others. Choose with --pick.")
+    while found := find_total([rounds.power_w[:, index] for index in kept], [names[index] for index in kept]):
+        parts = ", ".join(names[kept[part]] for part in found[1][:MOST_NAMED])
+        warnings.append(f"Left out {names[kept.pop(found[0])]!r}, which is the sum of {parts}.")
+    return kept
 
 
 def without_false_zeros(rounds: Rounds, zero_is_missing: bool, warnings: list[str]) -> Rounds:
@@ -60,9 +64,10 @@ def summed(rounds: Rounds, names: list[str], source: str, warnings: list[str]) -
     if not missing.any():
         return time_s, _total(power_w)
     if (silent := missing.all(axis=0)).any():
+        others = spelled("--pick", (name for name, mute in zip(names, silent, strict=True) if not mute))
         raise InputError(
             f"{source}: device {names[silent.argmax()]!r} never gives a reading, so the total is unknown. "
-            "Choose the others with --pick."
+            + (f"For the sum of the others, pick only them: {others}." if others else "Pick another.")
         )
     latest = np.maximum.accumulate(np.where(missing, 0, np.arange(len(time_s))[:, None]))
     first = int(missing.argmin(axis=0).max())

@@ -1,0 +1,145 @@
+"""Decides, from their values and the times, which columns tell devices apart."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from labauto.arrays import Floats
+from labauto.errors import InputError
+from labauto.tables import Column, Heading
+from labauto.tables.meaning import Kind
+from labauto.traces.advice import naming
+from labauto.traces.rounds import Indices
+from labauto.traces.survey import Survey
+
+_ROWS_TO_JUDGE = 50_000
+_MOST_IN_A_NODE = 16
+_FEWEST_COUNTED = 8
+_NAMES_A_GPU = re.compile(r"gpu.*|uuid|pci bus id|index")
+_MAY_COUNT_ROWS = ("index", "idx", "serial")
+
+
+def takes_turns(cells: list[str]) -> bool:
+    """Whether a few names come round in a fixed order, as devices do, and readings and phases do not."""
+    count = len(set(cells))
+    if not 2 <= count <= len(cells) / 2 or "" in cells or any(re.fullmatch(r"\d+[.,]\d+", c) for c in cells):
+        return False
+    follows = dict(zip(cells, cells[1:], strict=False))
+    kept = sum(follows[cell] == after != cell for cell, after in zip(cells, cells[1:], strict=False))
+    return kept > 0.9 * (len(cells) - 1)
+
+
+def candidates(survey: Survey, others: list[Heading]) -> tuple[list[Heading], list[Heading]]:
+    """The columns whose titles name devices, and those of which only the values suggest it."""
+    titled = [each for each in others if survey.meanings[each].kind is Kind.DEVICE]
+    unknown = [each for each in others if survey.meanings[each].kind is Kind.OTHER and not each.unit]
+    return titled, [each for each in unknown if _may_be_a_name(survey, each)]
+
+
+def _may_be_a_name(survey: Survey, heading: Heading) -> bool:
+    """Beside a column of GPUs, that of their hosts changes only every few rows."""
+    cells = survey.cells[heading]
+    runs = [cell for cell, before in zip(cells, [None, *cells], strict=False) if cell != before]
+    return takes_turns(cells) or (len(runs) * _MOST_IN_A_NODE >= len(cells) and takes_turns(runs))
+
+
+def tell_apart(
+    titled: list[Column], suspects: list[Column], time_s: Floats | None, power_w: Floats, survey: Survey, sure: bool
+) -> list[Column]:
+    """The labels that name devices. ``sure`` says that an index is known to be a device's."""
+    telling = []
+    for label in titled:
+        names, codes = label.distinct()
+        if label.heading.name in _MAY_COUNT_ROWS and len(names) > 1:
+            if len(names) == len(codes) or (not sure and _counts_rows(label, codes, time_s, power_w, survey)):
+                continue
+        # A host's name or a serial number of [N/A] that never changes does not prove that there is one GPU.
+        if len(names) > 1 or _NAMES_A_GPU.fullmatch(label.heading.name):
+            telling.append(label)
+    for label in suspects:
+        known = numbered(telling)[0]
+        codes = label.distinct()[1][:_ROWS_TO_JUDGE]
+        known = np.zeros(len(codes), np.intp) if known is None else known[:_ROWS_TO_JUDGE]
+        if len(np.unique(known * (codes.max() + 1) + codes)) == len(np.unique(known)):
+            continue  # It only describes the devices, as their model does.
+        if time_s is not None and _read_together(codes, time_s):
+            survey.table.warnings.append(
+                f"Took {label.heading} to name devices, as they are read in turn. "
+                "If not, give --device-column none."
+            )
+            telling.append(label)
+        elif not known.any() and takes_turns(survey.cells[label.heading]):
+            raise _undecided(label, "something else that repeats", survey)
+    return telling
+
+
+def _undecided(label: Column, otherwise: str, survey: Survey) -> InputError:
+    option = naming("--device-column", [label.heading], survey.table.headings)
+    return InputError(
+        f"{label.source}: {label.heading} may name {len(label.distinct()[0])} devices whose powers add up, "
+        f"or {otherwise} in the log of one. Give {option} for the sum, or --device-column none."
+    )
+
+
+def _read_together(codes: Indices, time_s: Floats) -> bool:
+    """Whether the rows of one cycle are much closer to each other than to the next cycle."""
+    codes, steps_s = codes[:_ROWS_TO_JUDGE], np.abs(np.diff(time_s[:_ROWS_TO_JUDGE]))
+    wraps = np.diff(codes) < 0
+    if not wraps.any() or wraps.all():
+        return False
+    longest_within_s = np.maximum.reduceat(np.where(wraps, 0, steps_s), np.r_[0, np.flatnonzero(wraps)])
+    return bool(np.median(longest_within_s) < 0.7 * np.mean(steps_s[wraps]))
+
+
+def _counts_rows(label: Column, codes: Indices, time_s: Floats | None, power_w: Floats, survey: Survey) -> bool:
+    """A counter starts again wherever two frames were joined, and so looks like devices in turn."""
+    count = int(codes.max()) + 1
+    if time_s is not None and count >= _FEWEST_COUNTED:
+        if time_s[codes == 0].max() < time_s[codes == count - 1].min():
+            return True
+    steps = np.diff(codes[:_ROWS_TO_JUDGE])
+    restarts = codes[1:_ROWS_TO_JUDGE] == 0
+    if np.mean((steps == 1) | (restarts & (steps < 0))) < 0.99:
+        return False
+    if time_s is not None and _read_together(codes, time_s):
+        return False
+    lengths = np.diff(np.flatnonzero(restarts), prepend=-1)
+    if np.mean(lengths == count) > 0.5 or not len(lengths):
+        power_w = power_w[:_ROWS_TO_JUDGE]
+        to_next, to_own = np.abs(np.diff(power_w)), np.abs(power_w[count:] - power_w[:-count])
+        if np.mean(to_own < to_next[: len(to_own)] / 4) > 0.7:
+            return False
+        if count <= _MOST_IN_A_NODE:
+            if time_s is None:
+                return False
+            raise _undecided(label, "count rows", survey)
+    option = naming("--device-column", [label.heading], survey.table.headings)
+    survey.table.warnings.append(f"Took {label.heading} to count rows. If it names devices, give {option}.")
+    return True
+
+
+def numbered(labels: list[Column]) -> tuple[Indices | None, list[str]]:
+    """Numbers and names the devices by all labels together."""
+    device = None
+    for label in labels:
+        names, codes = label.distinct()
+        combined = codes if device is None else device * len(names) + codes
+        device = pc.dictionary_encode(combined).indices.to_numpy().astype(np.intp)
+    if device is None:
+        return None, []
+    first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(device), prepend=-1))
+    cells = [label.cells.take(first_rows).to_pylist() for label in labels]
+    return device, ["/".join(parts) for parts in zip(*cells, strict=True)]
+
+
+def changes_at(survey: Survey, time: Heading, lines: Indices) -> Heading | None:
+    """A column that changes at just these lines, and so may name the devices of a log grouped by device."""
+    others = [each for each in survey.of_kind(Kind.OTHER, Kind.DEVICE) if each != time][:32]
+    for column in survey.table.columns([time, *others])[1:]:
+        changes = column.lines[1:][np.diff(column.distinct()[1]) != 0]
+        if np.array_equal(changes, lines):
+            return column.heading
+    return None
