@@ -43,7 +43,9 @@ class Reading(Written):
     ] = None
     metrics: Annotated[
         list[str] | None,
-        Option("--metric", metavar="NAME", help="The metric whose rows hold power. Repeat it to sum several."),
+        Option(
+            "--metric", metavar="NAME", help="The metric whose rows hold power. Repeat it to sum several."
+        ),
     ] = None
     unit: Annotated[str | None, Option(metavar="uW|mW|W|kW|MW", help="The unit of power.")] = None
     devices: Annotated[

@@ -84,7 +84,9 @@ def _fraction(survey: Survey, others: list[Heading], times: list[Heading]) -> He
     return None
 
 
-def _labels(survey: Survey, others: list[Heading], options: ReadOptions) -> tuple[list[Heading], list[Heading]]:
+def _labels(
+    survey: Survey, others: list[Heading], options: ReadOptions
+) -> tuple[list[Heading], list[Heading]]:
     table = survey.table
     if name := options.get("device_column"):
         if "devices" in options:
@@ -93,17 +95,23 @@ def _labels(survey: Survey, others: list[Heading], options: ReadOptions) -> tupl
     return ([], []) if "devices" in options else devices.candidates(survey, others)
 
 
-def _words(survey: Survey, others: list[Heading], powers: list[Heading], options: ReadOptions) -> list[Heading]:
+def _words(
+    survey: Survey, others: list[Heading], powers: list[Heading], options: ReadOptions
+) -> list[Heading]:
     """Only a column whose title does not speak of power can hold other quantities too."""
     if "metrics" not in options and (len(powers) > 1 or survey.meanings[powers[0]].kind is Kind.POWER):
         return [each for each in others if metrics.is_unit_column(each) and not powers[0].unit]
-    words = [each for each in others if re.match(r"_*[^\W\d]|[%°]", each.example) or metrics.may_name_metrics(each)]
+    words = [
+        each for each in others if re.match(r"_*[^\W\d]|[%°]", each.example) or metrics.may_name_metrics(each)
+    ]
     if "metrics" in options and not words:
         raise InputError(f"{survey.table.source}: no column names metrics. Leave out --metric.")
     return words
 
 
-def _times(survey: Survey, others: list[Heading], powers: list[Heading], options: ReadOptions) -> list[Heading]:
+def _times(
+    survey: Survey, others: list[Heading], powers: list[Heading], options: ReadOptions
+) -> list[Heading]:
     table = survey.table
     if "period_s" in options:
         if "time_column" in options:
@@ -123,7 +131,11 @@ def _times(survey: Survey, others: list[Heading], powers: list[Heading], options
         or [heading for heading in others if re.search(r"(^|[ T_])\d\d?:\d\d:\d\d", heading.example)]
         or [heading for heading in others if heading.unit.lower() in TIME_UNITS]
         or clocks
-        or [heading for heading in others if heading.index == 0 and [each.title for each in table.headings] == ["", ""]]
+        or [
+            heading
+            for heading in others
+            if heading.index == 0 and [each.title for each in table.headings] == ["", ""]
+        ]
     )
     if not found:
         rising = [each for each in survey.numeric(others) if _rises(survey, each)]

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow.compute as pc
@@ -22,14 +26,13 @@ _NAMES_A_GPU = re.compile(r"gpu.*|uuid|pci bus id|index")
 _MAY_COUNT_ROWS = ("index", "idx", "serial")
 
 
-def takes_turns(cells: list[str]) -> bool:
-    """Whether a few names come round in a fixed order, as devices do, and readings and phases do not."""
-    count = len(set(cells))
-    if not 2 <= count <= len(cells) / 2 or "" in cells or any(re.fullmatch(r"\d+[.,]\d+", c) for c in cells):
+def _takes_turns(names: Sequence[Hashable]) -> bool:
+    """Whether a few names come round in a fixed order, as devices do, and readings do not."""
+    if not 2 <= len(set(names)) <= len(names) / 2:
         return False
-    follows = dict(zip(cells, cells[1:], strict=False))
-    kept = sum(follows[cell] == after != cell for cell, after in zip(cells, cells[1:], strict=False))
-    return kept > 0.9 * (len(cells) - 1)
+    pairs = Counter(pairwise(names))
+    usual = {name: count for (name, after), count in reversed(pairs.most_common()) if name != after}
+    return sum(usual.values()) > 0.9 * (len(names) - 1)
 
 
 def candidates(survey: Survey, others: list[Heading]) -> tuple[list[Heading], list[Heading]]:
@@ -42,36 +45,45 @@ def candidates(survey: Survey, others: list[Heading]) -> tuple[list[Heading], li
 def _may_be_a_name(survey: Survey, heading: Heading) -> bool:
     """Beside a column of GPUs, that of their hosts changes only every few rows."""
     cells = survey.cells[heading]
+    if "" in cells or any(re.fullmatch(r"\d+[.,]\d+", cell) for cell in cells):
+        return False
     runs = [cell for cell, before in zip(cells, [None, *cells], strict=False) if cell != before]
-    return takes_turns(cells) or (len(runs) * _MOST_IN_A_NODE >= len(cells) and takes_turns(runs))
+    return _takes_turns(cells) or (len(runs) * _MOST_IN_A_NODE >= len(cells) and _takes_turns(runs))
 
 
 def tell_apart(
-    titled: list[Column], suspects: list[Column], time_s: Floats | None, power_w: Floats, survey: Survey, sure: bool
+    titled: list[Column],
+    suspects: list[Column],
+    time_s: Floats | None,
+    power_w: Floats,
+    survey: Survey,
+    sure: bool,
 ) -> list[Column]:
     """The labels that name devices. ``sure`` says that an index is known to be a device's."""
     telling = []
     for label in titled:
         names, codes = label.distinct()
-        if label.heading.name in _MAY_COUNT_ROWS and len(names) > 1:
-            if len(names) == len(codes) or (not sure and _counts_rows(label, codes, time_s, power_w, survey)):
-                continue
+        doubtful = label.heading.name in _MAY_COUNT_ROWS and len(names) > 1
+        if doubtful and (
+            len(names) == len(codes) or (not sure and _counts_rows(label, codes, time_s, power_w, survey))
+        ):
+            continue
         # A host's name or a serial number of [N/A] that never changes does not prove that there is one GPU.
         if len(names) > 1 or _NAMES_A_GPU.fullmatch(label.heading.name):
             telling.append(label)
     for label in suspects:
-        known = numbered(telling)[0]
-        codes = label.distinct()[1][:_ROWS_TO_JUDGE]
-        known = np.zeros(len(codes), np.intp) if known is None else known[:_ROWS_TO_JUDGE]
-        if len(np.unique(known * (codes.max() + 1) + codes)) == len(np.unique(known)):
-            continue  # It only describes the devices, as their model does.
+        top = [replace(each, cells=each.cells[:_ROWS_TO_JUDGE]) for each in (*telling, label)]
+        known, (codes, names) = max(1, len(numbered(top[:-1])[1])), numbered(top)
+        # A column that parts no devices only describes them, as their model does.
+        if codes is None or len(names) == known or not _takes_turns(codes.tolist()):
+            continue
         if time_s is not None and _read_together(codes, time_s):
             survey.table.warnings.append(
                 f"Took {label.heading} to name devices, as they are read in turn. "
                 "If not, give --device-column none."
             )
             telling.append(label)
-        elif not known.any() and takes_turns(survey.cells[label.heading]):
+        elif known == 1:
             raise _undecided(label, "something else that repeats", survey)
     return telling
 
@@ -94,12 +106,14 @@ def _read_together(codes: Indices, time_s: Floats) -> bool:
     return bool(np.median(longest_within_s) < 0.7 * np.mean(steps_s[wraps]))
 
 
-def _counts_rows(label: Column, codes: Indices, time_s: Floats | None, power_w: Floats, survey: Survey) -> bool:
+def _counts_rows(
+    label: Column, codes: Indices, time_s: Floats | None, power_w: Floats, survey: Survey
+) -> bool:
     """A counter starts again wherever two frames were joined, and so looks like devices in turn."""
     count = int(codes.max()) + 1
-    if time_s is not None and count >= _FEWEST_COUNTED:
-        if time_s[codes == 0].max() < time_s[codes == count - 1].min():
-            return True
+    many = count >= _FEWEST_COUNTED
+    if time_s is not None and many and time_s[codes == 0].max() < time_s[codes == count - 1].min():
+        return True
     steps = np.diff(codes[:_ROWS_TO_JUDGE])
     restarts = codes[1:_ROWS_TO_JUDGE] == 0
     if np.mean((steps == 1) | (restarts & (steps < 0))) < 0.99:

@@ -80,7 +80,9 @@ def _total_among(survey: Survey, powers: list[Heading]) -> tuple[Heading, list[H
     return powers[found[0]], [powers[index] for index in sorted(found[1] + idle)]
 
 
-def _beside_a_total(survey: Survey, parts: list[Heading], total: Heading) -> tuple[list[Heading], Heading | None]:
+def _beside_a_total(
+    survey: Survey, parts: list[Heading], total: Heading
+) -> tuple[list[Heading], Heading | None]:
     total_w, parts_w = _in_watts(survey, total), [_in_watts(survey, each) for each in parts]
     if any(np.mean(np.abs(part_w) > 1.05 * np.abs(total_w)) > 0.5 for part_w in parts_w if len(part_w)):
         raise _undecided(survey, [total, *parts])
@@ -88,7 +90,9 @@ def _beside_a_total(survey: Survey, parts: list[Heading], total: Heading) -> tup
     for label in survey.of_kind(Kind.DEVICE):
         cells = np.array(survey.cells[label])
         turns = cells[1:] != cells[:-1]
-        if turns.any() and np.mean(np.diff(total_w)[turns] == 0) > 0.4 > np.mean(np.diff(parts_w[0])[turns] == 0):
+        if turns.any() and np.mean(np.diff(total_w)[turns] == 0) > 0.4 > np.mean(
+            np.diff(parts_w[0])[turns] == 0
+        ):
             if len(parts) > 1:
                 raise _undecided(survey, parts)
             survey.table.warnings.append(f"Left out {total}, which every device's row repeats.")
@@ -121,7 +125,9 @@ def _unnamed_powers(survey: Survey, timed: bool) -> list[Heading]:
     bare = [each for each in survey.numeric(headings) if not each.unit]
     kinds = {each: survey.meanings[each].kind for each in bare}
     rest = [each for each in bare if kinds[each] is Kind.OTHER]
-    rest = rest or [each for each in bare if kinds[each] is not Kind.TIME and _ANY_READING.fullmatch(each.name)]
+    rest = rest or [
+        each for each in bare if kinds[each] is not Kind.TIME and _ANY_READING.fullmatch(each.name)
+    ]
     values = [each for each in rest if re.search(r"\bval(ue)?$", each.name)]
     if len(values) == 1 and survey.of_kind(Kind.METRIC_NAME):
         return values
@@ -130,7 +136,9 @@ def _unnamed_powers(survey: Survey, timed: bool) -> list[Heading]:
         return rest
     problem = f"{table.source}: no power column among {listed(headings)}."
     if len(rest) > 1 and rest[0].title and are_numbered(rest):
-        raise InputError(f"{problem} If each is a device's power, give {naming('--power-column', rest, headings)}.")
+        raise InputError(
+            f"{problem} If each is a device's power, give {naming('--power-column', rest, headings)}."
+        )
     if limits := survey.of_kind(Kind.LIMIT):
         problem += f" A limit or an extreme, as in {listed(limits)}, is not the power drawn."
     if rest:

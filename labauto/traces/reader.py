@@ -55,7 +55,9 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     wanted = options.get("pick")
     kept = totals.picked(names, wanted, source) if wanted else totals.without_totals(grouped, names, warnings)
     left_out = _left_out(survey, choice, parsed)
-    left_out |= dict.fromkeys(sorted(set(names) - {names[i] for i in kept}), "not picked" if wanted else "total")
+    left_out |= dict.fromkeys(
+        sorted(set(names) - {names[i] for i in kept}), "not picked" if wanted else "total"
+    )
     if len(kept) < len(names):
         grouped, names = Rounds(grouped.time_s, grouped.power_w[:, kept]), [names[index] for index in kept]
     grouped = totals.without_false_zeros(grouped, options.get("zero_is_missing", False), warnings)
@@ -134,7 +136,9 @@ def _refuse_a_clock_jump(rows: Rows, survey: Survey, choice: Choice) -> None:
     overlap = min(np.sum(before >= after[0]), np.sum(after <= before[-1]))
     if len(np.unique(after[:overlap])) > 2:
         source, headings = survey.table.source, survey.table.headings
-        if rows.device is None and (label := devices.changes_at(survey, choice.times[0], rows.line[1:][steps < 0])):
+        if rows.device is None and (
+            label := devices.changes_at(survey, choice.times[0], rows.line[1:][steps < 0])
+        ):
             raise InputError(
                 f"{source}, line {rows.line[jump + 1]}: time jumps back where {label} changes. If it names "
                 f"devices whose powers add up, give {naming('--device-column', [label], headings)}. "

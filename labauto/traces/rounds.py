@@ -37,7 +37,9 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
     if devices == 1:
         return Rounds(time_s, power_w)
     if devices == len(device):
-        raise InputError(f"{source}: it reads each of {devices} devices at fewer than two times. Record for longer.")
+        raise InputError(
+            f"{source}: it reads each of {devices} devices at fewer than two times. Record for longer."
+        )
     begins = (np.diff(device, prepend=devices) <= 0) & (np.diff(time_s, prepend=-np.inf) > 0)
     in_round = np.cumsum(begins) - 1
     in_turn = (in_round[-1] * devices) * _IN_TURN_SHARE <= len(device)

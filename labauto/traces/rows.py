@@ -110,10 +110,9 @@ def _labels(
         others = dict.fromkeys(each for each in (*choice.suspects, *hidden) if each not in choice.labels)
         suspects = [column[each] for each in others if not (metric and each == metric.heading)]
         time_s = rows.time_s if choice.times else None
-        labels = devices.tell_apart(
+        return devices.tell_apart(
             labels + several, suspects, time_s, rows.power_w[:, 0], survey, sure=choice.from_nvidia_smi
         )
-        return labels
     return labels + several
 
 
@@ -144,7 +143,11 @@ def _stacked(times: list[Column], powers_w: list[Floats]) -> tuple[Column, Float
     cells = pa.chunked_array([chunk for time in times for chunk in time.cells.chunks])
     filled = pc.not_equal(cells, "").to_numpy()
     time = replace(times[0], cells=cells.filter(filled), lines=np.tile(times[0].lines, len(times))[filled])
-    return time, np.concatenate(powers_w)[filled, None], np.repeat(np.arange(len(times)), len(powers_w[0]))[filled]
+    return (
+        time,
+        np.concatenate(powers_w)[filled, None],
+        np.repeat(np.arange(len(times)), len(powers_w[0]))[filled],
+    )
 
 
 def _turns(device: Indices) -> Indices:
@@ -157,12 +160,19 @@ def _turns(device: Indices) -> Indices:
 
 
 def _powers(
-    column: dict[Heading, Column], choice: Choice, metric: Metric | None, options: ReadOptions, warnings: list[str]
+    column: dict[Heading, Column],
+    choice: Choice,
+    metric: Metric | None,
+    options: ReadOptions,
+    warnings: list[str],
 ) -> tuple[list[Floats], dict[Heading, str]]:
     """The parts of a total, where they add up to it: then a missing part is seen, and a part can be picked."""
     of_a_gpu = any(label.name.startswith("gpu") for label in choice.labels)
     unit = metric.unit if metric else ""
-    read = {each: watts(column[each], options, of_a_gpu=of_a_gpu, unit=unit) for each in filter(None, (*choice.powers, choice.total))}
+    read = {
+        each: watts(column[each], options, of_a_gpu=of_a_gpu, unit=unit)
+        for each in filter(None, (*choice.powers, choice.total))
+    }
     used = list(choice.powers)
     if choice.total and add_up([read[each][0] for each in used], read[choice.total][0]):
         warnings.append(f"Left out {choice.total}, which is the sum of {listed(used)}.")
@@ -179,7 +189,9 @@ def _powers(
         used = [choice.total]
     if all(np.isnan(read[each][0]).all() for each in used):
         raise column[used[0]].error(
-            0, "is not a reading, nor is any cell below it. The file lacks the power, unless --power-column can name another."
+            0,
+            "is not a reading, nor is any cell below it. "
+            "The file lacks the power, unless --power-column can name another.",
         )
     units = {each: read[each][1] for each in used}
     flag_units(units, options.get("unit"), warnings)

@@ -51,7 +51,11 @@ def find_total(readings: Sequence[Floats], names: Sequence[str]) -> tuple[int, l
         for total in sorted(live, key=lambda index: -sizes[index])[:_MOST_TO_COMBINE]:
             parts = [index for index in group if index != total]
             near = len(parts) > 1 and 0.5 < sizes[parts].sum() / sizes[total] < 2
-            if near and add_up([sample[i] for i in parts], sample[total]) and _no_chance(sample, parts, total):
+            if (
+                near
+                and add_up([sample[i] for i in parts], sample[total])
+                and _no_chance(sample, parts, total)
+            ):
                 return total, parts
     return None
 

@@ -29,7 +29,9 @@ def watts(column: Column, options: ReadOptions, *, of_a_gpu: bool, unit: str = "
     unit = given or unit or heading.unit
     if unit and unit not in POWER_UNITS and unit.lower() != "mw":
         if _NO_POWER.fullmatch(unit) or meaning(heading).kind in (Kind.VOLTAGE, Kind.CURRENT):
-            raise InputError(f"{place}: it is in {unit}, which is no active power. Name another in its place.")
+            raise InputError(
+                f"{place}: it is in {unit}, which is no active power. Name another in its place."
+            )
         raise InputError(f"{place}: the unit {unit!r} is not clear. Give --unit W, kW, mW, uW or MW.")
     power_w, cells_have_units = numbers(column, POWER_UNITS, POWER_UNITS.get(unit, 1.0))
     if cells_have_units:
@@ -40,7 +42,9 @@ def watts(column: Column, options: ReadOptions, *, of_a_gpu: bool, unit: str = "
         sample = sample[sample > 0]
         of_a_gpu = of_a_gpu or bool(re.search(r"\bgpu ?\d", heading.name))
         if unit and unit not in POWER_UNITS:
-            if not len(sample) or np.median(sample) * 1e6 < (_MOST_OF_A_GPU_W if of_a_gpu else _MOST_OF_A_SITE_W):
+            if not len(sample) or np.median(sample) * 1e6 < (
+                _MOST_OF_A_GPU_W if of_a_gpu else _MOST_OF_A_SITE_W
+            ):
                 raise InputError(f"{place}: the unit {unit!r} is not clear. Give --unit mW or --unit MW.")
             power_w, unit = power_w * 1e-3, "mW"
         elif len(sample):
@@ -48,7 +52,9 @@ def watts(column: Column, options: ReadOptions, *, of_a_gpu: bool, unit: str = "
     return (0 - power_w if options.get("negate") else power_w), unit
 
 
-def _refuse_the_implausible(sample_w: Floats, unit: str, of_a_gpu: bool, heading: Heading, place: str) -> None:
+def _refuse_the_implausible(
+    sample_w: Floats, unit: str, of_a_gpu: bool, heading: Heading, place: str
+) -> None:
     most_w = _MOST_OF_A_GPU_W if of_a_gpu else _MOST_OF_A_SITE_W if unit else _MOST_WITHOUT_A_UNIT_W
     typical_w = float(np.median(sample_w))
     if typical_w > most_w:
@@ -81,5 +87,7 @@ def flag_units(units: dict[Heading, str], given: str | None, warnings: list[str]
         warnings.append(f"Ignored --unit {given}: the cells of {heading} name their own unit.")
     elif given and heading.unit in POWER_UNITS and POWER_UNITS[heading.unit] != POWER_UNITS[given]:
         warnings.append(f"Read {heading} in {given}, as --unit says, against its title.")
+    elif not given and heading.unit in ("mw", "Mw"):
+        warnings.append(f"Took {heading} to be in milliwatts: megawatts are not plausible. Or give --unit.")
     elif not given and unit == "MW" and heading.title.isupper():
         warnings.append(f"Took {heading} to be in megawatts. If it is in milliwatts, give --unit mW.")
