@@ -98,6 +98,14 @@ class Table:
             for heading, column in zip(headings, cells, strict=True)
         ]
 
+    def sample(self) -> list[list[str]]:
+        """The cells of each column in the first few hundred rows of data."""
+        lines = _head(self._utf8).split("\n")[self._layout.lines_above_data : -1][:_HEAD_LINES]
+        rows = [split_line(line, self._layout.separator) for line in lines if not line.startswith("#")]
+        titles = [heading.title for heading in self.headings]
+        rows = [row for row in rows if len(row) == len(titles) and any(row) and row != titles]
+        return [[row[each.index] for row in rows] or [each.example] for each in self.headings]
+
     def _split(self, headings: Sequence[Heading]) -> tuple[list[list[pa.Array]], NDArray[np.int64]]:
         skipped: list[int] = []
         misshapen: list[int] = []

@@ -18,7 +18,7 @@ from labauto.traces.survey import Survey
 _ANY_READING = re.compile(
     r"(metric |sample )?(device|value|val|reading|load|total|sum|rack|gpu|card|node|server|psu|pdu) ?\d*"
 )
-_OSCILLOSCOPE = re.compile(r"(?im)^\W*(Record Length|Sample Interval|x-axis)\b|\bSecond\W+Volt|^X\W+CH\d")
+_OSCILLOSCOPE = re.compile(r"(?im)^[^\w\n]*(Record Length|Sample Interval|x-axis)\b|\bSecond\W+Volt|^X\W+CH\d")
 
 
 def named_powers(survey: Survey, names: Sequence[str]) -> list[Heading]:
