@@ -70,7 +70,9 @@ def _without_brackets(title: str) -> tuple[str, str]:
     for units in (_POWER, _SHORT_TIME) if speaks_of_time else (_POWER,):
         if found := list(re.finditer(_INSIDE.format(units), words)):
             last = found[-1]
-            return f"{words[: last.start()]} {words[last.end() :]}".strip(), (last[1] or "") + last[2]
+            return f"{words[: last.start()]} {words[last.end() :]}".strip(), (
+                last[1] + last[2]
+            ).lower() if last[1] else last[2]
     trailing = _TRAILING.fullmatch(words)
     if not trailing or re.search(r"(?i)power|pwr", words):  # power_min is not in minutes.
         return words, ""

@@ -30,7 +30,7 @@ def find_layout(lines: list[str], source: str, decimal: str | None = None) -> La
     # Outside quotes, a comma cannot both part cells and mark decimals.
     commas_split = decimal != "," or any('"' in line for line in lines)
     separators = _SEPARATORS if commas_split else _SEPARATORS.replace(",", "")
-    splits = {separator: [_split(line, separator) for line in lines] for separator in separators}
+    splits = {separator: [split_line(line, separator) for line in lines] for separator in separators}
     counts = {separator: sum(map(_is_data, rows)) for separator, rows in splits.items()}
     if not any(counts.values()):
         return _with_one_value_a_row(splits, source)
@@ -78,7 +78,7 @@ def single_spaced(text: str) -> str:
     return _SPACE_IN_A_CELL.sub("", text)
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = single_spaced(line)
     try:

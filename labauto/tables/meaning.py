@@ -101,6 +101,8 @@ def _kind(name: str, unit: str, cells: Sequence[str]) -> Kind:
             return Kind.TIME
     kind = by_unit or next((kind for kind, words in _KIND_OF_NAME.items() if words.search(name)), None)
     if kind is None:
+        if not unit and not _QUANTITY_WORD.search(name) and _are_epoch_times(cells):
+            return Kind.TIME
         return Kind.ROW_COUNTER if counts_rows(cells) else Kind.OTHER
     if kind is Kind.POWER and (_ABOUT_POWER.search(name) or re.fullmatch(r"(?i)%|k?(var?|wh|j)", unit)):
         return Kind.OTHER
@@ -112,6 +114,23 @@ def counts_rows(cells: Sequence[str]) -> bool:
     if len(cells) < 3 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
         return False
     return all(int(after) == int(before) + 1 for before, after in pairwise(cells))
+
+
+def names_a_quantity(heading: Heading) -> bool:
+    """Whether the title is that of some measurement, such as a temperature or a share."""
+    words = _QUANTITY_WORD.search(heading.name) or _ABOUT_POWER.search(heading.name)
+    return bool(heading.unit or words or "%" in heading.title)
+
+
+def _are_epoch_times(cells: Sequence[str]) -> bool:
+    """Seconds to nanoseconds since 1970, from 2014 to 2036, that move on by less than a month."""
+    if len(set(cells)) < 2 or not all(
+        re.fullmatch(r"(1[4-9]|20)\d{8}(\d{3}){0,3}([.,]\d+)?", c) for c in cells
+    ):
+        return False
+    seconds = [int(cell[:10]) for cell in cells]
+    onward = sum(before <= after for before, after in pairwise(seconds))
+    return max(seconds) - min(seconds) < 3e6 and onward > 0.8 * (len(cells) - 1)
 
 
 def _are_readings(cells: Sequence[str]) -> bool:
@@ -136,4 +155,5 @@ def names_metrics(cells: Sequence[str]) -> bool:
         for name in names - powers
         if _QUANTITY_WORD.search(Heading(0, name, "").name) or metric_kind(name) is Kind.LIMIT
     ]
-    return len(others) >= (1 if powers else 2)
+    in_watts = all(Heading(0, name, "").unit or "power" in name.lower().split("_") for name in powers)
+    return len(others) >= (1 if powers else 2) or (bool(powers) and powers == names - {""} and in_watts)

@@ -9,7 +9,7 @@ import numpy as np
 
 from labauto.errors import InputError
 from labauto.tables import TIME_UNITS, Heading
-from labauto.tables.meaning import TIME_WORD, Kind
+from labauto.tables.meaning import TIME_WORD, Kind, names_a_quantity
 from labauto.traces import devices, metrics
 from labauto.traces.advice import listed, one_of
 from labauto.traces.options import ReadOptions
@@ -30,8 +30,6 @@ class Choice:
     """A column that may be the sum of the powers."""
     date: Heading | None
     """The date, where it has a column of its own."""
-    fraction: Heading | None
-    """The part of a second, where it has a column of its own."""
     labels: tuple[Heading, ...]
     """Columns that are titled or named as telling devices apart."""
     suspects: tuple[Heading, ...]
@@ -65,23 +63,10 @@ def choose(survey: Survey, options: ReadOptions) -> Choice:
         if (each.name == "date" and ":" not in each.example) or _DATE.fullmatch(each.example)
     ]
     date = dates[0] if dates and len(times) == 1 and re.match(r"\d+:", times[0].example) else None
-    fraction = _fraction(survey, others, times)
-    others = [heading for heading in others if heading not in (date, fraction)]
+    others = [heading for heading in others if heading != date]
     labels, suspects = _labels(survey, others, options)
     words = _words(survey, others, powers, options)
-    return Choice(
-        tuple(times), tuple(powers), total, date, fraction, tuple(labels), tuple(suspects), tuple(words)
-    )
-
-
-def _fraction(survey: Survey, others: list[Heading], times: list[Heading]) -> Heading | None:
-    if len(times) != 1 or not re.search(r":\d\d:\d\d$|^\d{10}$", times[0].example):
-        return None
-    for heading in others:
-        unit_s = TIME_UNITS.get(heading.unit.lower(), 1.0)
-        if unit_s < 1 and not heading.name and (survey.values(heading) * unit_s < 1).all():
-            return heading
-    return None
+    return Choice(tuple(times), tuple(powers), total, date, tuple(labels), tuple(suspects), tuple(words))
 
 
 def _labels(
@@ -131,6 +116,7 @@ def _times(
         or [heading for heading in others if re.search(r"(^|[ T_])\d\d?:\d\d:\d\d", heading.example)]
         or [heading for heading in others if heading.unit.lower() in TIME_UNITS]
         or clocks
+        or [heading for heading in survey.of_kind(Kind.TIME) if heading in others]
         or [
             heading
             for heading in others
@@ -138,7 +124,7 @@ def _times(
         ]
     )
     if not found:
-        rising = [each for each in survey.numeric(others) if _rises(survey, each)]
+        rising = [each for each in survey.numeric(others) if _may_be_time(survey, each)]
         raise InputError(
             f"{table.source}: no time column among {listed(table.headings)}. Give the seconds between "
             "samples with --period"
@@ -160,6 +146,8 @@ def _own_times(clocks: list[Heading], powers: list[Heading]) -> list[Heading]:
     return own if len(set(own)) == len(powers) else []
 
 
-def _rises(survey: Survey, heading: Heading) -> bool:
+def _may_be_time(survey: Survey, heading: Heading) -> bool:
+    if names_a_quantity(heading) or survey.meanings[heading].kind is Kind.DEVICE:
+        return False
     steps = np.diff(survey.values(heading))
     return bool((steps > 0).any() and not (steps < 0).any())

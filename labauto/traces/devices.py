@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from labauto.arrays import Floats
 from labauto.errors import InputError
 from labauto.tables import Column, Heading
-from labauto.tables.meaning import Kind
+from labauto.tables.meaning import Kind, counts_rows, names_a_quantity
 from labauto.traces.advice import naming
 from labauto.traces.rounds import Indices
 from labauto.traces.survey import Survey
@@ -22,13 +22,15 @@ from labauto.traces.survey import Survey
 _ROWS_TO_JUDGE = 50_000
 _MOST_IN_A_NODE = 16
 _FEWEST_COUNTED = 8
+_DAY_S = 86_400
 _NAMES_A_GPU = re.compile(r"gpu.*|uuid|pci bus id|index")
 _MAY_COUNT_ROWS = ("index", "idx", "serial")
 
 
 def _takes_turns(names: Sequence[Hashable]) -> bool:
     """Whether a few names come round in a fixed order, as devices do, and readings do not."""
-    if not 2 <= len(set(names)) <= len(names) / 2:
+    count = len(set(names))
+    if not 2 <= count <= len(names) / 2 or len(set(names[: 2 * count])) < count:
         return False
     pairs = Counter(pairwise(names))
     usual = {name: count for (name, after), count in reversed(pairs.most_common()) if name != after}
@@ -38,7 +40,9 @@ def _takes_turns(names: Sequence[Hashable]) -> bool:
 def candidates(survey: Survey, others: list[Heading]) -> tuple[list[Heading], list[Heading]]:
     """The columns whose titles name devices, and those of which only the values suggest it."""
     titled = [each for each in others if survey.meanings[each].kind is Kind.DEVICE]
-    unknown = [each for each in others if survey.meanings[each].kind is Kind.OTHER and not each.unit]
+    unknown = [
+        each for each in others if survey.meanings[each].kind is Kind.OTHER and not names_a_quantity(each)
+    ]
     return titled, [each for each in unknown if _may_be_a_name(survey, each)]
 
 
@@ -83,9 +87,13 @@ def tell_apart(
                 "If not, give --device-column none."
             )
             telling.append(label)
-        elif known == 1:
+        elif known == 1 and not _counts_far(survey.cells[label.heading]):
             raise _undecided(label, "something else that repeats", survey)
     return telling
+
+
+def _counts_far(cells: list[str]) -> bool:
+    return len(cells) > _MOST_IN_A_NODE and counts_rows(cells[: _MOST_IN_A_NODE + 1])
 
 
 def _undecided(label: Column, otherwise: str, survey: Survey) -> InputError:
@@ -147,6 +155,12 @@ def numbered(labels: list[Column]) -> tuple[Indices | None, list[str]]:
     first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(device), prepend=-1))
     cells = [label.cells.take(first_rows).to_pylist() for label in labels]
     return device, ["/".join(parts) for parts in zip(*cells, strict=True)]
+
+
+def on_one_day(time_s: Floats, device: Indices) -> Floats:
+    """Where rows are grouped by device, a clock without a date passes the same midnight once for each."""
+    starts_s = time_s[np.unique(device, return_index=True)[1]]
+    return np.asarray(time_s - _DAY_S * np.round((starts_s - starts_s[0]) / _DAY_S)[device])
 
 
 def changes_at(survey: Survey, time: Heading, lines: Indices) -> Heading | None:

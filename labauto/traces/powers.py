@@ -10,7 +10,7 @@ import numpy as np
 from labauto.arrays import Floats
 from labauto.errors import InputError
 from labauto.tables import Heading
-from labauto.tables.meaning import POWER_UNITS, Kind
+from labauto.tables.meaning import POWER_UNITS, Kind, names_a_quantity
 from labauto.traces.advice import listed, naming, one_of
 from labauto.traces.sums import find_total, is_called_total
 from labauto.traces.survey import Survey
@@ -18,7 +18,9 @@ from labauto.traces.survey import Survey
 _ANY_READING = re.compile(
     r"(metric |sample )?(device|value|val|reading|load|total|sum|rack|gpu|card|node|server|psu|pdu) ?\d*"
 )
-_OSCILLOSCOPE = re.compile(r"(?im)^[^\w\n]*(Record Length|Sample Interval|x-axis)\b|\bSecond\W+Volt|^X\W+CH\d")
+_OSCILLOSCOPE = re.compile(
+    r"(?im)^[^\w\n]*(Record Length|Sample Interval|x-axis)\b|\bSecond\W+Volt|^X\W+CH\d"
+)
 
 
 def named_powers(survey: Survey, names: Sequence[str]) -> list[Heading]:
@@ -27,6 +29,8 @@ def named_powers(survey: Survey, names: Sequence[str]) -> list[Heading]:
     views = [heading for heading in powers if re.fullmatch(r"power draw( average| instant)?", heading.name)]
     if len(set(powers)) < len(powers) or len({view.name for view in views}) > 1:
         raise InputError(f"{table.source}: {listed(powers)} count one reading twice. Name only one of them.")
+    if table.whole in powers and len(powers) > 1:
+        raise InputError(f"{table.source}: {table.whole} contains the others. Name it or them, not both.")
     if found := _total_among(survey, powers):
         raise InputError(
             f"{table.source}: {found[0]} is the sum of {listed(found[1])}, so they would count twice. "
@@ -40,6 +44,8 @@ def named_powers(survey: Survey, names: Sequence[str]) -> list[Heading]:
 def find_powers(survey: Survey, timed: bool) -> tuple[list[Heading], Heading | None]:
     """The columns to sum, and one that may be their total."""
     table, powers = survey.table, survey.of_kind(Kind.POWER)
+    if table.whole:
+        return [table.whole], None
     in_watts = [each for each in powers if survey.meanings[each].unit in (*POWER_UNITS, "mw")]
     # A device whose title lacks the unit still counts beside its siblings.
     siblings = [each for each in powers if each in in_watts or are_numbered([*in_watts, each])]
@@ -124,11 +130,11 @@ def _unnamed_powers(survey: Survey, timed: bool) -> list[Heading]:
         return [headings[-1]]
     bare = [each for each in survey.numeric(headings) if not each.unit]
     kinds = {each: survey.meanings[each].kind for each in bare}
-    rest = [each for each in bare if kinds[each] is Kind.OTHER]
+    rest = [each for each in bare if kinds[each] is Kind.OTHER and not names_a_quantity(each)]
     rest = rest or [
         each for each in bare if kinds[each] is not Kind.TIME and _ANY_READING.fullmatch(each.name)
     ]
-    values = [each for each in rest if re.search(r"\bval(ue)?$", each.name)]
+    values = [each for each in rest if re.search(r"\b(val|value|reading)$", each.name)]
     if len(values) == 1 and survey.of_kind(Kind.METRIC_NAME):
         return values
     if rest and all(_ANY_READING.fullmatch(each.name) for each in rest):

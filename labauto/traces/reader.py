@@ -78,12 +78,12 @@ def read_log(path: Path, options: ReadOptions) -> Log:
         device_columns=[heading.title or str(heading) for heading in parsed.labels],
         metrics=parsed.metric.taken if parsed.metric else [],
         left_out=left_out,
-        form=getattr(table, "form", "table"),
+        form=table.form or "table",
     )
 
 
 def _clocks(choice: Choice) -> list[Heading]:
-    return [each for each in (choice.date, *choice.times, choice.fraction) if each]
+    return [each for each in (choice.date, *choice.times) if each]
 
 
 def _left_out(survey: Survey, choice: Choice, parsed: Parsed) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.tables import TIME_UNITS, Column, Heading, elapsed_s, numbers
+from labauto.tables import Column, Heading, elapsed_s
 from labauto.traces import devices
 from labauto.traces.advice import listed, spelled
 from labauto.traces.columns import Choice
@@ -55,7 +56,7 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
     table = survey.table
     # Without times, the first column keeps a row whose reading is empty in its place.
     wanted = [*(choice.times or table.headings[:1]), *choice.powers, *choice.labels, *choice.suspects]
-    wanted += filter(None, (choice.total, choice.date, choice.fraction, *choice.words))
+    wanted += filter(None, (choice.total, choice.date, *choice.words))
     wanted = list(dict.fromkeys(wanted))
     column = dict(zip(wanted, table.columns(wanted), strict=True))
     if metric := find_metric([column[each] for each in choice.words], options):
@@ -76,8 +77,6 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
         time_s = _seconds(time, options, of_times) if choice.times else np.zeros(len(time.lines))
     read, units = powers.result()
     table.warnings.extend(of_times)
-    if part := choice.fraction:
-        time_s = np.round(time_s + numbers(column[part], TIME_UNITS, TIME_UNITS[part.unit.lower()])[0], 9)
     rows = Rows(time_s, np.column_stack(read) if read[1:] else read[0][:, None], None, time.lines)
     if not (timed := ~np.isnan(time_s)).all():  # A row of totals must not name a device.
         rows = rows.take(np.flatnonzero(timed))
@@ -85,6 +84,9 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
     labels = _labels(survey, column, rows, choice, metric, options)
     numbers_of_devices, names = devices.numbered(labels)
     rows = replace(rows, device=numbers_of_devices)
+    if rows.device is not None and choice.times and re.match(r"\d\d?:\d\d", time.cells[0].as_py()):
+        grouped = np.count_nonzero(np.diff(rows.device)) == len(names) - 1
+        rows = replace(rows, time_s=devices.on_one_day(rows.time_s, rows.device)) if grouped else rows
     if not choice.times:
         rows = _paced(rows, options, [] if metric else table.warnings)
     return Parsed(rows, units, names, tuple(label.heading for label in labels), metric)

@@ -12,8 +12,7 @@ from labauto.arrays import Floats
 
 _ROWS_TO_JUDGE = 2000
 _MOST_TO_COMBINE = 8
-# The last two are the rails that feed a whole Jetson module.
-_TOTAL = re.compile(r"(?i)total|\b(sum|all|sigma\w?|σ)\b|^(vdd|pom 5v) in$")
+_TOTAL = re.compile(r"(?i)total|\b(sum|all|sigma\w?|σ)\b")
 
 
 def is_called_total(name: str) -> bool:

@@ -10,7 +10,8 @@ from support.commands import cli, cli_json
 
 ROUNDS = 60
 POWER_W = (
-    np.random.default_rng(1).uniform(-9, 9, (ROUNDS, 4)) + np.where(np.arange(ROUNDS) % 14 < 7, 120, 600)[:, None]
+    np.random.default_rng(1).uniform(-9, 9, (ROUNDS, 4))
+    + np.where(np.arange(ROUNDS) % 14 < 7, 120, 600)[:, None]
 ).round(1)
 ALL_W, ONE_W, TWO_W = POWER_W.sum(axis=1), POWER_W[:, 0], POWER_W[:, :2].sum(axis=1)
 OPTIONS = re.compile(r"(?:--[a-z-]+ (?:'[^']*'|[\w/]+(?:[.-]\w+)*) ?)+")
@@ -49,22 +50,57 @@ def gives(found, power_w):
 
 
 READ = {
-    "camel case": (grouped("CardNo,UptimeMs,PowerMilliWatts", lambda t, g, p: f"{g},{t * 1000},{p * 1e3:.0f}"), ALL_W),
-    "unit inside": (wide("t_ns_mono,draw (µW) mean", lambda t, p: f"{t * 10**9},{p[0] * 1e6:.0f}"), ONE_W),
-    "a ratio": (wide("time_s,tokens_per_watt,pwr", lambda t, p: f"{t},{t * 0.37},{p[0]}"), ONE_W),
-    "untitled devices": (long("time_s,slot,power_w", lambda t, g, p: f"{t + g / 100},{'wxyz'[g]},{p}"), ALL_W),
-    "untitled hosts": (long("time_s,box,gpu,power_w", lambda t, g, p: f"{t},{'ab'[g // 2]},{g % 2},{p}"), ALL_W),
-    "counter": (wide("idx,time_s,power_w", lambda t, p: f"{t % 25},{t},{p[0]}"), ONE_W),
-    "round counter": (long("index,time_s,gpu,power_w", lambda t, g, p: f"{t},{t},{g},{p}"), ALL_W),
-    "counter and devices": (long("index,time_s,gpu,power_w", lambda t, g, p: f"{(4 * t + g) % 40},{t},{g},{p}"), ALL_W),
-    "numbered sum": (wide("time_s,ch1_w,ch2_w,ch3_w", lambda t, p: f"{t},{p[0]},{p[1]},{p[0] + p[1]:.1f}"), TWO_W),
-    "sum in kW": (wide("time_s,a_w,b_w,feed_kw", lambda t, p: f"{t},{p[0]},{p[1]},{p[:2].sum() / 1e3:.4f}"), TWO_W),
-    "sum as rows": (
-        long("time_s,device,power_w", lambda t, g, p: f"{t},{g},{p}") + [f"{t},shelf,{ALL_W[t]:.1f}" for t in range(ROUNDS)],
+    "camel case": (
+        grouped("CardNo,UptimeMs,PowerMilliWatts", lambda t, g, p: f"{g},{t * 1000},{p * 1e3:.0f}"),
         ALL_W,
     ),
-    "repeated total": (long("time_s,gpu,power_w,total_w", lambda t, g, p: f"{t},{g},{p},{ALL_W[t]:.1f}"), ALL_W),
-    "analyser": (wide("time_s,Urms1,Irms1,P1,S1,Q1", lambda t, p: f"{t},230.1,2.5,{p[0]},{p[1]},40.5"), ONE_W),
+    "unit inside": (wide("t_ns_mono,draw (µW) mean", lambda t, p: f"{t * 10**9},{p[0] * 1e6:.0f}"), ONE_W),
+    "one metric": (
+        long("logged,gpu,key,reading", lambda t, g, p: f"{1_760_000_000 + t},{g},Power (kW),{p / 1e3}"),
+        ALL_W,
+    ),
+    "midnight": (
+        grouped(
+            "time,gpu,power_w", lambda t, g, p: f"{'23:59' if t < 30 else '00:00'}:{(t + 30) % 60:02},{g},{p}"
+        ),
+        ALL_W,
+    ),
+    "a ratio": (wide("time_s,tokens_per_watt,pwr", lambda t, p: f"{t},{t * 0.37},{p[0]}"), ONE_W),
+    "untitled devices": (
+        long("time_s,slot,power_w", lambda t, g, p: f"{t + g / 100},{'wxyz'[g]},{p}"),
+        ALL_W,
+    ),
+    "untitled hosts": (
+        long("time_s,box,gpu,power_w", lambda t, g, p: f"{t},{'ab'[g // 2]},{g % 2},{p}"),
+        ALL_W,
+    ),
+    "counter": (wide("idx,time_s,power_w", lambda t, p: f"{t % 25},{t},{p[0]}"), ONE_W),
+    "round counter": (long("index,time_s,gpu,power_w", lambda t, g, p: f"{t},{t},{g},{p}"), ALL_W),
+    "counter and devices": (
+        long("index,time_s,gpu,power_w", lambda t, g, p: f"{(4 * t + g) % 40},{t},{g},{p}"),
+        ALL_W,
+    ),
+    "numbered sum": (
+        wide("time_s,ch1_w,ch2_w,ch3_w", lambda t, p: f"{t},{p[0]},{p[1]},{p[0] + p[1]:.1f}"),
+        TWO_W,
+    ),
+    "sum in kW": (
+        wide("time_s,a_w,b_w,feed_kw", lambda t, p: f"{t},{p[0]},{p[1]},{p[:2].sum() / 1e3:.4f}"),
+        TWO_W,
+    ),
+    "sum as rows": (
+        long("time_s,device,power_w", lambda t, g, p: f"{t},{g},{p}")
+        + [f"{t},shelf,{ALL_W[t]:.1f}" for t in range(ROUNDS)],
+        ALL_W,
+    ),
+    "repeated total": (
+        long("time_s,gpu,power_w,total_w", lambda t, g, p: f"{t},{g},{p},{ALL_W[t]:.1f}"),
+        ALL_W,
+    ),
+    "analyser": (
+        wide("time_s,Urms1,Irms1,P1,S1,Q1", lambda t, p: f"{t},230.1,2.5,{p[0]},{p[1]},40.5"),
+        ONE_W,
+    ),
     "metrics": (
         metrics(
             "time_s,name,gpu,value",
@@ -76,10 +112,14 @@ READ = {
         ALL_W,
     ),
     "units in a column": (
-        metrics("time_s,node,value,unit", lambda t, g, p: f"{t},n{g},31,C", lambda t, g, p: f"{t},n{g},{p / 1e3},kW"),
+        metrics(
+            "time_s,node,value,unit",
+            lambda t, g, p: f"{t},n{g},31,C",
+            lambda t, g, p: f"{t},n{g},{p / 1e3},kW",
+        ),
         ALL_W,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", READ)
@@ -91,11 +131,17 @@ def test_it_is_read_without_options(log, case):
 
 # The true power under each option that the refusal suggests, in its order.
 ADVISED = {
-    "counter or devices": (long("time_s,index,power_w", lambda t, g, p: f"{t + g / 4},{g},{p}"), [ALL_W, None]),
+    "counter or devices": (
+        long("time_s,index,power_w", lambda t, g, p: f"{t + g / 4},{g},{p}"),
+        [ALL_W, None],
+    ),
     "devices or counter": (wide("index,time_s,power_w", lambda t, p: f"{t % 4},{t},{p[0]}"), [None, ONE_W]),
     "evenly spaced": (long("time_s,bay,power_w", lambda t, g, p: f"{t + g / 4},{g},{p}"), [ALL_W, None]),
     "grouped": (grouped("time_s,my bay,power_w", lambda t, g, p: f"{t},{g},{p}"), [ALL_W]),
-    "two powers": (wide("time_s,CPU (W),Wall (W)", lambda t, p: f"{t},{p[0]},{p[1]}"), [ONE_W, POWER_W[:, 1]]),
+    "two powers": (
+        wide("time_s,CPU (W),Wall (W)", lambda t, p: f"{t},{p[0]},{p[1]}"),
+        [ONE_W, POWER_W[:, 1]],
+    ),
     "part of a sum": (
         wide("time_s,a_w,b_w,ab_w,fan_w", lambda t, p: f"{t},{p[0]},{p[1]},{p[0] + p[1]:.1f},{p[2]}"),
         [TWO_W, POWER_W[:, 2]],
@@ -103,11 +149,18 @@ ADVISED = {
     "implausible": (long("time_s,gpu,power", lambda t, g, p: f"{t},{g},{p * 1e3:.0f}"), [ALL_W, ALL_W * 1e3]),
     "unknown titles": (wide("time_s,tray1,tray2", lambda t, p: f"{t},{p[0]},{p[1]}"), [TWO_W]),
     "two metrics": (
-        metrics("time_s,metric,gpu,value", lambda t, g, p: f"{t},board_power,{g},{p}", lambda t, g, p: f"{t},mem_power,{g},{p / 2}"),
+        metrics(
+            "time_s,metric,gpu,value",
+            lambda t, g, p: f"{t},board_power,{g},{p}",
+            lambda t, g, p: f"{t},mem_power,{g},{p / 2}",
+        ),
         [ALL_W, ALL_W / 2],
     ),
-    "a silent device": (long("time_s,gpu,power_w", lambda t, g, p: f"{t},{g},{p if g < 2 else 'N/A'}"), [TWO_W]),
-}  # fmt: skip
+    "a silent device": (
+        long("time_s,gpu,power_w", lambda t, g, p: f"{t},{g},{p if g < 2 else 'N/A'}"),
+        [TWO_W],
+    ),
+}
 
 
 @pytest.mark.parametrize("case", ADVISED)
@@ -147,3 +200,18 @@ def test_trace_and_replay_say_what_they_took_and_left_out(log):
     reading = cli_json(*replay)[1]["reading"]
     assert reading.items() <= cli_json("trace", path)[1].items()
     assert list(reading["left_out"]) == ["gpu_temp", "sm_clock", "power_limit"]
+
+
+def test_the_documented_recordings_read_with_the_documented_option(log):
+    screens = []
+    for t in range(ROUNDS):
+        screens += ["#Entity   POWER", "ID         W"] * (t % 5 == 0)
+        screens += [f"GPU {g}     {POWER_W[t, g]:.3f}" for g in range(4)]
+    rails = [
+        f"03-02-2026 08:00:0{t // 10} RAM 9/99MB (lfb 1x4MB) VDD_IN {p * 10:.0f}mW/1mW VDD_SOC 70mW/70mW"
+        for t, p in enumerate(ONE_W)
+    ]
+    for lines, mean_w in ((screens, ALL_W.mean()), (rails, ONE_W.mean() / 100)):
+        assert "--period" in cli_json("trace", log(lines))[1]["error"]
+        found = cli_json("trace", log(lines), "--period", "0.1")[1]
+        assert (found["duration_s"], found["mean_w"]) == pytest.approx((6, mean_w))

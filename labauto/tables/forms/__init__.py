@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from labauto.tables.forms import (
+    dcgm,
     decimal_commas,
     json_lines,
     labelled_pairs,
@@ -22,6 +23,7 @@ FORMS: tuple[Form, ...] = (
     json_lines.read,
     nvidia_smi.read_screens,
     nvidia_smi.read_queries,
+    dcgm.read,
     tegrastats.read,
     labview.read,
     ltspice.read,
