@@ -153,7 +153,7 @@ def names_metrics(cells: Sequence[str]) -> bool:
     others = [
         name
         for name in names - powers
-        if _QUANTITY_WORD.search(Heading(0, name, "").name) or metric_kind(name) is Kind.LIMIT
+        if names_a_quantity(Heading(0, name, "")) or metric_kind(name) is Kind.LIMIT
     ]
     in_watts = all(Heading(0, name, "").unit or "power" in name.lower().split("_") for name in powers)
     return len(others) >= (1 if powers else 2) or (bool(powers) and powers == names - {""} and in_watts)

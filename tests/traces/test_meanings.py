@@ -111,6 +111,14 @@ READ = {
         ),
         ALL_W,
     ),
+    "kin of power": (
+        metrics(
+            "time_s,gpu,sensor,reading",
+            lambda t, g, p: f"{t},{g},Power factor,0.9",
+            lambda t, g, p: f"{t},{g},Power,{p}",
+        ),
+        ALL_W,
+    ),
     "units in a column": (
         metrics(
             "time_s,node,value,unit",
