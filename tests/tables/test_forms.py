@@ -84,6 +84,7 @@ LOGS = {
     "prose, GPUs in one line": each_second(
         lambda s, w: f"08:00:0{s} GPU0 power: {w - 40} W, GPU1 power: 40 W\n"
     ),
+    "prose, cut": each_second("08:00:0{} Power: {} W\n".format) + "08:00:03 Power: 9",
     "logfmt": each_second(lambda s, w: f"ts=2026-03-02T08:00:0{s}Z level=info power_w={w} temp=40\n"),
     "logfmt with elapsed time": each_second(lambda s, w: f"time={s}s power={w}W\n"),
     "power gadget": "System Time,RDTSC,Processor Power_0(Watt),Package PL1_0(Watt)\n"
@@ -102,6 +103,9 @@ LOGS = {
     "ltspice": "time\tV(n1)\tV(n1)*I(R1)\nStep Information: R=1K  (Run: 2/3)\n"
     + each_second(lambda s, w: f"{s}.0e+00\t4.0e+02\t{w}\n"),
 }
+LOGS["power gadget from a spreadsheet"] = "sep=;\n" + LOGS["power gadget"].replace(",", ";")
+LOGS["pairs in quotes"] = each_second('"Time","08:00:0{}","Watts","{}"\n'.format)
+LOGS["lvm with trailing spaces"] = LOGS["lvm"].replace("\n", "  \n")
 
 
 @pytest.fixture
@@ -172,7 +176,7 @@ def test_refusals_name_the_cause(saved, text, cause):
     ],
 )
 def test_tables_that_resemble_a_form_stay_tables(saved, text):
-    assert not open_table(saved(text)).form
+    assert open_table(saved(text)).form in ("", "a table below nvidia-smi's screen")
     assert list(traces.read(saved(text)).power_w) == POWER_W
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -41,6 +42,13 @@ class Text:
         filled = ((number, line.decode().rstrip("\n")) for number, line in numbered if not line.isspace())
         return islice(filled, skip, None)
 
+    def rows_with(self, word: str) -> Iterator[tuple[int, str, list[str]]]:
+        """Lines in the head with this cell: how many to skip to get past each, its separator and its cells."""
+        for skip, line in enumerate((line for line in self.head if line.strip(" \t")), 1):
+            for separator in ",;\t" if word in line else "":
+                if word in (cells := split(line, separator)):
+                    yield skip, separator, cells
+
     @cached_property
     def open_line(self) -> int:
         """The number of a last line without a line break, which may be cut short; else 0."""
@@ -64,6 +72,12 @@ class Tabulation:
 
 
 Form = Callable[[Text], Tabulation | None]
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The line's cells, without quotes or surrounding space."""
+    cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
+    return [cell.strip() for cell in cells]
 
 
 def titled(name: str, unit: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Record, Tabulation, Text, in_columns
+from labauto.tables.forms.form import Record, Tabulation, Text, in_columns, split
 
 _LABEL = re.compile(r"[^\W\d][^,;\t]*+")
 _VALUE = re.compile(r"[-+]?\.?\d")
@@ -16,7 +16,7 @@ _TITLES = {"Watts": "Watts [W]", "Volts": "Volts [V]", "Amps": "Amps [A]"}
 def read(text: Text) -> Tabulation | None:
     filled = [line for line in text.head if line.strip()]
     for separator in ",;\t":
-        labels = [found for line in filled if (found := _first_labels(line.split(separator)))]
+        labels = [found for line in filled if (found := _first_labels(split(line, separator)))]
         # Under a header, such rows are a table with two columns of words.
         if labels and labels.count(labels[0]) > len(filled) / 2 and not _has_header(filled, separator):
             titles, rows = in_columns(_records(text, separator, labels[0]), text)
@@ -26,7 +26,7 @@ def read(text: Text) -> Tabulation | None:
 
 
 def _first_labels(cells: list[str]) -> tuple[str, str] | None:
-    cells = [cell.strip() for cell in cells[:4]]
+    cells = cells[:4]
     paired = (
         len(cells) == 4 and all(map(_LABEL.fullmatch, cells[::2])) and all(map(_VALUE.match, cells[1::2]))
     )
@@ -34,14 +34,15 @@ def _first_labels(cells: list[str]) -> tuple[str, str] | None:
 
 
 def _has_header(lines: list[str], separator: str) -> bool:
-    first = next(i for i, line in enumerate(lines) if _first_labels(line.split(separator)))
-    return first > 0 and lines[first - 1].count(separator) == lines[first].count(separator)
+    first = next(i for i, line in enumerate(lines) if _first_labels(split(line, separator)))
+    above, row = (split(lines[at], separator) for at in (first - 1, first))
+    return first > 0 and len(above) == len(row) and above[0] != row[0] and any(above[1:])
 
 
 def _records(text: Text, separator: str, labels: tuple[str, str]) -> Iterator[Record]:
     others, failed = [], []
     for number, line in text.lines():
-        cells = [cell.strip() for cell in line.split(separator)]
+        cells = split(line, separator)
         if tuple(cells[:3:2]) != labels:
             others.append(number)
             continue

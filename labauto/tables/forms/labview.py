@@ -19,13 +19,13 @@ def read(text: Text) -> Tabulation | None:
     separator = "," if any(line.startswith("Separator,") for line in text.head[:10]) else "\t"
     header: _Header = {}
     for number, line in text.lines():
-        key, *cells = line.split(separator)
+        key, *cells = (cell.strip() for cell in line.split(separator))
         header[key] = cells
         if key == "X_Value":
             if (dimension := _first(header, "X_Dimension")) not in ("Time", ""):
                 raise text.error(number, f"its X axis is {dimension!r}. Save a waveform against time.")
             units = header.get("Y_Unit_Label", []) + [""] * len(cells)
-            titles = [titled(cells[at], units[at].strip()) for at in _channels(header)]
+            titles = [titled(cells[at], units[at]) for at in _channels(header)]
             decimal = _first(header, "Decimal_Separator")
             return Tabulation(
                 "a LabVIEW measurement file",
@@ -52,7 +52,7 @@ def _rows(text: Text, separator: str) -> Iterator[Row]:
     times: Iterator[str] | None = None
     in_data = False
     for number, line in text.lines():
-        key, *cells = line.split(separator)
+        key, *cells = (cell.strip() for cell in line.split(separator))
         if key[:1].isalpha() or key.startswith("*"):
             header[key] = cells
             # A later segment's header may end without a new row of titles.

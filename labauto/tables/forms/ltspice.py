@@ -17,7 +17,7 @@ def read(text: Text) -> Tabulation | None:
     axis, *traces = text.head[0].rstrip().split("\t")
     # I(mA) is somebody's own title, with a unit.
     probes = [name for name in traces if re.search(r"\b(?:V|I[a-z]?)\((?![mkµu]?[VA]\))", name)]
-    if axis not in ("time", "Freq.") or not probes:
+    if axis not in ("time", "Freq.") or not probes or "" in traces:
         return None
     if axis != "time":
         raise text.error(1, "this is an AC analysis, which has no time. Export a transient analysis.")

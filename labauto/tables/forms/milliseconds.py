@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Row, Tabulation, Text
+from labauto.tables.forms.form import Row, Tabulation, Text, split
 
 _TITLE = re.compile(
     r"(?:^|[,;\t]) *+\"?(?:milli_?sec(?:ond)?s?|millis|msecs?|ms)\"? *+([,;\t])", re.IGNORECASE
@@ -20,8 +19,8 @@ def read(text: Text) -> Tabulation | None:
     for above, line in enumerate(head[:-1]):
         if match := _TITLE.search(line):
             separator = match[1]
-            titles, at = _cells(line, separator), len(_cells(line[: match.start(1)], separator)) - 1
-            rows = [row for each in head[above + 1 : -1] if len(row := _cells(each, separator)) > at]
+            titles, at = split(line, separator), len(split(line[: match.start(1)], separator)) - 1
+            rows = [row for each in head[above + 1 : -1] if len(row := split(each, separator)) > at]
             # Elapsed milliseconds pass 999, and are a time of their own.
             if at and rows and all(_is_split(row, at) for row in rows if row != titles):
                 del titles[at]
@@ -31,18 +30,13 @@ def read(text: Text) -> Tabulation | None:
     return None
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
-    return [cell.strip() for cell in cells]
-
-
 def _is_split(cells: list[str], at: int) -> bool:
     return bool(_CLOCK.search(cells[at - 1]) and _THOUSANDTHS.fullmatch(cells[at]))
 
 
 def _rows(text: Text, skip: int, separator: str, at: int) -> Iterator[Row]:
     for number, line in text.lines(skip):
-        cells = _cells(line, separator)
+        cells = split(line, separator)
         if len(cells) > at:
             if _is_split(cells, at):
                 cells[at - 1] = _CLOCK.sub(rf"\1.{cells[at]:0>3}\2", cells[at - 1])

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from labauto.errors import InputError
-from labauto.tables.forms.form import Record, Tabulation, Text, in_columns
+from labauto.tables.forms.form import Record, Tabulation, Text, in_columns, split
 
 _DRAW, _LIMIT = "power.draw [W]", "power.limit [W]"
 _BANNER = re.compile(r"\| NVIDIA-SMI \d")
@@ -25,7 +25,12 @@ _FIELDS = {
 
 
 def read_screens(text: Text) -> Tabulation | None:
-    if not any(map(_BANNER.match, text.head)) or _is_above_a_table(text):
+    if not any(map(_BANNER.match, text.head)):
+        return None
+    if _is_above_a_table(text):
+        for skip, separator, titles in text.rows_with(_DRAW):
+            rows = ((number, split(line, separator)) for number, line in text.lines(skip))
+            return Tabulation("a table below nvidia-smi's screen", titles, rows)
         return None
     return _tabulate("nvidia-smi screens", list(_screens(text)), text)
 
@@ -67,8 +72,8 @@ def _queries(text: Text) -> Iterator[list[Record]]:
     stamp = bus = ""
     section: str | None = None
     for number, line in text.lines():
-        name, colon, value = (part.strip() for part in line.partition(" : "))
-        if name == "Timestamp" and line.startswith(name):
+        name, colon, value = (part.strip() for part in line.replace("\xa0", " ").partition(" : "))
+        if (name == "Timestamp" and line.startswith(name)) or "NVSMI LOG" in name:
             yield gpus
             gpus, stamp, bus = [], value, ""
         elif line.startswith("GPU ") and not colon:

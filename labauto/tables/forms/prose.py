@@ -67,7 +67,10 @@ def _records(text: Text) -> Iterator[Record]:
             if cell and (first := titles.setdefault(name, title)) != title:
                 title, cell = first, cell + unit.removesuffix("]")
             cells[title] = cell
-        yield number, cells
+        if number == text.open_line and any(title not in record for title in cells):  # It lost a unit.
+            text.warnings.append("Dropped the last line, which may be cut short.")
+        else:
+            yield number, cells
     if len(openings) > 1:
         first, second, *_ = openings
         text.warnings.append(

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from labauto.tables.forms.form import Tabulation, Text, titled
+from labauto.tables.forms.form import Tabulation, Text, split, titled
 
 FORM = "a Siglent scope's export"
 _UNITS = {"Volt": "V", "Ampere": "A", "Amp": "A"}
 
 
 def read(text: Text) -> Tabulation | None:
-    if len(text.head) < 2 or not text.head[0].startswith("Record Length,"):
+    named, timed = (next(text.rows_with(word), None) for word in ("Source", "Second"))
+    if not (named and timed):
         return None
-    names, units = ([cell.strip() for cell in line.rstrip(", ").split(",")] for line in text.head[:2])
-    if "Source" not in names or len(units) != len(names) or units[at := names.index("Source")] != "Second":
+    (_, _, names), (skip, separator, units) = named, timed
+    if not (at := names.index("Source")) or units.index("Second") != at:
         return None
-    channels = [titled(name, _UNITS.get(unit, unit)) for name, unit in zip(names, units, strict=True)]
-    rows = ((number, line.rstrip(", ").split(",")[at:]) for number, line in text.lines(skip=2))
-    return Tabulation(FORM, ["time [s]", *channels[at + 1 :]], rows, decimal=".")
+    pairs = zip(names[at + 1 :], units[at + 1 :], strict=False)
+    channels = [titled(name, _UNITS.get(unit, unit)) for name, unit in pairs if name]
+    end = at + 1 + len(channels)
+    rows = ((number, split(line, separator)[at:end]) for number, line in text.lines(skip))
+    return Tabulation("a Siglent scope's export", ["time [s]", *channels], rows)
