@@ -144,8 +144,7 @@ def factor_of(quantity: str, probe: Probe) -> float:
 def taken(wiring: Wiring) -> list[str]:
     """Each quantity with the column that it came from."""
     return [
-        f"{name} from {probe}"
-        + f" in {probe.channel.unit}" * bool(probe.factor is None and probe.channel.unit)
+        f"{name} from {probe.channel if probe.factor is None else probe}"
         for name, probe in wiring.probes.items()
     ]
 

@@ -1,6 +1,7 @@
 """Turns what a column is into the quantity of a run that it holds, where its title leaves no doubt."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from labauto.importers.export import Channel
@@ -49,6 +50,7 @@ def is_spice(title: str) -> bool:
 
 
 def name_and_unit(title: str) -> tuple[str, str]:
+    title = unicodedata.normalize("NFKC", title)
     if is_spice(title) and (found := _SPICE.fullmatch(title)):
         letters = "".join(sorted(each[0].upper() for each in (found[1], found[3]) if each))
         return title if found[3] else found[2], {"V": "V", "I": "A", "IV": "W"}.get(letters, letters)

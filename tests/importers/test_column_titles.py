@@ -66,7 +66,7 @@ def test_a_share_of_one_is_read_as_percent(analyze, title):
 def test_a_title_that_says_side_and_unit_needs_no_map(analyze, title):
     found = analyze({title: GRID_W / 1e3, "Grid power setpoint (W)": RACK_W})
     assert found["checks"]["grid_ramp"]["value"] == pytest.approx(0.06, rel=0.02)
-    assert any(f"grid_power_w from {title} in " in line for line in found["warnings"])
+    assert any(f"grid_power_w from {title}" in line for line in found["warnings"])
 
 
 @pytest.mark.parametrize(
