@@ -41,7 +41,7 @@ def _first(header: _Header, key: str) -> str:
 
 
 def _channels(header: _Header) -> list[int]:
-    return [at for at, name in enumerate(header["X_Value"]) if name not in ("X_Value", "Comment", "")]
+    return [at for at, name in enumerate(header["X_Value"]) if name.strip() not in ("X_Value", "Comment", "")]
 
 
 def _rows(text: Text, separator: str) -> Iterator[Row]:
