@@ -16,6 +16,7 @@ from labauto.errors import InputError
 
 Outcome = Literal["right", "right after advice", "misread", "misread after advice", "no advice that works"]
 MOST_REFUSED = 0.05
+_SPELLED = re.compile(r"(--[a-z-]+) (?:'([^']*)'|(?!or\b|with\b|--)([\w:]+))")
 
 
 def judge(seed: int, folder: Path) -> tuple[Outcome, str]:
@@ -37,6 +38,14 @@ def _follow(log: Log, path: Path, given: dict[str, list[str]]) -> tuple[Outcome,
             return "right after advice" if given else "right", ""
         said = f"{given} gave {trace.power_w[:2]} W over {trace.duration_s:g} s, not {log.power_w[:2]} W"
         return "misread after advice" if given else "misread", f"{said}. {trace.warnings}"
+    # Where the refusal spells out values, one of them must work as it stands.
+    spelled: dict[str, list[str]] = {}
+    for option, quoted, bare in _SPELLED.findall(refusal):
+        if len(log.answers.get(option, ())) == 1 and option not in given:
+            spelled.setdefault(option, []).append(quoted or bare)
+    tries = (given | {option: [value]} for option, values in spelled.items() for value in values)
+    if spelled and not any(_follow(log, path, each)[0] == "right after advice" for each in tries):
+        return "no advice that works", refusal
     # Each option that the refusal names must work, with the value that the log's author knows.
     named = [option for option in log.answers if option not in given and re.search(rf"{option}\b", refusal)]
     outcome: Outcome = "no advice that works"
