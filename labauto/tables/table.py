@@ -19,7 +19,8 @@ from labauto.errors import InputError
 from labauto.tables.column import Column
 from labauto.tables.containers import unpack
 from labauto.tables.forms import Text, recognise
-from labauto.tables.layout import Heading, Layout, find_layout, single_spaced, split_line
+from labauto.tables.heading import Heading
+from labauto.tables.layout import Layout, find_layout, single_spaced, split_line
 from labauto.tables.limits import check_lines
 from labauto.tables.tabulating import as_text
 from labauto.text import as_utf8, read_bytes

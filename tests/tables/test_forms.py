@@ -209,3 +209,8 @@ def test_ltspice_titles_name_nodes_and_parts(saved):
     table = open_table(saved("time\tV(w)\t-I(V1)\tV(a,b)*Ix(u1:1)\n0\t1\t2\t3\n1\t1\t2\t3\n"))
     assert [heading.unit for heading in table.headings] == ["s", "V", "A", "W"]
     assert table.find("V(w)", "--map").index == 1
+
+
+def test_a_damaged_tegrastats_line_is_reported(saved):
+    trace = traces.read(saved(LOGS["tegrastats"].replace("RAM", "R?M", 1)))
+    assert "Dropped 1 line(s) that hold no sample, from line 1." in trace.warnings

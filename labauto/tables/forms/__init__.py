@@ -18,6 +18,8 @@ from labauto.tables.forms import (
 )
 from labauto.tables.forms.form import Form, Tabulation, Text
 
+__all__ = ["FORMS", "Form", "Tabulation", "Text", "recognise"]
+
 # The first that fits is taken, so forms with a signature come before those that are told by their shape.
 FORMS: tuple[Form, ...] = (
     json_lines.read,

@@ -28,8 +28,13 @@ def read(text: Text) -> Tabulation | None:
 
 
 def _records(text: Text) -> Iterator[Record]:
+    others = []
     for number, line in text.lines():
         if memory := _MEMORY.search(line):
             stamp = _MONTH_FIRST.sub(r"\3-\1-\2", line[: memory.start()].strip(" \t[]:,"))
             rails = {titled(name, "mW"): now for name, now in _RAIL.findall(line, memory.end())}
             yield number, {"timestamp": stamp} | rails
+        else:
+            others.append(number)
+    if others:
+        text.warnings.append(f"Dropped {len(others)} line(s) that hold no sample, from line {others[0]}.")
