@@ -69,27 +69,42 @@ def tell_apart(
         names, codes = label.distinct()
         doubtful = label.heading.name in _MAY_COUNT_ROWS and len(names) > 1
         if doubtful and (
-            len(names) == len(codes) or (not sure and _counts_rows(label, codes, time_s, power_w, survey))
+            len(names) == len(codes)
+            or (not sure and _counts_rows(label, codes.astype(np.intp), time_s, power_w, survey))
         ):
             continue
+        if (
+            len(titled) == 1
+            and not sure
+            and time_s is not None
+            and _is_a_reading(label, codes[:_ROWS_TO_JUDGE].tolist(), time_s)
+        ):
+            raise _undecided(label, "hold a number, such as the load,", survey)
         # A host's name or a serial number of [N/A] that never changes does not prove that there is one GPU.
         if len(names) > 1 or _NAMES_A_GPU.fullmatch(label.heading.name):
             telling.append(label)
     for label in suspects:
         top = [replace(each, cells=each.cells[:_ROWS_TO_JUDGE]) for each in (*telling, label)]
-        known, (codes, names) = max(1, len(numbered(top[:-1])[1])), numbered(top)
+        known, (device, together) = max(1, len(numbered(top[:-1])[1])), numbered(top)
         # A column that parts no devices only describes them, as their model does.
-        if codes is None or len(names) == known or not _takes_turns(codes.tolist()):
+        if device is None or len(together) == known or not _takes_turns(device.tolist()):
             continue
-        if time_s is not None and _read_together(codes, time_s):
+        if time_s is not None and _read_together(device, time_s):
             survey.table.warnings.append(
                 f"Took {label.heading} to name devices, as they are read in turn. "
                 "If not, give --device-column none."
             )
             telling.append(label)
         elif known == 1 and not _counts_far(survey.cells[label.heading]):
-            raise _undecided(label, "something else that repeats", survey)
+            raise _undecided(label, "hold something else that repeats", survey)
     return telling
+
+
+def _is_a_reading(label: Column, codes: list[int], time_s: Floats) -> bool:
+    """Numbers that follow in no order, in rows of one steady beat, are hardly those of devices."""
+    steps_s = np.diff(time_s[:_ROWS_TO_JUDGE])
+    steady = len(steps_s) > _MOST_IN_A_NODE and np.ptp(steps_s) < steps_s.min() / 2
+    return bool(steady and max(codes) > 1 and label.heading.example.isdecimal() and not _takes_turns(codes))
 
 
 def _counts_far(cells: list[str]) -> bool:
@@ -155,6 +170,17 @@ def numbered(labels: list[Column]) -> tuple[Indices | None, list[str]]:
     first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(device), prepend=-1))
     cells = [label.cells.take(first_rows).to_pylist() for label in labels]
     return device, ["/".join(parts) for parts in zip(*cells, strict=True)]
+
+
+def parts_equal_times(survey: Survey, time: Heading) -> Heading | None:
+    """A column of few values that tells apart the rows of each time, in whatever order they come."""
+    times = survey.cells[time]
+    most = max(Counter(times).values())
+    for heading in survey.of_kind(*set(Kind) - {Kind.POWER, Kind.LIMIT, Kind.TIME}):
+        cells = survey.cells[heading]
+        if 1 < len(set(cells)) == most and len(set(zip(times, cells, strict=True))) == len(times):
+            return heading
+    return None
 
 
 def on_one_day(time_s: Floats, device: Indices) -> Floats:

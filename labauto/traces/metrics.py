@@ -62,7 +62,9 @@ def find_metric(words: list[Column], options: ReadOptions) -> Metric | None:
         else:
             continue
         rows = np.isin(codes, [names.index(name) for name in taken])
-        found = set(units.cells.filter(rows).unique().to_pylist() if units else map(unit_of.get, taken))
+        found: set[str] = set(
+            units.cells.filter(rows).unique().to_pylist() if units else map(unit_of.__getitem__, taken)
+        )
         if len(found) > 1:
             raise InputError(f"{column.source}: the rows of {', '.join(taken)} differ in unit. Use one unit.")
         return Metric(column.heading, rows, taken, [each for each in names if each not in taken], found.pop())

@@ -60,9 +60,13 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     )
     if len(kept) < len(names):
         grouped, names = Rounds(grouped.time_s, grouped.power_w[:, kept]), [names[index] for index in kept]
+    if parsed.labels and not wanted:
+        totals.check_for_copies(grouped, names, next(iter(parsed.units)).name, source, warnings)
+    parting = devices.parts_equal_times(survey, choice.times[0]) if choice.times else None
+    option = parting and naming("--device-column", [parting], table.headings)
     grouped = totals.without_false_zeros(grouped, options.get("zero_is_missing", False), warnings)
     time_s, power_w = totals.one_sample_a_time(
-        *totals.summed(grouped, names, source, warnings), source, warnings
+        *totals.summed(grouped, names, source, warnings), source, warnings, option
     )
     samples = len(time_s)
     if "period_s" in options:  # The last reading lasts one period, like the others.

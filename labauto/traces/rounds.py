@@ -40,7 +40,9 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
         raise InputError(
             f"{source}: it reads each of {devices} devices at fewer than two times. Record for longer."
         )
-    begins = (np.diff(device, prepend=devices) <= 0) & (np.diff(time_s, prepend=-np.inf) > 0)
+    begins = np.diff(time_s, prepend=-np.inf) > 0
+    if np.count_nonzero(begins) * devices > len(device):  # Else each time is a whole round, in any order.
+        begins &= np.diff(device, prepend=devices) <= 0
     in_round = np.cumsum(begins) - 1
     in_turn = (in_round[-1] * devices) * _IN_TURN_SHARE <= len(device)
     if not in_turn:

@@ -37,7 +37,7 @@ def find_total(readings: Sequence[Floats], names: Sequence[str]) -> tuple[int, l
         return None
     step = max(1, len(readings[0]) // _ROWS_TO_JUDGE)
     sample = [each[::step] for each in readings]
-    sizes = np.array([np.nansum(np.abs(each)) for each in sample])
+    sizes = np.array([np.nansum(np.abs(each)) / max(1, np.isfinite(each).sum()) for each in sample])
     live = [int(index) for index in np.flatnonzero(sizes)]
     families: dict[str, list[int]] = {}
     for index in live:
@@ -49,7 +49,7 @@ def find_total(readings: Sequence[Floats], names: Sequence[str]) -> tuple[int, l
     for group in sorted(groups, key=len, reverse=True):
         for total in sorted(live, key=lambda index: -sizes[index])[:_MOST_TO_COMBINE]:
             parts = [index for index in group if index != total]
-            near = len(parts) > 1 and 0.5 < sizes[parts].sum() / sizes[total] < 2
+            near = len(parts) > 1 and 0.8 < sizes[parts].sum() / sizes[total] < 1.25
             if (
                 near
                 and add_up([sample[i] for i in parts], sample[total])

@@ -14,6 +14,9 @@ from labauto.traces.rounds import Rounds
 from labauto.traces.rows import LARGE_SHARE
 from labauto.traces.sums import find_total, is_called_total
 
+_ROUNDS_TO_JUDGE = 5000
+_FEWEST_LEVELS = 10
+
 
 def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
     """A device answers to its name, to a part of it such as its host, or to the one number in it."""
@@ -43,6 +46,22 @@ def without_totals(rounds: Rounds, names: list[str], warnings: list[str]) -> lis
     return kept
 
 
+def check_for_copies(rounds: Rounds, names: list[str], title: str, source: str, warnings: list[str]) -> None:
+    """A long table may repeat a whole node's power in the row of each of its GPUs."""
+    top_w = rounds.power_w[:_ROUNDS_TO_JUDGE]
+    if (
+        len(names) < 2
+        or len(np.unique(top_w[:, 0])) < _FEWEST_LEVELS
+        or np.mean(top_w == top_w[:, :1]) < 0.99
+    ):
+        return
+    one = spelled("--pick", names[:1])
+    doubt = f"{len(names)} devices always read the same. If one reading is repeated, give {one}."
+    if re.search(r"node|host|system|server|chassis|rack|total|wall", title):
+        raise InputError(f"{source}: the {doubt} If they add up, give {spelled('--pick', names)}.")
+    warnings.append(f"The {doubt}")
+
+
 def without_false_zeros(rounds: Rounds, zero_is_missing: bool, warnings: list[str]) -> Rounds:
     """Some loggers write 0 for a failed poll, but a device can be off too, so the user decides."""
     zero = rounds.power_w == 0
@@ -64,7 +83,7 @@ def summed(rounds: Rounds, names: list[str], source: str, warnings: list[str]) -
     if not missing.any():
         return time_s, _total(power_w)
     if (silent := missing.all(axis=0)).any():
-        others = spelled("--pick", (name for name, mute in zip(names, silent, strict=True) if not mute))
+        others = spelled("--pick", (names[index] for index in np.flatnonzero(~silent)))
         raise InputError(
             f"{source}: device {names[silent.argmax()]!r} never gives a reading, so the total is unknown. "
             + (f"For the sum of the others, pick only them: {others}." if others else "Pick another.")
@@ -85,8 +104,9 @@ def _total(power_w: Floats) -> Floats:
 
 
 def one_sample_a_time(
-    time_s: Floats, power_w: Floats, source: str, warnings: list[str]
+    time_s: Floats, power_w: Floats, source: str, warnings: list[str], device_option: str | None
 ) -> tuple[Floats, Floats]:
+    """``device_option`` names a column that parts the rows of one time, if there is one."""
     superseded = np.flatnonzero(np.diff(time_s) == 0)
     if len(time_s) - len(superseded) < 2:
         raise InputError(f"{source}: it has readings at fewer than two times. Record for longer.")
@@ -95,9 +115,11 @@ def one_sample_a_time(
     # A step drawn by its corners repeats a time too, but its first value only ends the level before.
     lost = (power_w[superseded] != power_w[superseded + 1]) & (power_w[superseded] != power_w[superseded - 1])
     if np.count_nonzero(lost) > max(1, LARGE_SHARE * len(time_s)):
+        usual = np.bincount(np.unique(time_s, return_counts=True)[1]).argmax()
         raise InputError(
             f"{source}: {len(superseded)} rows repeat a time, mostly with another power. If they are several "
-            "devices, give --device-column or --devices. If the clock is too coarse, give --period."
+            f"devices, give {device_option or f'--devices {max(2, usual)}'}. If the clock is too coarse, give "
+            "the seconds between samples with --period."
         )
     warnings.append(f"Dropped {len(superseded)} sample(s) whose time the next one repeats.")
     return np.delete(time_s, superseded), np.delete(power_w, superseded)

@@ -155,6 +155,16 @@ ADVISED = {
         [TWO_W, POWER_W[:, 2]],
     ),
     "implausible": (long("time_s,gpu,power", lambda t, g, p: f"{t},{g},{p * 1e3:.0f}"), [ALL_W, ALL_W * 1e3]),
+    "a node's power": (
+        long("time_s,gpu,node_w", lambda t, g, p: f"{t},{g},{ALL_W[t]:.1f}"),
+        [ALL_W, ALL_W * 4],
+    ),
+    "a load called gpu": (
+        wide("time_s,gpu,power_w", lambda t, p: f"{t},{p[0] // 7:.0f},{p[0]}"),
+        [None, ONE_W],
+    ),
+    "no names": (long("time_s,power_w", lambda t, g, p: f"{t},{p}"), [ALL_W]),
+    "any order": (long("time_s,bay,power_w", lambda t, g, p: f"{t},{(g + t * t // 3) % 4},{p}"), [ALL_W]),
     "unknown titles": (wide("time_s,tray1,tray2", lambda t, p: f"{t},{p[0]},{p[1]}"), [TWO_W]),
     "two metrics": (
         metrics(
