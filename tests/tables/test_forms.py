@@ -214,3 +214,8 @@ def test_ltspice_titles_name_nodes_and_parts(saved):
 def test_a_damaged_tegrastats_line_is_reported(saved):
     trace = traces.read(saved(LOGS["tegrastats"].replace("RAM", "R?M", 1)))
     assert "Dropped 1 line(s) that hold no sample, from line 1." in trace.warnings
+
+
+def test_one_odd_number_does_not_move_the_decimal_comma_to_the_clock(saved):
+    with pytest.raises(InputError):
+        traces.read(saved("Time,Power (W)\n08:00:00,14,5\n08:00:01,04,6\n08:00:02,15,7\n"), decimal="comma")

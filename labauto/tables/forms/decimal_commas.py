@@ -40,17 +40,11 @@ def _decimal_marks(text: Text, skip: int, columns: int) -> dict[int, list[int]] 
     for number, line in text.lines(skip):
         if len(cells := line.split(",")) > columns and not line.startswith("#"):
             examples.setdefault(len(cells), (number, cells))
-            possible[len(cells)] = [
-                at
-                for at in possible.get(len(cells), range(len(cells) - 1))
-                if _WHOLE.fullmatch(cells[at]) and _FRACTION.fullmatch(cells[at + 1])
-            ]
+            fits = _places(cells, len(cells) - columns)
+            possible[len(cells)] = sorted(fits.intersection(possible.get(len(cells), fits)))
     marks = {}
     for length, places in possible.items():
         surplus, (number, cells) = length - columns, examples[length]
-        # A clock takes a fraction only if the numbers cannot take them all.
-        if len(_apart(plain := [at for at in places if ":" not in cells[at]])) >= surplus:
-            places = plain
         early, late = _apart(places)[:surplus], sorted(_apart(reversed(places))[:surplus])
         if len(early) < surplus or (early != late and not text.decimal):
             return None
@@ -63,6 +57,17 @@ def _decimal_marks(text: Text, skip: int, columns: int) -> dict[int, list[int]] 
             )
         marks[length] = early
     return marks
+
+
+def _places(cells: list[str], surplus: int) -> set[int]:
+    """Where a fraction may follow. A clock takes one only if the row's numbers cannot take them all."""
+    places = [
+        at
+        for at in range(len(cells) - 1)
+        if _WHOLE.fullmatch(cells[at]) and _FRACTION.fullmatch(cells[at + 1])
+    ]
+    plain = [at for at in places if ":" not in cells[at]]
+    return set(plain if len(_apart(plain)) >= surplus else places)
 
 
 def _apart(places: Iterable[int]) -> list[int]:
