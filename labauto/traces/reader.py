@@ -63,7 +63,7 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     if parsed.labels and not wanted:
         totals.check_for_copies(grouped, names, next(iter(parsed.units)).name, source, warnings)
     parting = devices.parts_equal_times(survey, choice.times[0]) if choice.times else None
-    option = parting and naming("--device-column", [parting], table.headings)
+    option = naming("--device-column", [parting], table.headings) if parting else None
     grouped = totals.without_false_zeros(grouped, options.get("zero_is_missing", False), warnings)
     time_s, power_w = totals.one_sample_a_time(
         *totals.summed(grouped, names, source, warnings), source, warnings, option
