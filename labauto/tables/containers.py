@@ -53,7 +53,7 @@ def _from_gzip(data: bytes, source: str, warnings: list[str]) -> bytes:
         with suppress(EOFError, gzip.BadGzipFile, zlib.error):
             kept.writelines(chunks(gzip.open))  # ISA-L withholds the last chunk before a cut.
         return kept.getvalue().rpartition(b"\n")[0] + b"\n"
-    except (gzip.BadGzipFile, isal_zlib.error) as error:
+    except (gzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]  # ISA-L's stub is wrong
         raise InputError(f"{source}: the gzip file is damaged ({error}). Copy it again.") from None
     return b"".join(chunks(igzip.open))
 

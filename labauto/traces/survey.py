@@ -11,7 +11,7 @@ from labauto.arrays import Floats
 from labauto.tables import Heading, Table
 from labauto.tables.meaning import Kind, meaning
 
-_NUMBER = re.compile(r"([-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?) ?[^\W\d]*")
+_NUMBER = re.compile(r"([-+]?(?:\d*+[.,])?\d++(?:[eE][-+]?\d++)?) ?[^\W\d]*+")
 
 
 class Survey:
