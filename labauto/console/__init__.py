@@ -1,0 +1,1 @@
+"""The browser console: a process of its own, which reads run folders and uses the stop channel."""
