@@ -1,5 +1,6 @@
 """Serves the console on loopback until it is interrupted."""
 
+import os
 import socket
 from collections.abc import Callable
 from pathlib import Path
@@ -10,8 +11,8 @@ from labauto.console.app import create_app
 from labauto.console.guard import new_token
 
 
-def serve(results: Path, port: int, token: str | None, announce: Callable[[str], None]) -> None:
-    token = token or new_token()
+def serve(results: Path, port: int, announce: Callable[[str], None]) -> None:
+    token = os.environ.get("LABAUTO_CONSOLE_TOKEN") or new_token()
     with socket.create_server(("127.0.0.1", port)) as listener:
         config = uvicorn.Config(
             create_app(results, token), log_level="warning", lifespan="off", timeout_graceful_shutdown=1
