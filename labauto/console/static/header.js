@@ -1,0 +1,90 @@
+// On every view: whether a bench is energised, the Stop button, questions and notices.
+
+import { api, el, number, update } from "./common.js";
+import { follow } from "./feed.js";
+import { showQuestions } from "./questions.js";
+
+const part = (id) => document.getElementById(id);
+const BY_HAND = "Treat the bench as energised. Run labauto safe, or switch off at the instruments.";
+const BETWEEN_TESTS_MS = 5000;
+// From the most urgent to the least.
+const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", simulated: "ϟ", idle: "○", off: "✓" };
+const urgency = ({ tone }) => Object.keys(SYMBOLS).indexOf(tone);
+
+let stoppable = { ids: [], seenAt: 0 };
+
+function stateOfRun({ id, stale, status }) {
+  const title = status?.title ?? id;
+  if (stale) return { tone: "unknown", state: "Bench state unknown", detail: `${title} has gone silent. ${BY_HAND}` };
+  const [tone, state] = {
+    off: ["idle", "Not switched on yet"],
+    on: [status?.simulated ? "simulated" : "on", "Energised"],
+    "switching off": [status?.simulated ? "simulated" : "on", "Energised, switching off"],
+    "confirmed off": ["off", "Outputs confirmed off"],
+    "not confirmed": ["danger", "Off NOT confirmed"],
+  }[status?.power] ?? ["unknown", "Bench state unknown"];
+  const detail = (status?.simulated ? "Simulated bench · " : "") + title;
+  return { tone, state, detail: tone === "danger" ? `${detail}. ${BY_HAND}` : detail };
+}
+
+/** Of a run's end, or of the answer to a stop. Null if nothing is left to fear. */
+function hazard(unconfirmed, busVolts) {
+  if (unconfirmed.length) return { tone: "danger", state: "Off NOT confirmed", detail: `${unconfirmed.join("; ")}. ${BY_HAND}` };
+  if (!busVolts) return null;
+  return { tone: "danger", state: "Bus still charged", detail: `It was left at ${number(busVolts, 3)} V. Measure before you touch it.` };
+}
+
+function benchState({ runs, last, notices, lost, heardAt }) {
+  if (lost) {
+    const detail = heardAt ? `No connection to the console. A run goes on without it. ${BY_HAND}` : "Connecting to the console.";
+    return { tone: "unknown", state: "Bench state unknown", detail };
+  }
+  const states = runs.map(stateOfRun);
+  const left = last && hazard(last.not_confirmed_off ?? [], last.remaining_bus_v);
+  // A simulated run must not hide what a real one left behind.
+  if (left && runs.every((run) => run.status?.simulated)) states.push(left);
+  if (states.length) return states.sort((a, b) => urgency(a) - urgency(b))[0];
+  if (notices.length) return { tone: "unknown", state: "No run in progress", detail: "Read the notice below before you touch the bench." };
+  const detail = last ? `${last.title} left no output on.` : "None has been made in this results folder.";
+  return { tone: "idle", state: "No run in progress", detail };
+}
+
+function showStopResult(tone, ...text) {
+  const dismiss = el("button", { type: "button", onclick: () => part("stop-result").replaceChildren() }, "Dismiss");
+  part("stop-result").replaceChildren(el("div", { class: "message", "data-tone": tone }, el("p", null, text), dismiss));
+}
+
+/** Stops every run, and asks nothing first. */
+async function stop() {
+  showStopResult("unknown", "Stopping…");
+  const options = { method: "POST", signal: AbortSignal.timeout(30000) };
+  const asked = stoppable.ids.map((id) => api(`api/runs/${encodeURIComponent(id)}/stop`, options));
+  const hazards = (await Promise.allSettled(asked)).map(({ value, reason }) => {
+    if (!value) return hazard([reason.message.replace(/\.$/, "")]);
+    const unconfirmed = Object.entries(value.not_confirmed ?? {}).map(([role, why]) => `${role}: ${why}`);
+    if (!value.confirmed_off && !unconfirmed.length) unconfirmed.push("The run did not answer");
+    return hazard(unconfirmed, value.remaining_bus_v);
+  });
+  const found = hazards.find(Boolean);
+  if (found) return showStopResult("danger", el("strong", null, `${found.state}. `), found.detail);
+  stoppable.seenAt = 0;
+  showStopResult("off", el("strong", null, "✓ Stopped. "), `Outputs confirmed off at ${new Date().toLocaleTimeString("en-GB")}.`);
+}
+
+part("stop").addEventListener("click", stop);
+
+follow((news) => {
+  const { tone, state, detail } = benchState(news);
+  const ids = news.runs.map((run) => run.id);
+  // "Confirmed off" must not outlive its truth.
+  if (news.lost || ids.some((id) => !stoppable.ids.includes(id))) part("stop-result").querySelector("[data-tone=off]")?.remove();
+  if (ids.length) stoppable = { ids, seenAt: Date.now() };
+  part("stop").hidden = Date.now() - stoppable.seenAt > BETWEEN_TESTS_MS;
+  part("bench").dataset.tone = tone;
+  update(part("bench-symbol"), SYMBOLS[tone]);
+  update(part("bench-state"), state);
+  update(part("bench-detail"), ids.length > 1 ? `${detail} (${ids.length} runs; Stop ends all)` : detail);
+  update(part("notices"), news.notices.map((text) => el("p", { class: "error" }, text)));
+  document.title = document.hidden ? "labauto" : `${state} · labauto`;
+  showQuestions(part("questions"), news);
+});
