@@ -11,7 +11,7 @@ from labauto.bench.clock import every
 from labauto.bench.lanes.disk import DiskKeeper
 from labauto.bench.lanes.polling import Polling
 from labauto.bench.lanes.stalls import watch_for_stalls
-from labauto.bench.lanes.status import StatusFeed
+from labauto.bench.lanes.status import Power, StatusFeed
 from labauto.bench.safety import plausibility, power
 from labauto.bench.safety.ending import Ending, ramp_down_s
 from labauto.bench.safety.gate import Gate
@@ -57,7 +57,9 @@ class Session:
         with contextlib.suppress(InputError):  # a real bench has been refused for this already
             stop_requests.listen_to([run_key(self.writer.folder)])
         self.disk = DiskKeeper(bench, self.writer, self._origin)
-        self.status_feed = StatusFeed(self.writer.folder, self.writer.manifest, self.clock, on_status)
+        self.status_feed = StatusFeed(
+            self.writer.folder, self.writer.manifest, bench, self._interlocks, self._power, on_status
+        )
         self.trickle_room_w = 0.0
         """What the SoC controller may add to the supply's load."""
         self.polling: Polling | None = None
@@ -69,6 +71,14 @@ class Session:
     @property
     def energised(self) -> bool:
         return self._outputs.energised
+
+    def _power(self) -> Power:
+        outputs = self._outputs
+        if not outputs.energised:
+            return "off"
+        if outputs.shutdown is None:
+            return "switching off" if outputs.is_cut else "on"
+        return "not confirmed" if outputs.shutdown.not_confirmed else "confirmed off"
 
     @property
     def stopped_s(self) -> float:
@@ -110,6 +120,7 @@ class Session:
         self.clock.on_failure = self._cut
         self._outputs.energised = True
         try:
+            self.status_feed.write_now()
             return self._energise()
         except Exception as error:
             self.clock.fail(error)  # so that a plan which catches it cannot go on with half a bench

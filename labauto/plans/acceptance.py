@@ -14,7 +14,8 @@ from labauto.errors import AbortError, InputError, choices
 from labauto.plans.opening import BenchChoice
 from labauto.plans.run import Run
 from labauto.records.files import new_folder, slug
-from labauto.report.acceptance import Outcome, publish_acceptance
+from labauto.records.status import Step
+from labauto.report.acceptance import NOT_RUN, Outcome, publish_acceptance
 from labauto.report.wording import bus_state
 from labauto.text import harmless, one_line, require_identifier
 from labauto_drivers import InstrumentError
@@ -159,7 +160,9 @@ class Acceptance:
             return None
         unit = {"serial": self._serial, "operator": self._operator}
         try:
-            test_run = TestRun(Run(title, out=self._out, yes=self._consent, parameters=unit, **self._options))
+            run = Run(title, out=self._out, yes=self._consent, parameters=unit, **self._options)
+            run._step = self._step(title)
+            test_run = TestRun(run)
         except InputError as error:
             if self.stopped_by:  # whoever asked for it may be holding the instruments
                 return None
@@ -171,6 +174,12 @@ class Acceptance:
             return None
         self._latest = test_run
         return test_run
+
+    def _step(self, title: str) -> Step | None:
+        """None in a worker of xdist, which is not told of the other tests."""
+        selected = [name for name, each in self._expected.items() if each.outcome == NOT_RUN]
+        done = sum(name in self._outcomes for name in selected)
+        return Step(done + 1, len(selected), title) if done < len(selected) else None
 
     def _consent(self, question: str) -> bool:
         """One answer serves the whole suite."""

@@ -29,7 +29,7 @@ from labauto.errors import InputError, choices
 from labauto.plans.findings import Findings, unused
 from labauto.plans.opening import BenchChoice
 from labauto.records.recording import Recording
-from labauto.records.status import Status
+from labauto.records.status import Status, Step
 from labauto.settings import explain
 from labauto.text import require_identifier
 from labauto.traces import Trace, constant
@@ -77,6 +77,8 @@ class Run:
             require_identifier(self._parameters.get(name, ""), f"The parameter {name}")
         self._open_session: Session | None = None
         self._stopped_by: str | None = None
+        self._step: Step | None = None
+        """Set by a suite, before the block is entered."""
 
     def __enter__(self) -> Self:
         stop_requests, self._pid = self._choice.listen_for_stops(), os.getpid()
@@ -88,6 +90,7 @@ class Run:
             bench.close()
             raise
         session.writer.manifest.settings["parameters"] = self._parameters
+        session.status_feed.step = self._step
         self._open_session, self._findings = session, Findings(session.writer)
         session.interrupts.install()
         return self

@@ -3,9 +3,11 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from labauto.records.files import STATUS_FILE, replace_text
+
+Power = Literal["off", "on", "switching off", "confirmed off", "not confirmed"]
 
 
 class LinkHealth(NamedTuple):
@@ -24,6 +26,27 @@ class ChannelStatus:
     unit: str
     min: float | None
     max: float | None
+
+
+@dataclass(frozen=True)
+class Margin:
+    """An interlock's reading, against the nearer of its limits."""
+
+    name: str
+    value: float
+    limit: float
+    unit: str
+    share: float
+    """Of the allowed range that is used. It trips beyond 1."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A run's place in its suite."""
+
+    number: int
+    of: int
+    name: str
 
 
 @dataclass(frozen=True)
@@ -47,6 +70,14 @@ class Status:
     soc_percent: float | None = None
     links: list[LinkHealth] = field(default_factory=list)
     channels: list[ChannelStatus] = field(default_factory=list)
+    power: Power = "off"
+    """It is "on" from before the first output is switched on."""
+    margins: list[Margin] = field(default_factory=list)
+    step: Step | None = None
+    elapsed_s: float = 0.0
+    serial: str | None = None
+    question: str | None = None
+    """What the plan is waiting to be told."""
 
     @property
     def left_s(self) -> float:
@@ -66,6 +97,8 @@ def read_status(folder: Path) -> Status | None:
         values = json.loads((folder / STATUS_FILE).read_bytes())
         links = [LinkHealth(*link) for link in values["links"]]
         channels = [ChannelStatus(**channel) for channel in values.get("channels", ())]
-        return Status(**{**values, "links": links, "channels": channels})
+        margins = [Margin(**margin) for margin in values.get("margins", ())]
+        step = Step(**values["step"]) if values.get("step") else None
+        return Status(**{**values, "links": links, "channels": channels, "margins": margins, "step": step})
     except (OSError, ValueError, KeyError, TypeError):
         return None

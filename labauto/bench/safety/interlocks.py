@@ -12,7 +12,7 @@ _MUST_SHOW_SHARE = 0.1
 """A change of this share of the rating must show in every instrument's readings."""
 _FOLLOWS_S = {"load": 0.0, "supply": 1.0, "bms": 1.0}
 """A swing that is over sooner need not show."""
-_MOST_POWER_SHARE = 1.2
+MOST_POWER_SHARE = 1.2
 """The gate lets no more than the rating through, so this is a command that went round it, or a broken load."""
 _CHARGING_SHARE = 0.01
 """Of ``max_battery_a``. Less may be the sensor's offset."""
@@ -27,7 +27,7 @@ class Interlocks:
         self._config, self._now, self._asked_w = config, now, asked_w
         self._max_v, self._max_a, self._min_v = config.max_bus_v, config.max_current_a, config.min_bus_v
         self._must_show_w = _MUST_SHOW_SHARE * config.design.rated_w
-        self._max_w = _MOST_POWER_SHARE * config.design.rated_w
+        self._max_w = MOST_POWER_SHARE * config.design.rated_w
         self.expected_on: set[str] = set()
         self._bus_is_dying = self._stood_down = False
         self._unchanged: dict[str, tuple[object, float, float]] = {}
@@ -53,7 +53,7 @@ class Interlocks:
             raise _beyond(f"the {role}'s current", reading.current_a, "A", "max_current_a", self._max_a)
         if role == "load" and reading.power_w > self._max_w:
             raise AbortError(
-                f"interlock: the load takes {reading.power_w:.0f} W, over {_MOST_POWER_SHARE:g} times design.rated_w"
+                f"interlock: the load takes {reading.power_w:.0f} W, over {MOST_POWER_SHARE:g} times design.rated_w"
             )
         if role in self.expected_on:
             if not reading.on:
