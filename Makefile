@@ -3,14 +3,18 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY := .venv/ready
 
-.PHONY: demo test lint bench
+.PHONY: demo test browser lint bench
 
 demo: $(READY)
 	$(BIN)/labauto replay $(if $(TRACE),"$(TRACE)")
 
 # More workers than cores, since many tests only wait for a bench in real time.
 test: $(READY)
-	$(BIN)/pytest -n 4 --dist loadfile
+	$(BIN)/pytest -n 4 --dist loadfile --ignore tests/browser
+
+# Needs chromium on PATH.
+browser: $(READY)
+	$(BIN)/pytest tests/browser
 
 lint: $(READY)
 	$(BIN)/ruff check .
