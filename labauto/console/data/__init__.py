@@ -1,0 +1,1 @@
+"""Stored runs as the console shows them: the list, details, zoom and downloads."""

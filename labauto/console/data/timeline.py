@@ -1,0 +1,142 @@
+"""All that a run recorded, on the run's clock: which stream speaks for which column, and when."""
+
+import functools
+import math
+import threading
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from labauto.analysis.judging.evidence import is_ramp
+from labauto.analysis.judging.verdict import Check
+from labauto.console.data.paths import inside
+from labauto.console.data.ramp import RAMP, RampSamples
+from labauto.console.data.samples import Samples, Scratch, StreamSamples
+from labauto.records.manifest import Manifest, RecordingInfo, read_manifest
+from labauto.records.recording import Recording, polled_streams
+
+_ABOUT_THE_LINK = ("time_s", "latency_s", "late_s")
+_RUNS_KEPT = 6
+
+
+class Stretch(NamedTuple):
+    """From ``from_s`` up to, but without, ``to_s``."""
+
+    source: str
+    samples: Samples
+    from_s: float
+    to_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class _IndexedRecording(Recording):
+    """Lets the analysis start in the middle of a stream without reading up to there."""
+
+    streams: dict[str, StreamSamples] = field(default_factory=dict, repr=False)
+
+    def cursor(self, stream: str) -> Any:
+        return self.streams[stream]
+
+
+class Timeline:
+    """Hold ``lock`` while using it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.lock = folder, threading.Lock()
+        self._forget()
+
+    def _forget(self) -> None:
+        self._scratch = Scratch()
+        self._streams: dict[str, StreamSamples] = {}
+        self._ramps: dict[tuple[object, ...], RampSamples] = {}
+        self._files: dict[str, tuple[int, int, int]] = {}
+        self.stretches: dict[str, list[Stretch]] = {}
+        """By column, in order of time."""
+
+    def catch_up(self) -> None:
+        """Take in what was written since the last time."""
+        manifest = read_manifest(self.folder)
+        paths = stream_paths(self.folder, manifest)
+        files = {name: _stamp(path) for name, path in paths.items()}
+        if not all(_grew(before, files.get(name), manifest) for name, before in self._files.items()):
+            self._forget()
+        try:
+            for name, path in paths.items():
+                if files[name] != self._files.get(name):
+                    self._streams.setdefault(name, StreamSamples(path, self._scratch)).catch_up()
+            self.manifest, self._files = manifest, files
+            self._assign()
+        except BaseException:
+            self._forget()  # else the next look would pass over the damage
+            raise
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        ends_s = [each.last_s for each in self._streams.values()]
+        return 0.0, max(*ends_s, self.manifest.duration_s or 0.0, 0.0) or 1.0
+
+    def _assign(self) -> None:
+        stretches: dict[str, list[Stretch]] = {}
+        for name in filter(self._streams.__contains__, polled_streams(self.manifest)):
+            for column in self._streams[name].columns:
+                stretches.setdefault(column, [Stretch(name, self._streams[name], -math.inf, math.inf)])
+        for info in self.manifest.recordings:
+            recording = _IndexedRecording(self.folder, self.manifest, info, streams=self._streams)
+            if scope := self._streams.get(name := info.scope_stream or ""):
+                scoped = Stretch(name, scope, scope.first_s, math.nextafter(scope.last_s, math.inf))
+                for column in scope.columns:
+                    if (source := recording.source(column)) and source.stream == name:
+                        stretches[column] = _overlaid(stretches.get(column, []), scoped)
+            if ramp := self._ramp(recording):
+                stretches[RAMP] = _overlaid(stretches.get(RAMP, []), ramp)
+        self.stretches = {name: each for name, each in stretches.items() if name not in _ABOUT_THE_LINK}
+
+    def _ramp(self, recording: Recording) -> Stretch | None:
+        info, source = recording.info, recording.source("grid_power_w")
+        if source is None:
+            return None
+        check = ramp_check(self.manifest, info)
+        window_s = check.details["window_s"] if check else self.manifest.limits.ramp_window_s
+        key = info.name, info.start_s, source.stream, window_s, self.manifest.status
+        ramp = self._ramps.setdefault(key, RampSamples(self._scratch, window_s))
+        going = self.manifest.status == "running"
+        ramp.catch_up(recording, self._streams[source.stream].last_s if going else info.end_s)
+        if not ramp.columns:
+            return None
+        return Stretch(source.stream, ramp, ramp.first_s, math.nextafter(ramp.last_s, math.inf))
+
+
+@functools.lru_cache(_RUNS_KEPT)
+def timeline_of(folder: Path) -> Timeline:
+    return Timeline(folder)
+
+
+def stream_paths(folder: Path, manifest: Manifest) -> dict[str, Path]:
+    return {name: inside(folder, f"streams/{name}.arrows") for name in manifest.streams}
+
+
+def ramp_check(manifest: Manifest, info: RecordingInfo) -> Check | None:
+    checks = (Check.from_record(each) for each in manifest.checks if each.get("recording") == info.name)
+    return next((check for check in checks if is_ramp(check) and not check.not_made), None)
+
+
+def _stamp(path: Path) -> tuple[int, int, int]:
+    try:
+        stat = path.stat()
+    except FileNotFoundError:
+        return 0, 0, 0
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns
+
+
+def _grew(before: tuple[int, int, int], now: tuple[int, int, int] | None, manifest: Manifest) -> bool:
+    """Whether what was read of a file still holds."""
+    if now is None or now == before:
+        return now is not None
+    appended = now[1] > before[1] or (now[1] == before[1] and manifest.status == "running")
+    return before[0] in (0, now[0]) and appended
+
+
+def _overlaid(below: list[Stretch], top: Stretch) -> list[Stretch]:
+    before = [each._replace(to_s=min(each.to_s, top.from_s)) for each in below if each.from_s < top.from_s]
+    after = [each._replace(from_s=max(each.from_s, top.to_s)) for each in below if each.to_s > top.to_s]
+    return [*before, top, *after]
