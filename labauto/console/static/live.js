@@ -102,17 +102,17 @@ function tile(name, label, value, decimals, unit, ...below) {
 function tilesOf(status) {
   const { ramp, peak_ramp, ramp_limit, rated_w } = status;
   // The last reading of a silent instrument is no reading.
-  const heard = (roles, value) => (linksOf(status).some((link) => roles.includes(link.role) && link.silent_s) ? null : value);
+  const heard = (role, value) => (linksOf(status).some((link) => link.role === role && link.silent_s) ? null : value);
   const powerTile = (name, label, watts) =>
     tile(name, label, watts == null ? null : watts / 1000, 2, "kW", bar(watts / rated_w, name), el("p", null, `rated ${number(rated_w / 1000)} kW`));
   const over = Math.max(ramp, peak_ramp) > ramp_limit;
   const peak = peak_ramp == null ? "" : `peak ${peak_ramp.toFixed(3)}, `;
   const rampNote = el("p", { class: over && "over" }, over && "▲ over: ", `${peak}limit ${ramp_limit}`);
-  const soc = heard(["bms", "battery"], status.soc_percent);
+  const soc = heard("bms", status.soc_percent);
   return [
-    powerTile("grid", "Grid power", heard(["supply"], status.grid_w.at(-1))),
-    powerTile("rack", "Rack power", heard(["load"], status.rack_w.at(-1))),
-    tile("ramp", "Grid ramp", heard(["supply"], ramp), 3, "p.u./s", bar(ramp / ramp_limit, over ? "over" : "within"), rampNote),
+    powerTile("grid", "Grid power", heard("supply", status.grid_w.at(-1))),
+    powerTile("rack", "Rack power", heard("load", status.rack_w.at(-1))),
+    tile("ramp", "Grid ramp", heard("supply", ramp), 3, "p.u./s", bar(ramp / ramp_limit, over ? "over" : "within"), rampNote),
     tile("battery", "State of charge", soc, 2, "%", bar(soc / 100, "battery")),
   ];
 }

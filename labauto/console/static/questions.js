@@ -26,7 +26,7 @@ function ifUnanswered({ left_s, default: fallback }) {
 
 function questionForm({ id, question }) {
   const problem = el("p", { class: "problem", role: "alert" });
-  const inputAttributes = { "aria-label": question.text, required: true, autocomplete: "off" };
+  const inputAttributes = { "aria-label": question.text, placeholder: question.hint, required: true, autocomplete: "off" };
   const input = question.kind === "confirm" ? null : el("input", inputAttributes);
   const controls = input
     ? [input, question.unit, el("button", { class: "primary" }, "Answer")]
