@@ -76,24 +76,22 @@ export function timeChart({ title, unit, limit }, onZoom) {
   const keys = new Map();
   let shown, listening;
 
-  function key({ name, hue, other }) {
-    if (!keys.has(name)) {
-      const button = el("button", { type: "button", class: other ? "key other" : "key", "aria-pressed": "true" }, name);
-      button.style.setProperty("--key", `var(--${hue})`);
-      button.onclick = () => {
-        button.setAttribute("aria-pressed", String(!isOn(name)));
-        update(shown);
-      };
-      keys.set(name, button);
-      legend.append(button);
-    }
-  }
   const isOn = (name) => keys.get(name).getAttribute("aria-pressed") === "true";
+  function key({ name, hue, other }) {
+    const onclick = () => {
+      keys.get(name).setAttribute("aria-pressed", String(!isOn(name)));
+      update(shown);
+    };
+    const look = { class: other ? "key other" : "key", style: `--key: var(--${hue})`, "aria-pressed": "true" };
+    keys.set(name, el("button", { type: "button", onclick, ...look }, name));
+    legend.append(keys.get(name));
+  }
 
   async function update(view) {
     const { from, to, lines, moment } = (shown = view);
     const scale = timeScale(from, to);
-    lines.forEach(key);
+    lines.filter(({ name }) => !keys.has(name)).forEach(key);
+    for (const [name, button] of keys) button.hidden = !lines.some((line) => line.name === name);
     const traces = lines.filter(({ name }) => isOn(name)).map(({ name, hue, other, t, y, raw }) => ({
       x: t.map(scale.toAxis),
       y,
