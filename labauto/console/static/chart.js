@@ -68,12 +68,13 @@ export function timeScale(from, to) {
 }
 
 /** One panel of a run. Its title and legend are HTML, so that they wrap and take the keyboard. */
-export function timeChart({ title, unit, limit }, onZoom) {
+export function timeChart({ title, unit, limit, low_limit, columns }, onZoom) {
   const box = el("div", { class: "plot", role: "img", "aria-label": `${title} against time` });
   const legend = el("div", { class: "legend" });
   const heading = el("h3", {}, title, unit ? el("span", { class: "dim aside" }, ` ${unit}`) : "");
   const node = el("section", { class: "chart" }, el("div", { class: "chart-head" }, heading, legend), box);
   const keys = new Map();
+  const levels = [columns.includes("grid_ramp") ? -limit : low_limit, limit].filter((level) => level != null);
   let shown, listening;
 
   const isOn = (name) => keys.get(name).getAttribute("aria-pressed") === "true";
@@ -103,7 +104,6 @@ export function timeChart({ title, unit, limit }, onZoom) {
       hovertemplate: `${plain(name)}: %{y:.6~g} ${plain(unit ?? "")}<br>%{x:.7~g} ${scale.unit}<extra></extra>`,
     }));
     const values = traces.flatMap(({ y }) => y).filter((y) => y !== null);
-    const levels = limit == null ? [] : values.some((y) => y < 0) ? [limit, -limit] : [limit];
     const rule = (hue, where) => ({ type: "line", line: { color: colour(hue), width: 1.2, dash: "dash" }, ...where });
     const shapes = levels.map((y) => rule("fail", { xref: "paper", x0: 0, x1: 1, y0: y, y1: y }));
     if (moment != null) {
@@ -127,6 +127,6 @@ export function timeChart({ title, unit, limit }, onZoom) {
     box.on("plotly_doubleclick", () => onZoom(-Infinity, Infinity));
   }
 
-  if (limit != null) legend.append(el("span", { class: "key limit" }, `Limit ${number(limit, 3)}`));
+  if (levels.length) legend.append(el("span", { class: "key limit" }, `Limit ${levels.map((y) => number(y)).join(" and ")}`));
   return { node, update };
 }

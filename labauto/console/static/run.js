@@ -14,6 +14,8 @@ const folded = (title, body) => el("details", { class: "panel" }, el("summary", 
 const sentences = (texts) => el("ul", { class: "sentences" }, ...texts.map((text) => el("li", {}, text)));
 
 function heading(run) {
+  const reasons = run.reasons.filter((reason) => reason !== run.problem);
+  const unconfirmed = run.not_confirmed_off ?? [];
   const facts = [
     run.serial && el("a", { href: address("runs", "", { serial: run.serial }) }, `Serial ${run.serial}`),
     run.started && el("span", {}, when(run.started)),
@@ -25,7 +27,8 @@ function heading(run) {
     el("div", { class: "title" }, el("h1", {}, run.title || run.id), verdictBadge(run.verdict), simulatedTag(run)),
     el("div", { class: "run-facts" }, ...facts.filter(Boolean)),
     run.problem ? problem(run.problem) : "",
-    run.reasons?.length ? sentences(run.reasons) : "",
+    unconfirmed.length ? problem(`Not confirmed off when the run ended: ${unconfirmed.join(", ")}.`) : "",
+    reasons.length ? sentences(reasons) : "",
   ];
 }
 
@@ -38,8 +41,8 @@ function checkRow(check, charts) {
   return [
     [name, check.reason ? el("div", { class: "dim aside" }, check.reason) : ""],
     verdictBadge(check.verdict),
-    quantity(check),
-    check.allowed ?? quantity({ value: check.limit, unit: check.unit }),
+    check.value == null ? "" : check.measured,
+    check.allowed,
     check.value == null ? "" : trendLink(check.name),
   ];
 }
@@ -51,14 +54,16 @@ export function show(root, { id, query }) {
 
   function fill(run) {
     if (!page.isConnected) return;
-    const { checks = [], measurements = [], warnings = [], events = [], panels = [] } = run;
+    const { checks, warnings, events, panels } = run;
+    const measurements = Object.entries(run.measurements).map(([name, each]) => [name, quantity(each), trendLink(name)]);
+    const eventRows = events.map(({ message, kind, time_s }) => [message, kind, `${number(time_s, 6)} s`]);
     charts = panels.length ? timeline(run, query) : null;
     const parts = [
       checks.length && sheet("Checks", table(["Check", "Verdict", "Value", "Allowed", ""], checks.map((check) => checkRow(check, charts)))),
       warnings.length && sheet("Warnings", sentences(warnings)),
       charts?.node,
-      measurements.length && sheet("Measurements", table(["Measurement", "Value", ""], measurements.map((each) => [each.name, quantity(each), trendLink(each.name)]))),
-      events.length && folded(`Events (${events.length})`, table(["Event", "Kind", "Time"], events.map((event) => [event.message, event.kind, `${Number(event.time_s).toFixed(2)} s`]))),
+      measurements.length && sheet("Measurements", table(["Measurement", "Value", ""], measurements)),
+      events.length && folded(`Events (${events.length})`, table(["Event", "Kind", "Time"], eventRows)),
     ];
     page.replaceChildren(...heading(run), ...parts.filter(Boolean));
     charts?.start();

@@ -72,7 +72,12 @@ export function show(root, { id: name, query }) {
       quantity({ value: point.limit, unit }),
     ];
     const newest = points.slice(-MOST_ROWS).reverse();
-    count.textContent = `${points.length} ${points.length === 1 ? "run" : "runs"}${newest.length < points.length ? `; the table has the newest ${MOST_ROWS}` : ""}`;
+    count.textContent = [
+      `${points.length} ${points.length === 1 ? "run" : "runs"}`,
+      points.some(({ simulated }) => simulated) && `${points.filter(({ simulated }) => simulated).length} simulated`,
+      trend.in_other_units && `${trend.in_other_units} left out as not in ${unit}`,
+      newest.length < points.length && `the table has the newest ${MOST_ROWS}`,
+    ].filter(Boolean).join(", ");
     list.replaceChildren(points.length ? table(["Run", "Verdict", "Serial", "Value", "Limit"], newest.map(row)) : el("p", { class: "nothing" }, "No run that matches has this measurement."));
     figure.hidden = !points.length;
     if (figure.hidden) return;
