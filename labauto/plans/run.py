@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Self, TypeVar
+from typing import Self, TypeVar, overload
 
 from matplotlib.axes import Axes
 from pydantic import ValidationError
@@ -26,17 +27,21 @@ from labauto.bench.setup.config import ROLES, Sampling
 from labauto.bench.setup.trace_fitting import fit_to_bench
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
+from labauto.plans import asking
 from labauto.plans.findings import Findings, unused
 from labauto.plans.opening import BenchChoice
+from labauto.records.questions import Question
 from labauto.records.recording import Recording
 from labauto.records.status import Status, Step
 from labauto.settings import explain
-from labauto.text import require_identifier
+from labauto.text import one_line, require_identifier
 from labauto.traces import Trace, constant
 from labauto.traces.arguments import require_not_negative
 from labauto_drivers import Bms, Load, Scope, Supply
 
 Role = TypeVar("Role")
+_NO_SERIALS = ("", "not given", "simulated")
+"""The last two are what an acceptance run without --serial passes."""
 
 
 class Run:
@@ -77,6 +82,7 @@ class Run:
             require_identifier(self._parameters.get(name, ""), f"The parameter {name}")
         self._open_session: Session | None = None
         self._stopped_by: str | None = None
+        self._question_ids = itertools.count(1)
         self._step: Step | None = None
         """Set by a suite, before the block is entered."""
 
@@ -259,6 +265,65 @@ class Run:
         from labauto.bench.actions.trickle import holding_soc  # SciPy's solvers are slow to import
 
         return holding_soc(self._session, setpoint_percent, shift_points)
+
+    # What the operator is asked
+
+    def confirm(self, text: str, *, default: bool = False, timeout_s: float = 300.0) -> None:
+        """Wait for a yes. A no stops the run, and so does no answer unless ``default`` is true."""
+        question = Question(next(self._question_ids), one_line(text), "confirm", default=default or None)
+        asking.put(self._session, question, timeout_s)
+
+    @overload
+    def ask(
+        self,
+        text: str,
+        *,
+        unit: str,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        default: float | None = None,
+        timeout_s: float = 300.0,
+    ) -> float: ...
+
+    @overload
+    def ask(
+        self, text: str, *, serial: bool = False, default: str | None = None, timeout_s: float = 300.0
+    ) -> str: ...
+
+    def ask(
+        self,
+        text: str,
+        *,
+        unit: str | None = None,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        serial: bool = False,
+        default: float | str | None = None,
+        timeout_s: float = 300.0,
+    ) -> float | str:
+        """Wait for a number if there is a ``unit``, or else a text. No answer and no ``default`` stops the run.
+
+        With ``serial`` the answer becomes the run's serial. A run that has one returns it without asking.
+        """
+        session, text = self._session, one_line(text)
+        if serial and unit is not None:
+            raise InputError(f'The question "{text}": a serial is text. Drop unit or serial.')
+        if serial and self._parameters.get("serial", "") not in _NO_SERIALS:
+            return self._parameters["serial"]
+        question = Question(
+            next(self._question_ids),
+            text,
+            "text" if unit is None else "number",
+            one_line(unit or ""),
+            None if at_least is None else float(at_least),
+            None if at_most is None else float(at_most),
+            default,
+        )
+        answer = asking.put(session, question, timeout_s)
+        if serial:
+            self._parameters["serial"] = str(answer)
+            session.writer.save_manifest()
+        return answer
 
     # What the run reports
 

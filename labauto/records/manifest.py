@@ -111,6 +111,23 @@ class Measurement(_Entry):
         return f"{plus_minus(self.value, self.uncertainty)} {self.unit}".rstrip()
 
 
+class Answer(_Entry):
+    """What a plan asked, and was told."""
+
+    question: str
+    value: bool | float | str
+    unit: str = ""
+    by: str
+    at: str
+    """ISO 8601 with zone."""
+    time_s: float
+
+    def __str__(self) -> str:
+        if isinstance(self.value, bool):
+            return "yes" if self.value else "no"
+        return self.value if isinstance(self.value, str) else f"{self.value:.12g} {self.unit}".rstrip()
+
+
 class FigureInfo(_Entry):
     file: str
     caption: str
@@ -143,6 +160,7 @@ class Manifest(_Entry):
     problems: list[str] = []
     """Why a recording was no fair test, as the run saw it."""
     measurements: dict[str, Measurement] = {}
+    answers: list[Answer] = []
     figures: list[FigureInfo] = []
     """A plan's own."""
     warnings: list[str] = []

@@ -15,21 +15,34 @@ _LINE_EVERY_S = (5.0, 60.0)
 
 
 class LiveView:
-    """A panel in a terminal. Elsewhere, a plain line for each phase and now and then within one."""
+    """A panel in a terminal. Elsewhere, a plain line for each phase and now and then within one.
+
+    It makes way while the plan asks a question, whose prompt it would draw over.
+    """
 
     def __init__(self, console: Console) -> None:
         self._console = console
-        self._live = Live(console=console, auto_refresh=False, transient=True)
+        self._live: Live | None = None
         self._phase, self._said = "", 0.0
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._live.stop()
+        self._take_down()
+
+    def _take_down(self) -> None:
+        # One that is started again would erase as many lines as it last drew.
+        if self._live:
+            self._live.stop()
+            self._live = None
 
     def show(self, status: Status) -> None:
+        if status.question:
+            self._take_down()
+            return
         if self._console.is_interactive:
+            self._live = self._live or Live(console=self._console, auto_refresh=False, transient=True)
             self._live.start()
             self._live.update(StatusPanel(status), refresh=True)
             return

@@ -36,11 +36,18 @@ def follow(folder: Path, show: Callable[[Status], None]) -> Result:
     written, heard = last_written(folder), time.monotonic()
     while _may_be_going(folder) and time.monotonic() - heard < QUIET_S:
         if status := read_status(folder):
-            show(status)
+            show(_as_onlooker(status))
         time.sleep(_PERIOD_S)
         if (latest := last_written(folder)) != written:
             written, heard = latest, time.monotonic()
     return _outcome(open_run(folder))
+
+
+def _as_onlooker(status: Status) -> Status:
+    """There is no prompt here to make way for."""
+    if status.question is None:
+        return status
+    return replace(status, phase=f"waiting for an answer: {status.question}", total_s=0.0, question=None)
 
 
 def _outcome(run: StoredRun) -> Result:

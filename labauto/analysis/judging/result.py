@@ -96,6 +96,7 @@ class Result:
             "checks": {name: check.to_json() for name, check in self.checks.items() if not check.not_made},
             "not_made": {name: check.not_made for name, check in self.checks.items() if check.not_made},
             "measurements": {name: value.model_dump() for name, value in manifest.measurements.items()},
+            "answers": [answer.model_dump() for answer in manifest.answers],
             "reasons": self.reasons,
             "later_causes": manifest.later_causes,
             "warnings": self.warnings,

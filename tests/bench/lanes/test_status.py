@@ -6,7 +6,9 @@ import pytest
 
 from labauto import Run, traces
 from labauto.bench.lanes.trend import RunningRamp, Trend
-from labauto.records.status import read_status
+from labauto.bench.safety.margins import channel_margins
+from labauto.bench.safety.outputs import Outputs
+from labauto.records.status import ChannelStatus, read_status
 from labauto_drivers import PowerReading
 from support.commands import wait_for
 
@@ -54,3 +56,44 @@ def test_a_terminal_that_blocks_holds_up_neither_the_run_nor_its_end(tmp_path, n
     assert not sims[0].plant.load.on
     assert json.loads((run.result.run.path / "manifest.json").read_text())["status"] == "complete"
     freed.set()
+
+
+def test_the_folder_says_on_before_an_output_is_and_margins_follow_the_load(
+    tmp_path, no_figures, monkeypatch
+):
+    said, switch_on, told = [], Outputs.switch_on, []
+
+    def look_first(outputs, role):
+        said.append(read_status(folder).power)
+        switch_on(outputs, role)
+
+    monkeypatch.setattr(Outputs, "switch_on", look_first)
+    with Run(out=tmp_path, parameters={"serial": "A7"}, on_status=told.append) as run:
+        (folder,) = tmp_path.iterdir()
+        assert wait_for(lambda: read_status(folder), 10).power == "off"
+        run.set_power(6000)
+        run.wait(3)
+        status = wait_for(lambda: (found := read_status(folder)).rack_w[-1:] > [5900] and found, 10)
+    margins = {margin.name: margin for margin in status.margins}
+    assert (said, status.serial, told[-1].power) == (["on", "on"], "A7", "confirmed off")
+    assert (margins["load power"].limit, margins["load power"].share) == pytest.approx(
+        (12_000, 0.5), rel=0.01
+    )
+    assert all(0 <= margin.share < 1 for margin in status.margins)
+
+
+@pytest.mark.parametrize(
+    ("value", "low", "high", "limit", "share"),
+    [
+        (45, None, 90, 90, 0.5),
+        (11, 10, 14, 10, 0.5),
+        (15, 10, 14, 14, 1.5),
+        (3, 2, None, 2, 0.5),
+        (0, 0, None, 0, 1),
+    ],
+)
+def test_a_channels_margin_is_against_its_nearer_limit(value, low, high, limit, share):
+    (margin,) = channel_margins(
+        [ChannelStatus("x", value, "", low, high), ChannelStatus("y", 1, "", None, None)]
+    )
+    assert (margin.limit, margin.share) == (limit, share)
