@@ -55,14 +55,20 @@ def page(browser):
 
 
 @contextmanager
-def _console(results, *arguments):
+def _console(results, port=0):
     options = {"stdout": subprocess.PIPE, "start_new_session": os.name == "posix"}
-    with process("console", "--out", results, "--port", 0, "--json", *arguments, **options) as started:
-        yield json.loads(started.stdout.readline())["url"]
+    with process("console", "--out", results, "--port", port, "--json", **options) as started:
+        yield started, json.loads(started.stdout.readline())["url"]
+
+
+@pytest.fixture(scope="session")
+def console_process():
+    """``with console_process(results, port) as (process, address)``, for tests that end it themselves."""
+    return _console
 
 
 @pytest.fixture
 def serve_console():
     """``serve_console(results)`` starts ``labauto console`` for this test and gives its address."""
     with ExitStack() as stack:
-        yield lambda results, *arguments: stack.enter_context(_console(results, *arguments))
+        yield lambda results: stack.enter_context(_console(results))[1]
