@@ -92,6 +92,8 @@ class Samples:
         """With ``offset``, they can be read again from there and are not copied."""
         if not len(time_s := columns["time_s"]):
             return
+        if not (np.isfinite(time_s).all() and (np.diff(time_s, prepend=self.last_s) >= 0).all()):
+            raise ValueError("a stream's times are out of order")
         self._stored = list(columns)
         self.first_s, self.last_s = min(self.first_s, float(time_s[0])), float(time_s[-1])
         self._add_to_outline(with_derived(dict(columns)))
@@ -240,8 +242,4 @@ class StreamSamples(Samples):
 def _columns(batches: list[pa.RecordBatch]) -> Columns:
     table = pa.Table.from_batches(batches)
     table.validate()
-    columns = {name: table[name].to_numpy() for name in table.column_names}
-    time_s = columns["time_s"]
-    if not np.isfinite(time_s).all() or (np.diff(time_s) < 0).any():
-        raise ValueError("a stream's times are out of order")
-    return columns
+    return {name: table[name].to_numpy() for name in table.column_names}

@@ -1,17 +1,20 @@
 """All that a run recorded, on the run's clock: which stream speaks for which column, and when."""
 
+import contextlib
 import functools
 import math
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from labauto.analysis.judging.evidence import is_ramp
 from labauto.analysis.judging.verdict import Check
+from labauto.analysis.meters.survey import survey
 from labauto.console.data.paths import inside
 from labauto.console.data.ramp import RAMP, RampSamples
 from labauto.console.data.samples import Samples, Scratch, StreamSamples
+from labauto.errors import InputError
 from labauto.records.manifest import Manifest, RecordingInfo, read_manifest
 from labauto.records.recording import Recording, polled_streams
 
@@ -41,6 +44,8 @@ class _IndexedRecording(Recording):
 class Timeline:
     """Hold ``lock`` while using it."""
 
+    manifest: Manifest
+
     def __init__(self, folder: Path) -> None:
         self.folder, self.lock = folder, threading.Lock()
         self._forget()
@@ -58,7 +63,9 @@ class Timeline:
         manifest = read_manifest(self.folder)
         paths = stream_paths(self.folder, manifest)
         files = {name: _stamp(path) for name, path in paths.items()}
-        if not all(_grew(before, files.get(name), manifest) for name, before in self._files.items()):
+        if self._files and (files, manifest) == (self._files, self.manifest):
+            return
+        if not all(_grew(before, files.get(name)) for name, before in self._files.items()):
             self._forget()
         try:
             for name, path in paths.items():
@@ -81,8 +88,8 @@ class Timeline:
             for column in self._streams[name].columns:
                 stretches.setdefault(column, [Stretch(name, self._streams[name], -math.inf, math.inf)])
         for info in self.manifest.recordings:
-            recording = _IndexedRecording(self.folder, self.manifest, info, streams=self._streams)
-            if scope := self._streams.get(name := info.scope_stream or ""):
+            recording = self._as_judged(info)
+            if scope := self._streams.get(name := recording.info.scope_stream or ""):
                 scoped = Stretch(name, scope, scope.first_s, math.nextafter(scope.last_s, math.inf))
                 for column in scope.columns:
                     if (source := recording.source(column)) and source.stream == name:
@@ -90,6 +97,16 @@ class Timeline:
             if ramp := self._ramp(recording):
                 stretches[RAMP] = _overlaid(stretches.get(RAMP, []), ramp)
         self.stretches = {name: each for name, each in stretches.items() if name not in _ABOUT_THE_LINK}
+
+    def _as_judged(self, info: RecordingInfo) -> Recording:
+        """Without its scope record if the checks set that aside, which always leaves a problem on record."""
+        recording = _IndexedRecording(self.folder, self.manifest, info, streams=self._streams)
+        if info.scope_stream in self._streams and info.trace and self.manifest.problems:
+            inside(self.folder, info.trace.file)
+            with contextlib.suppress(InputError):  # the trace is lost, but the samples are worth seeing
+                if not survey(recording).scope:
+                    return replace(recording, info=info.model_copy(update={"scope_stream": None}), cache={})
+        return recording
 
     def _ramp(self, recording: Recording) -> Stretch | None:
         info, source = recording.info, recording.source("grid_power_w")
@@ -128,12 +145,9 @@ def _stamp(path: Path) -> tuple[int, int, int]:
     return stat.st_ino, stat.st_size, stat.st_mtime_ns
 
 
-def _grew(before: tuple[int, int, int], now: tuple[int, int, int] | None, manifest: Manifest) -> bool:
+def _grew(before: tuple[int, int, int], now: tuple[int, int, int] | None) -> bool:
     """Whether what was read of a file still holds."""
-    if now is None or now == before:
-        return now is not None
-    appended = now[1] > before[1] or (now[1] == before[1] and manifest.status == "running")
-    return before[0] in (0, now[0]) and appended
+    return now is not None and (now == before or (before[0] in (0, now[0]) and now[1] > before[1]))
 
 
 def _overlaid(below: list[Stretch], top: Stretch) -> list[Stretch]:

@@ -58,9 +58,7 @@ def _series(
         else:
             parts = [_with_gaps(*part, 0 if raw else 2 * bin_s) for part in parts]
             if column == RAMP:  # there is none between recordings
-                parts = [
-                    joined([part, (part[0][-1:], np.full(len(part[0][-1:]), np.nan))]) for part in parts[:-1]
-                ] + parts[-1:]
+                parts[:-1] = [_ended(*part) for part in parts[:-1]]
             time_s, values = _trimmed(*joined(parts), from_s, to_s)
         series[column] = {**_as_json(time_s, values, bin_s), "source": source, "raw": raw}
     return series
@@ -76,6 +74,10 @@ def _with_gaps(time_s: Floats, values: Floats, shortest_s: float) -> Points:
     gaps = np.flatnonzero(intervals_s > np.maximum(_GAP_STEPS * np.median(around_s, axis=1), shortest_s)) + 1
     middles_s = (time_s[gaps - 1] + time_s[gaps]) / 2
     return np.insert(time_s, gaps, middles_s), np.insert(values, gaps, np.nan)
+
+
+def _ended(time_s: Floats, values: Floats) -> Points:
+    return np.append(time_s, time_s[-1:]), np.append(values, values[-1:] * np.nan)
 
 
 def _trimmed(time_s: Floats, values: Floats, from_s: float, to_s: float) -> Points:
