@@ -18,6 +18,7 @@ USUAL = (
     "long_record",
     "start_up",
     "trace_reading",
+    "console",
 )
 ON_REQUEST = ("long_run",)
 
