@@ -1,36 +1,48 @@
 """Puts the console's routes together behind the guard."""
 
+import contextlib
 import importlib.util
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import BaseRoute, Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
+from labauto.console import live
+from labauto.console.data.routes import routes as data_routes
 from labauto.console.guard import Guard, refusal
+from labauto.console.trying import Trying
 from labauto.errors import InputError
 
 STATIC = Path(__file__).with_name("static")
 
 
-def create_app(results: Path, token: str) -> ASGIApp:
+def create_app(results: Path, token: str, closing: Callable[[], bool] = lambda: False) -> ASGIApp:
+    """Streams end once ``closing`` is true."""
+    trying = Trying(results)
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_: Starlette) -> AsyncIterator[None]:
+        try:
+            yield
+        finally:
+            trying.forget()
+
     routes: list[BaseRoute] = [
         Route("/", lambda _: FileResponse(STATIC / "index.html")),
         Route("/static/plotly.min.js", lambda _: FileResponse(_plotly_script())),
-        Mount("/static", StaticFiles(directory=STATIC, check_dir=False)),
+        Mount("/static", StaticFiles(directory=STATIC)),
+        *live.routes(results, closing),
+        *trying.routes,
+        *data_routes(results),
     ]
-    try:
-        from labauto.console.data.routes import routes as data_routes
-    except ModuleNotFoundError:
-        pass
-    else:
-        routes += data_routes(results)
-    handlers = dict.fromkeys((HTTPException, InputError), _explain)
-    return Guard(Starlette(routes=routes, exception_handlers=handlers), token)
+    handlers = dict.fromkeys((HTTPException, InputError, OSError, ClientDisconnect), _explain)
+    return Guard(Starlette(routes=routes, exception_handlers=handlers, lifespan=lifespan), token)
 
 
 def _plotly_script() -> Path:

@@ -1,11 +1,19 @@
 """Who may talk to the console, and what its pages may load."""
 
+import os
 import re
 import secrets
+from collections.abc import AsyncIterator
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from labauto.errors import InputError
+
+TOKEN_VARIABLE = "LABAUTO_CONSOLE_TOKEN"
 
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
 """With any port, since a tunnel's near end may have another than ours."""
@@ -20,7 +28,22 @@ _NO_OTHER_HOST = "default-src 'self' 'unsafe-inline' data: blob:"
 
 
 def new_token() -> str:
-    return secrets.token_hex(16)
+    """Random, unless the user keeps one so that the address outlasts a restart."""
+    token = os.environ.get(TOKEN_VARIABLE) or secrets.token_hex(16)
+    if not re.fullmatch(r"[A-Za-z0-9_-]{16,200}", token):
+        raise InputError(f"{TOKEN_VARIABLE} must be 16 to 200 letters, digits, - or _. Change or unset it.")
+    return token
+
+
+async def limited_body(request: Request, most_bytes: int, what: str) -> AsyncIterator[bytes]:
+    """Counts as it reads, since a sender need not state the length."""
+    too_large = HTTPException(413, f"{what} may have {most_bytes / 1e6:.3g} MB at most. Send a shorter one.")
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        raise too_large
+    async for chunk in request.stream():
+        if (most_bytes := most_bytes - len(chunk)) < 0:
+            raise too_large
+        yield chunk
 
 
 def refusal(text: str, status: int) -> JSONResponse:
@@ -44,7 +67,9 @@ class Guard:
                 headers.setdefault("cache-control", "no-cache")
             await send(message)
 
-        if scope["type"] == "http":
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+        elif scope["type"] == "http":
             app = self._turn_away(scope) or self._app
             await app({**scope, "root_path": f"/{self._token}"}, receive, send_with_policy)
 
