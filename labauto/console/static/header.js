@@ -6,6 +6,7 @@ import { showQuestions } from "./questions.js";
 
 const part = (id) => document.getElementById(id);
 const BY_HAND = "Treat the bench as energised. Run labauto safe, or switch off at the instruments.";
+const LOST = "No connection, and runs go on: treat the bench as energised. A restarted console has a new address.";
 const BETWEEN_TESTS_MS = 5000;
 // From the most urgent to the least.
 const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", simulated: "ϟ", idle: "○", off: "✓" };
@@ -36,8 +37,7 @@ function hazard(unconfirmed, busVolts) {
 
 function benchState({ runs, last, notices, lost, heardAt }) {
   if (lost) {
-    const detail = heardAt ? `No connection to the console. A run goes on without it. ${BY_HAND}` : "Connecting to the console.";
-    return { tone: "unknown", state: "Bench state unknown", detail };
+    return { tone: "unknown", state: "Bench state unknown", detail: heardAt ? LOST : "Connecting to the console." };
   }
   const states = runs.map(stateOfRun);
   const left = last && hazard(last.not_confirmed_off ?? [], last.remaining_bus_v);
@@ -62,7 +62,7 @@ async function stop() {
   const hazards = (await Promise.allSettled(asked)).map(({ value, reason }) => {
     if (!value) return hazard([reason.message.replace(/\.$/, "")]);
     const unconfirmed = Object.entries(value.not_confirmed ?? {}).map(([role, why]) => `${role}: ${why}`);
-    if (!value.confirmed_off && !unconfirmed.length) unconfirmed.push("The run did not answer");
+    if (!value.confirmed_off && !(value.heard && unconfirmed.length)) return { state: "Off NOT confirmed", detail: value.message };
     return hazard(unconfirmed, value.remaining_bus_v);
   });
   const found = hazards.find(Boolean);
