@@ -103,6 +103,7 @@ function found(name, { upload, summary, time_s, power_w }) {
     "section",
     { class: "panel" },
     el("div", { class: "controls" }, el("h2", null, name), button),
+    el("p", { class: "dim" }, "A replay scales the log so that its peak is the buffer's rating."),
     problem,
     summary.warnings.map((text) => el("p", { class: "caution" }, el("strong", null, "Warning: "), text)),
     el("div", { class: "found" }, chart, el("dl", null, facts)),
