@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from labauto.records.questions import is_watched
+from labauto.system import STATE_VARIABLE
 from support.commands import served_bench, wait_for
 
 PLAN = """
@@ -21,7 +22,8 @@ def fans(run):
 
 
 @pytest.fixture
-def bench(tmp_path):
+def bench(tmp_path, monkeypatch):
+    monkeypatch.setenv(STATE_VARIABLE, str(tmp_path / "state"))  # a failure leaves no notice for other tests
     with served_bench(tmp_path) as served:
         yield served
 
@@ -48,7 +50,7 @@ def test_a_run_is_watched_answered_lost_regained_and_stopped(page, bench, consol
             expect(page.get_by_role("region", name="Rack power")).to_contain_text(
                 re.compile(r"(2\.9|3\.0)\d kW")
             )
-            assert bench.states() == ("ON", "1")
+            assert bench.states() == ("ON", "ON")
             expect(page.get_by_role("columnheader", name="Interlock")).to_be_visible()
             expect(page.get_by_role("region", name="Events")).to_contain_text("load on")
             assert not [url for url in scripts if "plotly" in url]
@@ -73,7 +75,7 @@ def test_a_run_is_watched_answered_lost_regained_and_stopped(page, bench, consol
             page.get_by_role("link", name="Try a trace").click()
             stop.press("Enter")
             expect(page.locator("#stop-result")).to_contain_text("Outputs confirmed off")
-            assert bench.states() == ("OFF", "0")
+            assert bench.states() == ("OFF", "OFF")
             outcome = json.loads(run.communicate(timeout=60)[0])
 
         assert outcome["verdict"] == "aborted"

@@ -84,7 +84,7 @@ follow((news) => {
   update(part("bench-symbol"), SYMBOLS[tone]);
   update(part("bench-state"), state);
   update(part("bench-detail"), ids.length > 1 ? `${detail} (${ids.length} runs; Stop ends all)` : detail);
-  update(part("notices"), news.notices.map((text) => el("p", { class: "error" }, text)));
+  update(part("notices"), news.notices.length > 0 && el("p", { class: "error" }, news.notices.join("\n")));
   document.title = document.hidden ? "labauto" : `${state} · labauto`;
   showQuestions(part("questions"), news);
 });
