@@ -5,9 +5,11 @@
 
 import argparse
 import contextlib
+import json
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -29,6 +31,21 @@ _FIRST_W, _STEP_W = 4000.0, 0.25
 """Each setpoint has a value of its own, which tells when it was due."""
 _SETPOINTS_A_READING = 5
 _ROUNDS = 3
+_OFFLINE = (
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
+_COUNT_UPDATES = """
+window.updates = 0;
+window.EventSource = class extends EventSource {
+  constructor(...given) {
+    super(...given);
+    this.addEventListener("message", (event) => (window.updates += event.data.includes("playing")));
+  }
+};
+"""
 
 
 def on_deadlines(send: Callable[[int], object]) -> None:
@@ -83,6 +100,28 @@ def with_labauto(served: Simulated) -> None:
         raise RuntimeError(
             f"the replay did not run with its live view: {drawn[-800:].decode(errors='replace')}"
         )
+
+
+def with_three_browsers(served: Simulated) -> None:
+    """Three Chromium processes on the console's live page, on the same cores as the run."""
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if chromium is None:
+        raise RuntimeError("the row with three browsers needs chromium on PATH")
+    command = [*LABAUTO, "console", f"--out={served.bench.parent}", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as console, contextlib.ExitStack() as closing:
+        closing.callback(console.terminate)
+        assert console.stdout
+        url = json.loads(console.stdout.readline())["url"]
+        launcher = closing.enter_context(sync_playwright()).chromium
+        pages = [launcher.launch(executable_path=chromium, args=_OFFLINE).new_page() for _ in range(3)]
+        for page in pages:
+            page.add_init_script(_COUNT_UPDATES)
+            page.goto(url)
+        with_labauto(served)
+        if min(updates := [page.evaluate("updates") for page in pages]) < COUNT * STEP_S:
+            raise RuntimeError(f"the browsers did not follow the replay: they had {updates} updates")
 
 
 def bench_with_meters(folder: Path) -> Path:
@@ -143,6 +182,7 @@ def measure(folder: Path, rounds: int = _ROUNDS, only: str = "") -> Iterator[Rat
         "eight further instruments, one of them slow": Rival(
             with_labauto, ("--like", str(bench_with_meters(folder)), "--fault", "slow:meter8=0.5"), at_most=2
         ),
+        "labauto with three browsers open": Rival(with_three_browsers, at_most=2),
         "PyMeasure with TCP_NODELAY": Rival(partial(with_pymeasure, nodelay=True)),
         "PyMeasure by default": Rival(partial(with_pymeasure, nodelay=False)),
     }

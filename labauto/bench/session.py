@@ -11,7 +11,7 @@ from labauto.bench.clock import every
 from labauto.bench.lanes.disk import DiskKeeper
 from labauto.bench.lanes.polling import Polling
 from labauto.bench.lanes.stalls import watch_for_stalls
-from labauto.bench.lanes.status import Power, StatusFeed
+from labauto.bench.lanes.status import StatusFeed
 from labauto.bench.safety import plausibility, power
 from labauto.bench.safety.ending import Ending, ramp_down_s
 from labauto.bench.safety.gate import Gate
@@ -24,7 +24,7 @@ from labauto.bench.safety.switchgear import Switchgear
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError, InputError
-from labauto.records.status import Status
+from labauto.records.status import Power, Status
 from labauto.records.writer import RunWriter
 from labauto.text import one_line, tell
 from labauto_drivers import InstrumentError
