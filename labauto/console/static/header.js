@@ -9,8 +9,9 @@ const BY_HAND = "Treat the bench as energised. Run labauto safe, or switch off a
 const LOST = "No connection, and runs go on: treat the bench as energised. A restarted console has a new address.";
 const BETWEEN_TESTS_MS = 5000;
 // From the most urgent to the least.
-const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", simulated: "ϟ", idle: "○", off: "✓" };
+const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", charged: "ϟ", simulated: "ϟ", idle: "○", off: "✓" };
 const urgency = ({ tone }) => Object.keys(SYMBOLS).indexOf(tone);
+const mostUrgent = (states) => states.toSorted((a, b) => urgency(a) - urgency(b))[0];
 
 let stoppable = { ids: [], seenAt: 0 };
 
@@ -32,7 +33,8 @@ function stateOfRun({ id, stale, status }) {
 function hazard(unconfirmed, busVolts) {
   if (unconfirmed.length) return { tone: "danger", state: "Off NOT confirmed", detail: `${unconfirmed.join("; ")}. ${BY_HAND}` };
   if (!busVolts) return null;
-  return { tone: "danger", state: "Bus still charged", detail: `It was left at ${number(busVolts, 3)} V. Measure before you touch it.` };
+  const detail = `The bus was left at ${number(busVolts, 3)} V. Measure before you touch it.`;
+  return { tone: "charged", state: "Outputs confirmed off, bus charged", detail };
 }
 
 function benchState({ runs, last, notices, lost, heardAt }) {
@@ -42,9 +44,9 @@ function benchState({ runs, last, notices, lost, heardAt }) {
   const states = runs.map(stateOfRun);
   const left = last && hazard(last.not_confirmed_off ?? [], last.remaining_bus_v);
   // A simulated run must not hide what a real one left behind.
-  if (left && runs.every((run) => run.status?.simulated)) states.push(left);
-  if (states.length) return states.sort((a, b) => urgency(a) - urgency(b))[0];
-  if (notices.length) return { tone: "unknown", state: "No run in progress", detail: "Read the notice below before you touch the bench." };
+  if (left && runs.every((run) => run.status?.simulated && !last.simulated)) states.push({ ...left, detail: `After ${last.title}: ${left.detail}` });
+  if (notices.length && !runs.length) states.push({ tone: "unknown", state: "Check the bench", detail: "No run is in progress, but there is a notice below." });
+  if (states.length) return mostUrgent(states);
   const detail = last ? `${last.title} left no output on.` : "None has been made in this results folder.";
   return { tone: "idle", state: "No run in progress", detail };
 }
@@ -62,13 +64,14 @@ async function stop() {
   const hazards = (await Promise.allSettled(asked)).map(({ value, reason }) => {
     if (!value) return hazard([reason.message.replace(/\.$/, "")]);
     const unconfirmed = Object.entries(value.not_confirmed ?? {}).map(([role, why]) => `${role}: ${why}`);
-    if (!value.confirmed_off && !(value.heard && unconfirmed.length)) return { state: "Off NOT confirmed", detail: value.message };
+    if (!value.confirmed_off && !(value.heard && unconfirmed.length)) return { tone: "danger", state: "Off NOT confirmed", detail: value.message };
     return hazard(unconfirmed, value.remaining_bus_v);
   });
-  const found = hazards.find(Boolean);
-  if (found) return showStopResult("danger", el("strong", null, `${found.state}. `), found.detail);
+  const worst = mostUrgent(hazards.filter(Boolean));
+  if (worst?.tone === "danger") return showStopResult("danger", el("strong", null, `${worst.state}. `), worst.detail);
   stoppable.seenAt = 0;
-  showStopResult("off", el("strong", null, "✓ Stopped. "), `Outputs confirmed off at ${new Date().toLocaleTimeString("en-GB")}.`);
+  const time = new Date().toLocaleTimeString("en-GB");
+  showStopResult("off", el("strong", null, "✓ Stopped. "), `Outputs confirmed off at ${time}. `, worst?.detail);
 }
 
 part("stop").addEventListener("click", stop);

@@ -87,8 +87,9 @@ function bar(share, tone) {
   return el("span", { class: `bar ${tone}`, "aria-hidden": "true" }, el("span", { style: `width:${width.toFixed(1)}%` }));
 }
 
-function progressOf({ phase, done_s, total_s }) {
-  const left = total_s > 0 && el("strong", null, `${duration(Math.max(total_s - done_s, 0))} left`);
+function progressOf({ phase, done_s, total_s, question }) {
+  if (question) return el("p", null, "waiting for an answer");
+  const left = total_s > done_s && el("strong", null, `${duration(total_s - done_s)} left`);
   return [el("p", null, el("span", null, phase), left), left && bar(done_s / total_s, "")];
 }
 
@@ -112,7 +113,7 @@ function tilesOf(status) {
   return [
     powerTile("grid", "Grid power", heard("supply", status.grid_w.at(-1))),
     powerTile("rack", "Rack power", heard("load", status.rack_w.at(-1))),
-    tile("ramp", "Grid ramp", heard("supply", ramp), 3, "p.u./s", bar(ramp / ramp_limit, over ? "over" : "within"), rampNote),
+    tile("ramp", "Grid ramp", heard("supply", ramp), 3, "p.u./s", bar(ramp / ramp_limit, ramp > ramp_limit ? "over" : "within"), rampNote),
     tile("battery", "State of charge", soc, 2, "%", bar(soc / 100, "battery")),
   ];
 }
@@ -122,7 +123,7 @@ function powerChart({ rack_w, grid_w, rated_w }) {
   const from_s = -Math.max(rack_w.length - 1, grid_w.length - 1, SHORTEST_CHART_S);
   const key = (name, text) => el("span", { class: `key ${name}` }, text);
   return [
-    el("h2", null, "Power, a point a second", key("grid", "Grid"), key("rack", "Rack")),
+    el("h2", null, "Power", key("grid", "Grid"), key("rack", "Rack")),
     sketch("Grid and rack power up to now", [line("rack", rack_w), line("grid", grid_w)], { from_s, to_s: 0, top_w: rated_w }),
   ];
 }
