@@ -11,11 +11,13 @@ from labauto.analysis.judging.own_checks import at_most
 from labauto.bench.setup.config import ROLES
 from labauto.bench.setup.lock import login
 from labauto.errors import AbortError, InputError, choices
+from labauto.plans.acceptance_conditions import plans_of, settings_of
+from labauto.plans.acceptance_progress import Finished, Progress, find_interrupted
 from labauto.plans.opening import BenchChoice
 from labauto.plans.run import Run
 from labauto.records.files import new_folder, slug
 from labauto.records.status import Step
-from labauto.report.acceptance import NOT_RUN, Outcome, publish_acceptance
+from labauto.report.acceptance import NOT_RUN, Outcome, Resumed, publish_acceptance
 from labauto.report.wording import bus_state
 from labauto.text import harmless, one_line, require_identifier
 from labauto_drivers import InstrumentError
@@ -29,6 +31,7 @@ class TestRun:
     def __init__(self, run: Run) -> None:
         self.run, self._open = run.__enter__(), True
         self._error: BaseException | None = None
+        self.folder = run._session.writer.folder
 
     def close(self, error: BaseException | None) -> None:
         if not self._open:
@@ -119,6 +122,7 @@ class Acceptance:
         *,
         wire_log: bool,
         consent: Callable[[str], bool],
+        resume: bool = False,
     ) -> None:
         require_identifier(serial or "", "--serial")
         require_identifier(operator or "", "--operator")
@@ -134,6 +138,46 @@ class Acceptance:
         self._started = datetime.now().astimezone()
         self._outcomes: dict[str, Outcome] = {}
         self._expected: dict[str, Outcome] = {}
+        self._folder: Path | None = None
+        self._unsaved = ""
+        self._progress = Progress(
+            serial=self._serial,
+            real=self._choice.is_real,
+            started=self._started.isoformat(timespec="seconds"),
+            settings=settings_of(options, self._choice.file.config if self._choice.file else None),
+            plans={},
+        )
+        if resume and self._choice.is_real and not serial:
+            raise InputError(
+                "--resume: without --serial, nothing shows that the same unit is on the bench. "
+                "Give the serial number that the interrupted run had. If it had none, start afresh."
+            )
+        self._earlier = find_interrupted(out, self._serial, real=self._choice.is_real) if resume else None
+        self.resumed: Resumed | None = None
+
+    def begin(self, suite: Path) -> None:
+        """Call it once the plans are imported. Raises ``InputError`` if the run cannot be resumed."""
+        not_plans = [self._out, *([Path(self._choice.file)] if self._choice.file else [])]
+        self._progress.plans = plans_of(suite, not_plans, self._earlier.plans if self._earlier else ())
+        if self._earlier:
+            self.resumed = self._progress.take_over(self._earlier, self._out)
+            for name, test in self._progress.finished.items():
+                run_dir = self._out / self._progress.runs[name]
+                test.properties = list((dict(test.properties) | {"run_dir": str(run_dir)}).items())
+                self._outcomes[name] = Outcome(name, "passed" if test.passed else "failed", test.why, run_dir)
+            self.expect(self.resumed.failed_before, "skipped", "Not selected.")
+
+    def kept(self, name: str) -> Finished | None:
+        return self._progress.finished[name] if self.resumed and name in self.resumed.kept else None
+
+    def failed_before(self, name: str) -> str | None:
+        return self._progress.failed_before.get(name)
+
+    @property
+    def carries_a_failure(self) -> bool:
+        """Whether an earlier sitting left a red test, selected now or not."""
+        kept = (self.kept(name) for name in self._progress.finished)
+        return bool(self._progress.failed_before) or any(test and not test.passed for test in kept)
 
     def missing(self, roles: Iterable[str]) -> list[str]:
         if unknown := next((role for role in roles if role not in ROLES), None):
@@ -187,8 +231,34 @@ class Acceptance:
             self._answer = self._ask(question)
         return self._answer
 
-    def add(self, name: str, outcome: str, why: str, run_dir: object) -> None:
+    def note_start(self, name: str, run_folder: str) -> None:
+        self._progress.runs[name] = run_folder
+        self._save_progress()
+
+    def add(self, name: str, outcome: str, why: str, properties: list[tuple[str, object]]) -> None:
+        if self.kept(name):
+            return
+        run_dir, verdict = (dict(properties).get(key) for key in ("run_dir", "verdict"))
         self._outcomes[name] = Outcome(name, outcome, why, Path(str(run_dir)) if run_dir else None)
+        red = verdict in ("fail", "inconclusive") or (verdict == "pass" and self.failed_before(name))
+        if run_dir and (outcome == "passed" or (outcome == "failed" and red)):
+            texts = [(key, str(value)) for key, value in properties]
+            self._progress.finish(name, Path(str(run_dir)), outcome == "passed", why, texts)
+        else:
+            self._progress.finished.pop(name, None)  # it may have gone red in teardown
+        self._save_progress()
+
+    def _own_folder(self) -> Path:
+        name = f"{self._started:%Y%m%d-%H%M%S}-acceptance-{slug(self._serial)}"
+        self._folder = self._folder or new_folder(self._out, name)
+        return self._folder
+
+    def _save_progress(self) -> None:
+        try:
+            self._progress.save(self._own_folder())
+            self._unsaved = ""
+        except (OSError, InputError) as error:  # the tests' own records matter more
+            self._unsaved = f"Progress could not be saved for --resume ({error}). "
 
     def expect(self, names: Iterable[str], outcome: str, why: str) -> None:
         """These tests belong to the suite. The first outcome given stands for one that is never added."""
@@ -199,7 +269,6 @@ class Acceptance:
         """Write the report, if any test was for the bench. Returns a line about it."""
         if not self._outcomes:
             return ""
-        folder = new_folder(self._out, f"{self._started:%Y%m%d-%H%M%S}-acceptance-{slug(self._serial)}")
         unit = {
             "serial": self._serial,
             "operator": self._operator,
@@ -209,4 +278,21 @@ class Acceptance:
             *self._outcomes.values(),
             *(each for name, each in self._expected.items() if name not in self._outcomes),
         ]
-        return publish_acceptance(folder, unit, outcomes, cut_short=cut_short, stopped_by=self._stopped_by)
+        line = publish_acceptance(
+            self._own_folder(),
+            unit,
+            outcomes,
+            cut_short=cut_short,
+            stopped_by=self._stopped_by,
+            resumed=self.resumed,
+        )
+        aborted = any(
+            each.outcome == "failed" and each.name not in self._progress.finished for each in outcomes
+        )
+        if not (cut_short or self._stopped_by or aborted):
+            if self._expected.keys() <= self._outcomes.keys():
+                self._progress.state = "ended"
+            elif not self.resumed:
+                self._progress.state = "ended in part"
+            self._save_progress()
+        return self._unsaved + line

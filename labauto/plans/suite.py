@@ -16,10 +16,15 @@ _PLUGIN = "labauto.pytest_plugin"
 _HIDE_TESTS = ("ignore", "ignore_glob", "lf", "override_ini", "pyargs", "numprocesses")
 """With these options, tests can be left out without a word to this process."""
 _PATIENCE_S = 120
+_LISTER = "labauto-suite-lister"
 
 
 def is_on_bench(item: pytest.Item) -> bool:
     return "run" in getattr(item, "fixturenames", ())
+
+
+def is_only_listing(config: pytest.Config) -> bool:
+    return config.pluginmanager.has_plugin(_LISTER)
 
 
 def suite_folder(config: pytest.Config) -> Path:
@@ -43,6 +48,7 @@ def list_suite(config: pytest.Config) -> list[str] | None:
     arguments = [
         str(suite_folder(config)),
         "--collect-only",
+        "--assert=plain",
         "--override-ini=addopts=",
         f"--rootdir={config.rootpath}",
         f"--import-mode={config.getoption('importmode')}",
@@ -68,7 +74,7 @@ def list_suite(config: pytest.Config) -> list[str] | None:
 
 class _Lister:
     def __init__(self, listing: Path) -> None:
-        self._listing = listing
+        self.__name__, self._listing = _LISTER, listing  # pytest registers it by that name
         self._names: list[str] = []
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:

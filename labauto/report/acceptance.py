@@ -27,8 +27,37 @@ class Outcome(NamedTuple):
     run_dir: Path | None
 
 
+class Resumed(NamedTuple):
+    started: str
+    """When the first sitting began."""
+    kept: dict[str, str]
+    """By test, when it ended."""
+    again: dict[str, str]
+    """By test, why it is not kept."""
+    failed_before: dict[str, str]
+    """By test, a failure that stands whatever comes of running it again."""
+
+    def sentences(self) -> list[str]:
+        def listed(heading: str, tests: dict[str, str]) -> list[str]:
+            each = [f"{name.rpartition('::')[2]} ({text.rstrip('.')})" for name, text in tests.items()]
+            return [f"{heading}: {', '.join(each)}."] if each else []
+
+        return [
+            f"Resumed the run of {self.started}.",
+            *(listed("Kept", self.kept) or ["No test is kept."]),
+            *listed("Not kept", self.again),
+            *listed("Failed before", self.failed_before),
+        ]
+
+
 def publish_acceptance(
-    folder: Path, unit: dict[str, str], outcomes: list[Outcome], *, cut_short: bool, stopped_by: str | None
+    folder: Path,
+    unit: dict[str, str],
+    outcomes: list[Outcome],
+    *,
+    cut_short: bool,
+    stopped_by: str | None,
+    resumed: Resumed | None = None,
 ) -> str:
     """Write ``acceptance.html`` and ``acceptance.json``. Returns a line for the terminal."""
     tests = [_entry(outcome, folder) for outcome in outcomes]
@@ -36,7 +65,11 @@ def publish_acceptance(
     missing = {
         test["name"]: " ".join(test["why"]) or NOT_RUN for test in tests if test["verdict"] in _LEFT_OUT
     }
-    counted = ("inconclusive" if test["name"] in missing else test["verdict"] for test in tests)
+    for test in tests:
+        test["kept_from"] = resumed.kept.get(test["name"]) if resumed else None
+        if resumed and (failure := resumed.failed_before.get(test["name"])):
+            test.update(verdict="fail", why=[failure, *(line for line in test["why"] if line != failure)])
+    counted = ("inconclusive" if test["verdict"] in _LEFT_OUT else test["verdict"] for test in tests)
     verdict = "aborted" if cut_short or stopped_by else overall(counted)
     simulated = any(result.simulated for result in results)
     verdicts = [test["verdict"] for test in tests]
@@ -47,12 +80,14 @@ def publish_acceptance(
         if (count := verdicts.count(left_out))
     ]
     notes += [_missing_note(missing)] if missing else []
+    notes += resumed.sentences() if resumed else []
     document = {
         "format": RESULT_FORMAT,
         "verdict": verdict,
         "partial": bool(missing),
         "missing": missing,
         "stopped_by": stopped_by,
+        "resumed": resumed._asdict() if resumed else None,
         "bench_time_s": sum(result.run.manifest.duration_s or 0.0 for result in results),
         "simulated": simulated,
         **unit,
@@ -61,6 +96,7 @@ def publish_acceptance(
         test["name"]: {
             **({} if test["result"] is None else test["result"].to_json()),
             "verdict": test["verdict"],
+            **({"kept_from": test["kept_from"]} if test["kept_from"] else {}),
         }
         for test in tests
     }

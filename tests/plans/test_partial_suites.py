@@ -1,10 +1,9 @@
 import json
-import subprocess
-import sys
 
 import pytest
 
 from support.benches import LOAD_AND_SUPPLY
+from support.suites import pytest_in
 
 FIRST = """
 import pytest
@@ -27,8 +26,7 @@ def accept(tmp_path):
     (tmp_path / "b.toml").write_text(LOAD_AND_SUPPLY)
 
     def run(arguments):
-        command = [sys.executable, "-m", "pytest", *arguments.split()]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        done = pytest_in(tmp_path, *arguments.split())
         folder = max(tmp_path.glob("results/*acceptance*"))
         document = json.loads((folder / "acceptance.json").read_text())
         return done, document, (folder / "acceptance.html").read_text(encoding="utf-8")
