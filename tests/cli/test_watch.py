@@ -44,6 +44,7 @@ def test_a_stalled_run_is_watched_to_its_end_and_sends_no_burst(tmp_path):
 def test_a_run_that_has_ended_or_died_shows_its_verdict(tmp_path, no_figures, monkeypatch):
     trace = write_trace(tmp_path / "t.csv", [(0, 3000), (2, 6000), (6, 6000)])
     _, made = cli_json("replay", trace, "--out", tmp_path)
+    del made["reading"]  # how the log was read is the replay's own to say
     code, watched = cli_json("watch", made["run_dir"])
     assert (code, watched) == (0, made)
 
