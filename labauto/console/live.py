@@ -12,7 +12,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route
 
 from labauto.console import stopping
-from labauto.console.folders import run_folder
+from labauto.console.data.paths import inside, run_folder
 from labauto.console.guard import limited_body
 from labauto.console.watching import Watcher
 from labauto.errors import InputError
@@ -63,6 +63,7 @@ def routes(results: Path, closing: Callable[[], bool]) -> list[Route]:
 
     async def answer(request: Request) -> Response:
         folder = run_folder(results, request.path_params["id"])
+        inside(folder, "answers")
         body = b"".join([chunk async for chunk in limited_body(request, _LONGEST_ANSWER_BYTES, "An answer")])
         try:
             given = json.loads(body)

@@ -10,6 +10,7 @@ from labauto.bench.safety.stop_channel import StopRequest, run_key
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.lock import address_key, login
 from labauto.errors import InputError
+from labauto.records.files import GUARDIAN_FILE
 from labauto.records.manifest import Manifest, read_manifest
 
 _HEARING_S = 1.5
@@ -31,48 +32,47 @@ def stop(folder: Path) -> dict[str, Any]:
     try:
         request = StopRequest(keys, f"stopped from the console ({login()})")
     except (OSError, InputError) as error:
-        return _outcome(None, f"The stop could not be sent ({error}). {_REMEDY}", heard=False)
+        return _unconfirmed(f"the stop could not be sent ({error})", heard=False)
     began = time.monotonic()
     # Each call returns early unless a run has heard.
     while not (shutdown := request.outcome(_SWITCHING_OFF_S)) and time.monotonic() - began < _HEARING_S:
         time.sleep(0.05)
-    heard = shutdown is not None or time.monotonic() - began >= _SWITCHING_OFF_S
     if shutdown:
-        return _outcome(shutdown, _state(shutdown), heard=True)
+        return _outcome(shutdown, heard=True)
+    heard = time.monotonic() - began >= _SWITCHING_OFF_S
     if (after := _manifest(folder)) and after.status != "running":
-        unconfirmed = dict.fromkeys(after.not_confirmed_off, "not confirmed when the run ended")
-        shutdown = Shutdown(unconfirmed, after.remaining_bus_v, [])
-        suite = " A suite on its bench starts no further test." if output_keys(after) else ""
-        return _outcome(shutdown, f"The run has ended. {_state(shutdown)}{suite}", heard=heard, ended=True)
+        unconfirmed = dict.fromkeys(after.not_confirmed_off, "it was not confirmed when the run ended")
+        return _outcome(Shutdown(unconfirmed, after.remaining_bus_v, []), heard=heard, ended=True)
     if heard:
-        return _outcome(None, f'The run heard the stop, but has not confirmed "off". {_REMEDY}', heard=True)
-    cause = "it may be frozen or dead, or belong to another user or PC"
-    return _outcome(None, f"The run did not hear the stop: {cause}. {_REMEDY}", heard=False)
+        return _unconfirmed("the run heard the stop, but has not answered", heard=True)
+    return _unconfirmed("the run did not hear the stop (frozen, dead, or another user's)", heard=False)
 
 
 def _manifest(folder: Path) -> Manifest | None:
     """A damaged one must not keep a run from being stopped."""
     with contextlib.suppress(InputError):
         manifest = read_manifest(folder)
-        manifest.take_guardians_word(folder)
+        if not (folder / GUARDIAN_FILE).is_symlink():
+            manifest.take_guardians_word(folder)
         return manifest
     return None
 
 
-def _state(shutdown: Shutdown) -> str:
-    if shutdown.not_confirmed:
-        return f"Not confirmed off: {', '.join(shutdown.not_confirmed)}. {_REMEDY}"
-    return "Load and supply are confirmed off."
+def _unconfirmed(why: str, *, heard: bool) -> dict[str, Any]:
+    return _outcome(Shutdown(dict.fromkeys(OUTPUTS, why), None, []), heard=heard)
 
 
-def _outcome(shutdown: Shutdown | None, message: str, *, heard: bool, ended: bool = False) -> dict[str, Any]:
+def _outcome(shutdown: Shutdown, *, heard: bool, ended: bool = False) -> dict[str, Any]:
+    roles, reasons = (
+        ", ".join(shutdown.not_confirmed),
+        "; ".join(dict.fromkeys(shutdown.not_confirmed.values())),
+    )
+    state = f"Not confirmed off: {roles}, since {reasons}. {_REMEDY}" if roles else "Load and supply are off."
     return {
         "heard": heard,
         "ended": ended,
-        "confirmed_off": shutdown is not None and not shutdown.not_confirmed,
-        "not_confirmed": shutdown.not_confirmed
-        if shutdown
-        else dict.fromkeys(OUTPUTS, "no word from the run"),
-        "remaining_bus_v": shutdown.remaining_v if shutdown else None,
-        "message": message,
+        "confirmed_off": not shutdown.not_confirmed,
+        "not_confirmed": shutdown.not_confirmed,
+        "remaining_bus_v": shutdown.remaining_v,
+        "message": f"The run has ended. {state}" if ended else state,
     }

@@ -4,17 +4,17 @@ import contextlib
 import json
 import os
 import time
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from labauto.analysis.listing import list_runs
 from labauto.bench.safety import notices
-from labauto.console.folders import is_own_run
 from labauto.console.stopping import output_keys
 from labauto.errors import InputError
 from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE
-from labauto.records.manifest import Manifest, read_manifest
+from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.questions import mark_watched, read_question
 from labauto.records.status import Status, read_status
 from labauto.records.stored_run import QUIET_S, last_written
@@ -80,6 +80,12 @@ class Watcher:
         run.was_going = False
 
 
+def _is_own_run(folder: Path) -> bool:
+    """A link could lead anywhere, so neither the folder nor a record in it may be one."""
+    records = (path for path in folder.iterdir() if ".json" in path.name)
+    return (folder / FILE_NAME).is_file() and not any(path.is_symlink() for path in (folder, *records))
+
+
 def _newest_first(names: set[str]) -> list[str]:
     """A run's name starts with its time, unless a person has renamed it."""
     return sorted(names, key=lambda name: (name[:8].isdigit(), name), reverse=True)
@@ -105,11 +111,13 @@ class _OpenRun:
     def view(self, names: set[str]) -> dict[str, Any] | None:
         if self.is_over and last_written(self.folder) == self._written and self.folder.exists():
             return None
-        if not is_own_run(self.folder):
+        if not _is_own_run(self.folder):
             raise InputError(f"{self.folder}: not a run folder.")
         manifest, age_s = read_manifest(self.folder), self._age_s()
         self.started = datetime.fromisoformat(manifest.started).timestamp()
         self._status = read_status(self.folder) or self._status
+        if self._status and self._status.power == "off" and self._status.grid_w:
+            self._status = replace(self._status, power="on")  # an older labauto does not say
         ended = manifest.status != "running" or (self.folder / GUARDIAN_FILE).exists()
         self.is_over = ended or (age_s > QUIET_S and self._is_harmless(manifest, names))
         self.may_wake = not ended and (self.folder / STATUS_FILE).exists()
@@ -192,7 +200,7 @@ class _EndedRun:
         return self._view
 
     def _read(self) -> dict[str, Any] | None:
-        if not is_own_run(self.folder):
+        if not _is_own_run(self.folder):
             return None
         manifest = read_manifest(self.folder)
         manifest.take_guardians_word(self.folder)
