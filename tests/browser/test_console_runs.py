@@ -1,6 +1,8 @@
 """The console's stored runs, in Chromium. What a page draws is set against the run folder's own frames."""
 
+import json
 import re
+import shutil
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, quote
 
@@ -34,10 +36,14 @@ def runs(tmp_path_factory):
 
     good = make("step", "SN-1", 41.5, capture=True)
     bad = make("step", "SN-2", 43.25, wait_s=7, faults=["omega=0.5"])
-    hostile = make(HOSTILE, "<i>3</i>", 40)
+    hostile = shutil.copytree(bad.path, results / "third #1 & 50%") / "manifest.json"
+    manifest = json.loads(hostile.read_text(encoding="utf-8"))
+    manifest["title"], manifest["settings"]["parameters"]["serial"] = HOSTILE, "<i>3</i>"
+    manifest["measurements"]["mass"]["value"] = 40
+    hostile.write_text(json.dumps(manifest), encoding="utf-8")
     (results / DAMAGED).mkdir()
     (results / DAMAGED / "manifest.json").write_text('{"format": 1, "title": "cut', encoding="utf-8")
-    return SimpleNamespace(results=results, good=good, bad=bad, hostile=hostile)
+    return SimpleNamespace(results=results, good=good, bad=bad)
 
 
 @pytest.fixture
@@ -127,7 +133,9 @@ def test_zoom_goes_down_to_scope_samples_and_survives_a_reload(page, console, ru
     with page.expect_download() as download:
         page.get_by_role("link", name="CSV of this view").click()
     table = pd.read_csv(download.value.path())
-    assert table[table.time_s.between(from_s, to_s)].rack_voltage_v.dropna().to_numpy() == pytest.approx(stored)
+    assert table[table.time_s.between(from_s, to_s)].rack_voltage_v.dropna().to_numpy() == pytest.approx(
+        stored
+    )
 
     page.get_by_role("button", name="Show all").click()
     assert "from=" not in page.url

@@ -27,7 +27,7 @@ export const colour = (name) => getComputedStyle(document.documentElement).getPr
 export const plain = (text) => String(text).replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 export const axis = (more) => ({
-  gridcolor: colour("line"), linecolor: colour("line"), zeroline: false, exponentformat: "none", ...more,
+  gridcolor: colour("line"), linecolor: colour("line"), zeroline: false, exponentformat: "none", separatethousands: true, ...more,
 });
 
 export async function draw(box, traces, layout) {
@@ -70,7 +70,7 @@ export function timeScale(from, to) {
 /** One panel of a run. Its title and legend are HTML, so that they wrap and take the keyboard. */
 export function timeChart({ title, unit, limit, low_limit, columns }, onZoom) {
   const box = el("div", { class: "plot", role: "img", "aria-label": `${title} against time` });
-  const legend = el("div", { class: "legend" });
+  const legend = el("div", { class: "keys" });
   const heading = el("h3", {}, title, unit ? el("span", { class: "dim aside" }, ` ${unit}`) : "");
   const node = el("section", { class: "chart" }, el("div", { class: "chart-head" }, heading, legend), box);
   const keys = new Map();
@@ -83,7 +83,7 @@ export function timeChart({ title, unit, limit, low_limit, columns }, onZoom) {
       keys.get(name).setAttribute("aria-pressed", String(!isOn(name)));
       update(shown);
     };
-    const look = { class: other ? "key other" : "key", style: `--key: var(--${hue})`, "aria-pressed": "true" };
+    const look = { class: other ? "swatch other" : "swatch", style: `--key: var(--${hue})`, "aria-pressed": "true" };
     keys.set(name, el("button", { type: "button", onclick, ...look }, name));
     legend.append(keys.get(name));
   }
@@ -97,26 +97,29 @@ export function timeChart({ title, unit, limit, low_limit, columns }, onZoom) {
       x: t.map(scale.toAxis),
       y,
       name: plain(name),
-      mode: t.length <= (raw ? FEW_SAMPLES : 1) ? "lines+markers" : "lines",
+      mode: hue !== "dim" && t.length <= (raw ? FEW_SAMPLES : 1) ? "lines+markers" : "lines",
+      zorder: hue === "dim" ? -1 : 0, // The setpoint lies behind what was measured.
       line: { color: colour(hue), width: other ? 2 : 1.5, dash: other ? "dot" : "solid" },
       marker: { size: 5, symbol: other ? "circle-open" : "circle" },
       opacity: other ? 0.7 : 1,
       hovertemplate: `${plain(name)}: %{y:.6~g} ${plain(unit ?? "")}<br>%{x:.7~g} ${scale.unit}<extra></extra>`,
     }));
-    const values = traces.flatMap(({ y }) => y).filter((y) => y !== null);
+    const hasLine = traces.some(({ y }) => y.some((value) => value !== null));
+    const hasSample = lines.some(({ t, y }) => t.some((seconds, i) => y[i] !== null && seconds >= from && seconds <= to));
     const rule = (hue, where) => ({ type: "line", line: { color: colour(hue), width: 1.2, dash: "dash" }, ...where });
     const shapes = levels.map((y) => rule("fail", { xref: "paper", x0: 0, x1: 1, y0: y, y1: y }));
     if (moment != null) {
       const x = scale.toAxis(moment);
       shapes.push(rule("text", { yref: "paper", x0: x, x1: x, y0: 0, y1: 1 }));
     }
-    const note = { xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false, text: "No samples in view" };
+    const note = { xref: "paper", yref: "paper", x: 0.5, y: 0.95, showarrow: false };
+    note.text = hasLine ? "Between two samples" : "No samples in view";
     await draw(box, traces, {
       xaxis: axis({ range: [from, to].map(scale.toAxis), ticksuffix: ` ${scale.unit}`, tickangle: 0 }),
-      yaxis: axis({ fixedrange: true, showticklabels: values.length > 0 }),
+      yaxis: axis({ fixedrange: true, ticklabelstandoff: 4, showticklabels: hasLine }),
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // A finger must still scroll the page.
       shapes,
-      annotations: values.length ? [] : [note],
+      annotations: hasSample ? [] : [note],
     });
     if (listening || !box.on) return;
     listening = true;
@@ -127,6 +130,6 @@ export function timeChart({ title, unit, limit, low_limit, columns }, onZoom) {
     box.on("plotly_doubleclick", () => onZoom(-Infinity, Infinity));
   }
 
-  if (levels.length) legend.append(el("span", { class: "key limit" }, `Limit ${levels.map((y) => number(y)).join(" and ")}`));
+  if (levels.length) legend.append(el("span", { class: "swatch limit" }, `Limit ${levels.map((y) => number(y)).join(" and ")}`));
   return { node, update };
 }

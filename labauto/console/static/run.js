@@ -8,7 +8,7 @@ export function quantity({ value, uncertainty, unit }) {
   return `${number(value, 4)}${uncertainty ? ` ± ${number(uncertainty, 2)}` : ""} ${unit ?? ""}`.trim();
 }
 
-const trendLink = (name) => el("a", { href: address("trend", name), "aria-label": `Trend of ${name}` }, "Trend");
+const trendLink = (name) => el("a", { class: "to-trend", href: address("trend", name), "aria-label": `Trend of ${name}` }, "Trend");
 const sheet = (title, ...children) => el("section", { class: "panel" }, el("h2", {}, title), ...children);
 const folded = (title, body) => el("details", { class: "panel" }, el("summary", {}, title), body);
 const sentences = (texts) => el("ul", { class: "sentences" }, ...texts.map((text) => el("li", {}, text)));
@@ -32,19 +32,18 @@ function heading(run) {
   ];
 }
 
-function checkRow(check, charts) {
-  let name = check.name;
-  if (charts && check.run_time_s != null) {
-    name = el("button", { type: "button", class: "moment", title: "Go to its worst moment" }, check.name);
-    name.onclick = () => charts.goTo(check);
-  }
-  return [
-    [name, check.reason ? el("div", { class: "dim aside" }, check.reason) : ""],
+function checkItem(check, charts) {
+  const leads = charts && check.run_time_s != null;
+  const name = leads
+    ? el("button", { type: "button", class: "moment", title: "Go to its worst moment", onclick: () => charts.goTo(check) }, check.name)
+    : el("span", {}, check.name);
+  const figures = [`${check.measured} ${check.unit} `, el("span", { class: "dim allowed" }, `(${check.allowed})`)];
+  return el("li", {},
+    name,
     verdictBadge(check.verdict),
-    check.value == null ? "" : check.measured,
-    check.allowed,
-    check.value == null ? "" : trendLink(check.name),
-  ];
+    check.value != null && [el("span", {}, figures), trendLink(check.name)],
+    check.reason ? el("div", { class: "dim aside" }, check.reason) : null,
+  );
 }
 
 export function show(root, { id, query }) {
@@ -55,17 +54,20 @@ export function show(root, { id, query }) {
   function fill(run) {
     if (!page.isConnected) return;
     const { checks, warnings, events, panels } = run;
-    const measurements = Object.entries(run.measurements).map(([name, each]) => [name, quantity(each), trendLink(name)]);
+    const measurements = Object.entries(run.measurements).map(([name, each]) =>
+      el("li", {}, el("span", {}, name), trendLink(name), el("span", {}, quantity(each))));
     const eventRows = events.map(({ message, kind, time_s }) => [message, kind, `${number(time_s, 6)} s`]);
     charts = panels.length ? timeline(run, query) : null;
-    const parts = [
-      checks.length && sheet("Checks", table(["Check", "Verdict", "Value", "Allowed", ""], checks.map((check) => checkRow(check, charts)))),
+    const side = [
+      checks.length && sheet("Checks", el("ul", { class: "findings" }, checks.map((check) => checkItem(check, charts)))),
+      measurements.length && sheet("Measurements", el("ul", { class: "findings" }, measurements)),
       warnings.length && sheet("Warnings", sentences(warnings)),
-      charts?.node,
-      measurements.length && sheet("Measurements", table(["Measurement", "Value", ""], measurements)),
-      events.length && folded(`Events (${events.length})`, table(["Event", "Kind", "Time"], eventRows)),
-    ];
-    page.replaceChildren(...heading(run), ...parts.filter(Boolean));
+    ].filter(Boolean);
+    page.replaceChildren(
+      ...heading(run),
+      el("div", { class: "run-body" }, side.length > 0 && el("div", { class: "study" }, side), charts?.node),
+      events.length ? folded(`Events (${events.length})`, table(["Event", "Kind", "Time"], eventRows)) : "",
+    );
     charts?.start();
   }
 

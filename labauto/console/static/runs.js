@@ -97,7 +97,7 @@ export function show(root, { query }) {
       const follow = (name) => name && (location.hash = address("trend", name, filters));
       controls.append(
         ...filterFields(filters, found, refilter),
-        choice("Follow across units", "A measurement…", found.measurements, "", follow),
+        choice("Follow across units", "Choose…", found.measurements, "", follow),
       );
     }
     const { total, runs } = found;

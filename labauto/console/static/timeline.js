@@ -5,7 +5,7 @@ import { address, choice, latest, search, simulatedTag, when } from "./runs.js";
 
 const SHORTEST_S = 1e-6;
 const AROUND_A_MOMENT_S = 10;
-const HUES = ["accent", "warn", "pass", "rack", "dim"];
+const HUES = ["accent", "battery", "pass", "rack"];
 const OWN_HUES = { grid: "grid", rack: "rack", battery: "battery", soc: "battery", command: "dim" };
 
 const runPath = (id) => `api/runs/${encodeURIComponent(id)}`;
@@ -73,13 +73,13 @@ export function timeline(run, query) {
 
   const charts = run.panels.map((panel) => ({ ...timeChart(panel, go), columns: panel.columns }));
   const plots = el("div", { class: "plots", tabindex: "0", role: "group", "aria-label": "Charts" }, ...charts.map(({ node }) => node));
-  const csv = el("a", { class: "button", download: "" }, "CSV of this view");
+  const csv = el("a", { class: "button", download: "", "aria-label": "CSV of this view" }, "CSV");
   const status = el("p", { class: "dim aside", role: "status" });
   const overlay = el("p", { class: "overlay" });
-  const jump = choice("Go to", "A recording…", run.recordings.map(({ name }, index) => [String(index), name]), "", (index) => {
+  const jump = choice("Go to", "Recording…", run.recordings.map(({ name }, index) => [String(index), name]), "", (index) => {
     if (index) go(run.recordings[index].start_s, run.recordings[index].end_s);
   });
-  const controls = el("div", { class: "toolbar" }, el("div", { class: "zoom" }, ...buttons), run.recordings.length ? jump : "", csv);
+  const controls = el("div", { class: "toolbar" }, el("div", { class: "zoom" }, ...buttons), run.recordings.length > 0 && jump, csv);
   const hint = el("p", { class: "dim aside hint" }, "Drag across a chart to zoom. Keys: + and − zoom, ← and → move, 0 shows all.");
   const node = el("section", { class: "panel timeline" }, controls, status, overlay, plots, hint);
   node.onkeydown = (event) => {
@@ -95,8 +95,8 @@ export function timeline(run, query) {
     const options = runs
       .filter(({ id, verdict }) => id !== run.id && verdict !== "damaged")
       .toSorted((a, b) => samePlan(b) - samePlan(a))
-      .map((each) => [each.id, [each.title, each.serial, when(each.started), each.verdict].filter(Boolean).join(" · ")]);
-    csv.before(choice("Lay over", "No other run", options, view.with, (id) => {
+      .map((each) => [each.id, [each.serial, when(each.started), each.title, each.verdict].filter(Boolean).join(" · ")]);
+    csv.before(choice("Lay over", "None", options, view.with, (id) => {
       view.with = id;
       changed();
     }));
@@ -152,14 +152,15 @@ export function timeline(run, query) {
       load();
       offerOthers().catch((error) => overlay.replaceChildren(error.message));
     },
-    goTo({ run_time_s: seconds }) {
+    goTo({ name, run_time_s: seconds }) {
       const recording = recordingAt(run, seconds);
       const span = Math.min(AROUND_A_MOMENT_S, recording ? (recording.end_s - recording.start_s) / 2 : Infinity);
       view.at = seconds;
       [view.from, view.to] = [seconds - span / 2, seconds + span / 2].map((end) => Number(end.toFixed(9)));
       changed();
       plots.focus({ preventScroll: true });
-      node.scrollIntoView();
+      const judged = ({ columns }) => columns.some((column) => column.startsWith(name.split(".").at(-1)));
+      (charts.find(judged) ?? charts[0]).node.scrollIntoView({ block: "nearest" });
     },
   };
 }
