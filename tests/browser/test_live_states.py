@@ -60,6 +60,7 @@ def test_the_header_tells_the_worst_that_is_known(page, send):
         ([{**run(), "status": None}], None, "Bench state unknown"),
         ([run(simulated=True)], ended(not_confirmed_off=["load"]), "Off NOT confirmed"),
         ([], ended(remaining_bus_v=310), "Outputs confirmed off, bus charged"),
+        ([run(power="off")], ended(not_confirmed_off=["load"]), "Off NOT confirmed"),
         ([], ended(), "No run in progress"),
     ]:
         send(*runs, last=last)

@@ -26,7 +26,7 @@ function stateOfRun({ id, stale, status }) {
     "not confirmed": ["danger", "Off NOT confirmed"],
   }[status?.power] ?? ["unknown", "Bench state unknown"];
   const detail = (status?.simulated ? "Simulated bench · " : "") + title;
-  return { tone, state, detail: tone === "danger" ? `${detail}. ${BY_HAND}` : detail };
+  return { tone, state, detail: detail + ({ danger: `. ${BY_HAND}`, off: ". The bus may still be charged." }[tone] ?? "") };
 }
 
 /** Of a run's end, or of the answer to a stop. Null if nothing is left to fear. */
@@ -43,8 +43,9 @@ function benchState({ runs, last, notices, lost, heardAt }) {
   }
   const states = runs.map(stateOfRun);
   const left = last && hazard(last.not_confirmed_off ?? [], last.remaining_bus_v);
-  // A simulated run must not hide what a real one left behind.
-  if (left && runs.every((run) => run.status?.simulated && !last.simulated)) states.push({ ...left, detail: `After ${last.title}: ${left.detail}` });
+  // What a run left behind holds until another has switched that bench on.
+  const leavesItAlone = ({ status }) => status?.power === "off" || (status?.simulated && !last.simulated);
+  if (left && runs.every(leavesItAlone)) states.push({ ...left, detail: `${last.simulated ? "Simulated bench · " : ""}${last.title} · ${left.detail}` });
   if (notices.length && !runs.length) states.push({ tone: "unknown", state: "Check the bench", detail: "No run is in progress, but there is a notice below." });
   if (states.length) return mostUrgent(states);
   const detail = last ? `${last.title} left no output on.` : "None has been made in this results folder.";
