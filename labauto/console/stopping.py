@@ -14,6 +14,8 @@ from labauto.records.files import GUARDIAN_FILE
 from labauto.records.manifest import Manifest, read_manifest
 
 _HEARING_S = 1.5
+_TURN_S = 0.7
+"""Longer than ``StopRequest`` waits for a run that has not heard."""
 _SWITCHING_OFF_S = 10.0
 """Longer than a run tries."""
 _REMEDY = "Press the bench's emergency stop, or run `labauto safe --bench FILE` on its PC."
@@ -29,20 +31,27 @@ def stop(folder: Path) -> dict[str, Any]:
     """Also addressed to the outputs, on which a suite listens between two of its tests."""
     before = _manifest(folder)
     keys = [run_key(folder), *(output_keys(before) if before else ())]
+    began = time.monotonic()
     try:
         request = StopRequest(keys, f"stopped from the console ({login()})")
     except (OSError, InputError) as error:
         return _unconfirmed(f"the stop could not be sent ({error})", heard=False)
-    began = time.monotonic()
-    # Each call returns early unless a run has heard.
-    while not (shutdown := request.outcome(_SWITCHING_OFF_S)) and time.monotonic() - began < _HEARING_S:
+    was_going = before is None or before.status == "running"
+    while True:
+        until_s = time.monotonic() - began + _TURN_S
+        if shutdown := request.outcome(until_s):
+            return _outcome(shutdown, heard=True)
+        waited_s = time.monotonic() - began
+        heard = waited_s >= until_s  # it returns early unless a run has heard
+        given_up = waited_s >= (_SWITCHING_OFF_S if heard else _HEARING_S)
+        # A run that never switched on ends without an answer. If it had ended before, another run has heard.
+        after = _manifest(folder)
+        if after and after.status != "running" and (was_going or (given_up and not heard)):
+            unconfirmed = dict.fromkeys(after.not_confirmed_off, "it was not confirmed when the run ended")
+            return _outcome(Shutdown(unconfirmed, after.remaining_bus_v, []), heard=heard, ended=True)
+        if given_up:
+            break
         time.sleep(0.05)
-    if shutdown:
-        return _outcome(shutdown, heard=True)
-    heard = time.monotonic() - began >= _SWITCHING_OFF_S
-    if (after := _manifest(folder)) and after.status != "running":
-        unconfirmed = dict.fromkeys(after.not_confirmed_off, "it was not confirmed when the run ended")
-        return _outcome(Shutdown(unconfirmed, after.remaining_bus_v, []), heard=heard, ended=True)
     if heard:
         return _unconfirmed("the run heard the stop, but has not answered", heard=True)
     return _unconfirmed("the run did not hear the stop (frozen, dead, or another user's)", heard=False)

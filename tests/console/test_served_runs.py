@@ -48,7 +48,6 @@ def test_a_run_is_answered_outlives_a_killed_console_and_is_stopped_from_the_nex
                 served.heard("load", "INP OFF", asked) - asked,
                 served.heard("supply", "OUTP OFF", asked) - asked,
             )
-            print(delays_s, outcome)
             assert max(delays_s) < 2
             last = news(client, lambda news: news["last"])["last"]
         assert (last["verdict"], last["not_confirmed_off"]) == ("aborted", [])

@@ -151,3 +151,21 @@ def test_a_stop_reaches_a_suite_between_its_tests_but_never_from_a_dry_run(tmp_p
     outcome = stopping.stop(put(tmp_path / "a", status="complete", seed=seed))
     assert (outcome["ended"], outcome["confirmed_off"]) == (True, True)
     assert bool(suite.heard()) == (seed is None)
+
+
+@pytest.mark.parametrize("ended_before", [False, True])
+def test_an_ending_confirms_off_only_if_it_is_of_the_run_that_heard(tmp_path, monkeypatch, ended_before):
+    monkeypatch.setattr(stopping, "_SWITCHING_OFF_S", 0)
+    folder = put(tmp_path / "a", status="complete" if ended_before else "running")
+    run, make_request = StopListener(ADDRESSES.values()), stopping.StopRequest
+
+    def heard_at_once(*arguments):
+        request = make_request(*arguments)
+        run.heard()
+        run.answer(None)
+        put(folder, status="aborted")
+        return request
+
+    monkeypatch.setattr(stopping, "StopRequest", heard_at_once)
+    outcome = stopping.stop(folder)
+    assert (outcome["heard"], outcome["confirmed_off"]) == (True, not ended_before)
