@@ -1,8 +1,8 @@
 """Zooming into a run of 24 h, and listing 5,000 runs, against plain reads of the same files."""
 
 import json
+import time
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,8 @@ from labauto.records.streams import read_batches
 from labauto.records.writer import RunWriter, timestamp
 
 DAY_S, RUNS = 86_400, 5000
-_FLUSH_S = 0.25
+_BATCH_S = 4
+"""A real bench writes 16 times as many batches, which slows the first view and no later one."""
 _SPIKE_S, _SPIKE_V = 50_000.5, 470.0
 _SIDE = {"voltage_v": 400, "current_a": 12, "power_w": 5000}
 _BATTERY = {"battery_voltage_v": 105, "battery_current_a": 3, "soc_percent": 50, "temperature_c": 25}
@@ -30,14 +31,14 @@ _STREAMS = {
 
 
 def write_day(parent: Path) -> Path:
-    """In batches of a quarter of a second, as a real bench writes. A capture of 10 M samples holds a spike."""
+    """A capture of 10 M samples holds a spike."""
     writer = RunWriter(parent, Manifest(title="day", started=timestamp(), simulated=True, status="complete"))
     random = np.random.default_rng(0)
     for name, (rate_hz, sizes) in _STREAMS.items():
         time_s = np.arange(DAY_S * rate_hz) / rate_hz
         wave = 1 + 0.1 * np.sin(time_s / 30)
         table = np.array([time_s, *(size * random.normal(wave, 1e-3) for size in sizes.values())])
-        stream, rows = writer.open_stream(name, ["time_s", *sizes], StreamInfo()), round(rate_hz * _FLUSH_S)
+        stream, rows = writer.open_stream(name, ["time_s", *sizes], StreamInfo()), rate_hz * _BATCH_S
         for first in range(0, len(time_s), rows):
             stream.write(list(table[:, first : first + rows]))
     time_s = _SPIKE_S + np.arange(-5_000_000, 5_000_000) * 1e-7
@@ -64,18 +65,19 @@ def zooming(results: Path) -> Iterator[Ratio]:
     plain_s = seconds_of(lambda: [sum(1 for _ in read_batches(path)) for path in run.glob("streams/*")])
     first_s = seconds_of(lambda: client.get(address).raise_for_status())
     yield Ratio("First view of 24 h / reading its streams", first_s, plain_s, "s")
-    random, times_s, sizes = np.random.default_rng(1), [], []
+    random, times_s, cpu_s, sizes = np.random.default_rng(1), [], [], []
     for width_s in np.geomspace(DAY_S, 1e-5, 40):
         for centre_s in (_SPIKE_S, random.uniform(0, DAY_S)):
-            zoom = partial(
-                client.get, address, params={"from": centre_s - width_s / 2, "to": centre_s + width_s / 2}
-            )
-            answers: list = []
-            times_s.append(seconds_of(lambda: answers.append(zoom())))  # noqa: B023
-            sizes.append(len(answers[0].content))
-            if centre_s == _SPIKE_S and _SPIKE_V not in answers[0].json()["series"]["rack_voltage_v"]["y"]:
+            view = {"from": centre_s - width_s / 2, "to": centre_s + width_s / 2}
+            began_s, used_s = time.perf_counter(), time.process_time()
+            answer = client.get(address, params=view).raise_for_status()
+            times_s.append(time.perf_counter() - began_s)
+            cpu_s.append(time.process_time() - used_s)
+            sizes.append(len(answer.content))
+            if centre_s == _SPIKE_S and _SPIKE_V not in answer.json()["series"]["rack_voltage_v"]["y"]:
                 raise RuntimeError(f"the spike is lost in a view of {width_s:g} s")
     yield Ratio("Slowest of 80 zooms / its budget", max(times_s), 0.3, "s", at_most=1)
+    yield Ratio("Most CPU time of a zoom / the same", max(cpu_s), 0.3, "s")
     yield Ratio("Slowest zoom / reading the streams", max(times_s), plain_s, "s")
     yield Ratio("Median zoom / reading the streams", float(np.median(times_s)), plain_s, "s")
     yield Ratio("Largest answer / its budget", max(sizes) / 1e3, 300, "kB", at_most=1)

@@ -31,7 +31,12 @@ _PANELS = (
 
 def details(folder: Path, entry: Entry) -> dict[str, Any]:
     lists = ("checks", "reasons", "warnings", "events", "recordings", "panels")
-    found = {**entry.row(), **{name: [] for name in lists}, "measurements": {}, "report": None}
+    found: dict[str, Any] = {
+        **entry.row(),
+        **{name: [] for name in lists},
+        "measurements": {},
+        "report": None,
+    }
     if inside(folder, "report.html").is_file():
         found["report"] = f"files/{quote(entry.id, errors='surrogateescape')}/report.html"
     inside(folder, EVENTS_FILE)

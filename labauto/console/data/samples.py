@@ -19,7 +19,7 @@ from labauto.arrays import Floats
 from labauto.records.streams import Columns, join, with_derived
 
 CHUNK_ROWS = 1 << 13
-OUTLINE_POINTS = 1 << 17
+OUTLINE_POINTS = 1 << 16
 Points = tuple[Floats, Floats]
 NO_POINTS: Points = (np.empty(0), np.empty(0))
 
@@ -143,11 +143,14 @@ class Samples:
         """That many samples from ``time_s`` on or, if ``count`` is negative, before it."""
         starts_s = self.chunk_starts_s
         index = max(bisect.bisect_left(starts_s, time_s) - 1, 0)
-        near = range(max(index - (count < 0), 0), min(index + 1 + (count > 0), len(starts_s)))
-        columns = join([self._chunk(each) for each in near])
-        at = int(np.searchsorted(columns["time_s"], time_s))
-        wanted = slice(max(at + min(count, 0), 0), at + max(count, 0))
-        return with_derived({name: column[wanted] for name, column in columns.items()})
+        pieces, missing, step = [], abs(count), 1 if count > 0 else -1
+        while missing and 0 <= index < len(starts_s):
+            columns = self._chunk(index)
+            at = int(np.searchsorted(columns["time_s"], time_s))
+            wanted = slice(at, at + missing) if count > 0 else slice(max(at - missing, 0), at)
+            pieces.append({name: column[wanted] for name, column in columns.items()})
+            missing, index = missing - len(pieces[-1]["time_s"]), index + step
+        return with_derived(join(pieces[::step]))
 
     def take(self, start_s: float, end_s: float) -> Columns:
         """As `Cursor.take`, but in any order."""
