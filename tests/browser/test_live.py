@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import subprocess
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -86,3 +87,14 @@ def test_a_run_is_watched_answered_lost_regained_and_stopped(page, bench, consol
 
     expect(state).to_have_text("Bench state unknown")
     expect(page.locator("#stop-result")).to_be_empty()
+
+
+def test_a_page_outlasts_a_restart_of_the_console(page, console_process, tmp_path, monkeypatch):
+    monkeypatch.setenv("LABAUTO_CONSOLE_TOKEN", "a-token-of-my-own")
+    state = page.locator("#bench-state")
+    with console_process(tmp_path) as (_, address):
+        page.goto(address)
+        expect(state).to_have_text("No run in progress")
+    expect(state).to_have_text("Bench state unknown")
+    with console_process(tmp_path, urlsplit(address).port):
+        expect(state).to_have_text("No run in progress")

@@ -6,7 +6,7 @@ import { showQuestions } from "./questions.js";
 
 const part = (id) => document.getElementById(id);
 const BY_HAND = "Treat the bench as energised. Run labauto safe, or switch off at the instruments.";
-const LOST = "No connection, and runs go on: treat the bench as energised. A restarted console has a new address.";
+const LOST = "No connection, and runs go on: treat the bench as energised. A restarted console may have a new address.";
 const BETWEEN_TESTS_MS = 5000;
 // From the most urgent to the least.
 const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", charged: "ϟ", simulated: "ϟ", idle: "○", off: "✓" };
