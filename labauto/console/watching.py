@@ -25,6 +25,7 @@ _EVENTS, _EVENTS_BYTES = 30, 1 << 15
 _NEWEST = 50
 """Of so many folders the manifests are read at first. Of the others, only whether they hold a status."""
 _NOTICE_S = 60.0
+_SAFE_V = 60.0
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
@@ -35,7 +36,8 @@ class Watcher:
         self._results = results
         self._names: set[str] = set()
         self._open: dict[str, _OpenRun] = {}
-        self._last: _EndedRun | None = None
+        self._last: dict[bool, _EndedRun] = {}
+        """Of all runs, and under True of those that switched on a bench outside their own process."""
         self._notices = _Notices()
 
     def look(self) -> dict[str, Any]:
@@ -55,8 +57,14 @@ class Watcher:
                     problems.append(f"{name} can no longer be read. Its bench may be energised.")
                 elif run.known_s > QUIET_S:
                     del self._open[name]
-        last = self._last.view() if self._last else None
-        return {"runs": runs, "last": last, "notices": [*problems, *self._notices.current()]}
+        return {"runs": runs, "last": self._last_view(), "notices": [*problems, *self._notices.current()]}
+
+    def _last_view(self) -> dict[str, Any] | None:
+        """A later rehearsal must not push what was left on a bench out of sight."""
+        newest, on_bench = (self._last[key].view() if key in self._last else None for key in (False, True))
+        if on_bench and (on_bench["not_confirmed_off"] or (on_bench["remaining_bus_v"] or 0) > _SAFE_V):
+            return on_bench
+        return newest
 
     def _find_new(self) -> list[str]:
         try:
@@ -74,9 +82,10 @@ class Watcher:
         return []
 
     def _take_as_last(self, run: "_OpenRun") -> None:
-        last = self._last
-        if run.was_going or last is None or run.started > last.started or not last.folder.exists():
-            self._last = _EndedRun(run.folder, run.started)
+        for key in {False, run.drove_a_bench}:
+            last = self._last.get(key)
+            if run.was_going or last is None or run.started > last.started or not last.folder.exists():
+                self._last[key] = _EndedRun(run.folder, run.started)
         run.was_going = False
 
 
@@ -94,7 +103,7 @@ def _newest_first(names: set[str]) -> list[str]:
 class _OpenRun:
     def __init__(self, folder: Path) -> None:
         self.folder, self.started = folder, 0.0
-        self.was_going = self.is_over = False
+        self.was_going = self.is_over = self.drove_a_bench = False
         self.may_wake = False
         """It has no ending, so its process may only be frozen."""
         self._found = self._heard = time.monotonic()
@@ -115,6 +124,9 @@ class _OpenRun:
             raise InputError(f"{self.folder}: not a run folder.")
         manifest, age_s = read_manifest(self.folder), self._age_s()
         self.started = datetime.fromisoformat(manifest.started).timestamp()
+        manifest.take_guardians_word(self.folder)
+        switched = bool(manifest.not_confirmed_off) or manifest.remaining_bus_v is not None
+        self.drove_a_bench = switched and bool(output_keys(manifest))
         self._status = read_status(self.folder) or self._status
         if self._status and self._status.power == "off" and self._status.grid_w:
             self._status = replace(self._status, power="on")  # an older labauto does not say
@@ -208,6 +220,7 @@ class _EndedRun:
         return {
             "id": self.folder.name,
             "title": manifest.title,
+            "simulated": manifest.simulated,
             "verdict": "aborted" if cut_short else entry.verdict if entry else "damaged",
             "abort_reason": manifest.abort_reason or ("its process fell silent" if cut_short else None),
             "not_confirmed_off": manifest.not_confirmed_off,

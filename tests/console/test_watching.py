@@ -77,6 +77,15 @@ def test_a_dead_run_stays_stale_until_someone_has_seen_to_its_bench(tmp_path, re
     assert going(watcher) == {}
 
 
+def test_a_rehearsal_does_not_hide_what_was_left_on_the_bench(tmp_path):
+    put(tmp_path / "1-real", status="aborted", not_confirmed_off=["load"], seed=None)
+    put(tmp_path / "2-rehearsal", hour=10, status="complete", remaining_bus_v=200, seed=1)
+    watcher = Watcher(tmp_path)
+    assert watcher.look()["last"]["id"] == "1-real"
+    put(tmp_path / "3-real", hour=11, status="complete", remaining_bus_v=5, seed=None)
+    assert watcher.look()["last"]["id"] == "3-real"
+
+
 def test_a_silent_simulation_is_over_until_it_wakes(tmp_path):
     watcher = Watcher(put(tmp_path / "a", silent_s=60, seed=0).parent)
     assert (going(watcher), watcher.look()["last"]["verdict"]) == ({}, "aborted")
