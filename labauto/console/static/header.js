@@ -9,7 +9,7 @@ const BY_HAND = "Treat the bench as energised. Run labauto safe, or switch off a
 const LOST = "No connection, and runs go on: treat the bench as energised. A restarted console may have a new address.";
 const BETWEEN_TESTS_MS = 5000;
 // From the most urgent to the least.
-const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", charged: "ϟ", simulated: "ϟ", idle: "○", off: "✓" };
+const SYMBOLS = { danger: "!", unknown: "?", on: "ϟ", simulated: "ϟ", charged: "ϟ", idle: "○", off: "✓" };
 const urgency = ({ tone }) => Object.keys(SYMBOLS).indexOf(tone);
 const mostUrgent = (states) => states.toSorted((a, b) => urgency(a) - urgency(b))[0];
 
