@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ _BATCH_S = 4
 _SPIKE_S, _SPIKE_V = 50_000.5, 470.0
 _SIDE = {"voltage_v": 400, "current_a": 12, "power_w": 5000}
 _BATTERY = {"battery_voltage_v": 105, "battery_current_a": 3, "soc_percent": 50, "temperature_c": 25}
-_STREAMS = {
+_STREAMS: dict[str, tuple[int, Mapping[str, float]]] = {
     "grid": (20, {f"grid_{name}": size for name, size in _SIDE.items()}),
     "rack": (12, {f"rack_{name}": size for name, size in _SIDE.items()}),
     "battery": (12, {**_BATTERY, "cell_min_v": 3.2, "cell_max_v": 3.3, "coldest_c": 24}),
