@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from labauto.design import Design, Limits
     from labauto.errors import AbortError, InputError
     from labauto.plans.analyzing import analyze_file
+    from labauto.plans.any_workload import confirm_any_workload
     from labauto.plans.run import Run
     from labauto.records.export import export_run
     from labauto.records.recording import Recording
@@ -41,6 +42,7 @@ _HOMES = {
     "design": ("Design", "Limits"),
     "errors": ("AbortError", "InputError"),
     "plans.analyzing": ("analyze_file",),
+    "plans.any_workload": ("confirm_any_workload",),
     "plans.run": ("Run",),
     "records.export": ("export_run",),
     "records.recording": ("Recording",),
@@ -71,6 +73,7 @@ __all__ = [
     "analyze_file",
     "checks",
     "compare",
+    "confirm_any_workload",
     "export_run",
     "judge",
     "judge_site",

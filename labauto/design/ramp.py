@@ -19,7 +19,7 @@ _MOST_POINTS = 1_000_000
 
 def step_ramp(design: Design, swing_pu: float, window_s: float, *, load_pu: float = 0.0) -> float:
     """The largest ramp after one step of the rack. In p.u./s."""
-    return swing_pu * float(np.abs(_ramp_after_unit_step(design, window_s, load_pu)).max())
+    return swing_pu * float(np.abs(ramp_after_unit_step(design, window_s, load_pu)[1]).max())
 
 
 def worst_ramp(design: Design, swing_pu: float, window_s: float, *, load_pu: float = 0.0) -> float:
@@ -28,10 +28,11 @@ def worst_ramp(design: Design, swing_pu: float, window_s: float, *, load_pu: flo
     That waveform is high where the windowed impulse response is positive and low elsewhere. The response
     integrates to zero, so the ramp is the swing times half of its L1 norm.
     """
-    return swing_pu * float(np.abs(np.diff(_ramp_after_unit_step(design, window_s, load_pu))).sum()) / 2
+    return swing_pu * float(np.abs(np.diff(ramp_after_unit_step(design, window_s, load_pu)[1])).sum()) / 2
 
 
-def _ramp_after_unit_step(design: Design, window_s: float, load_pu: float) -> Floats:
+def ramp_after_unit_step(design: Design, window_s: float, load_pu: float) -> tuple[Floats, Floats]:
+    """The time from the step to the end of the later window, and the ramp then."""
     poles, weights = _step_modes(design, load_pu)
     since_s = _resolving_times(poles)
     early_s = np.append(since_s[since_s < window_s], np.linspace(0, window_s, 64))
@@ -47,7 +48,8 @@ def _ramp_after_unit_step(design: Design, window_s: float, load_pu: float) -> Fl
         area(early_s + window_s) - 2 * area(early_s),
         np.exp(np.outer(since_s, poles)) * np.expm1(poles * window_s) ** 2 / poles,
     ]
-    return np.asarray((np.concatenate(modes) * weights).sum(axis=1).real / window_s**2)
+    age_s = np.concatenate([early_s, early_s + window_s, since_s + 2 * window_s])
+    return age_s, np.asarray((np.concatenate(modes) * weights).sum(axis=1).real / window_s**2)
 
 
 def _step_modes(design: Design, load_pu: float) -> tuple[Complexes, Complexes]:

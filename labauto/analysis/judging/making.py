@@ -17,7 +17,7 @@ Arguments = ParamSpec("Arguments")
 CheckFunction = Callable[Concatenate[Recording, Arguments], Check]
 
 REMAKEABLE: dict[str, Callable[..., Check]] = {}
-_SIGNED = ("at_most", "at_least")
+_SIGNED = ("at_most", "at_least", "idle_w")
 
 
 def remakeable(function: CheckFunction[Arguments]) -> CheckFunction[Arguments]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from labauto.analysis.judging import frequency_checks  # noqa: F401  (registers them as remakeable)
+from labauto.analysis.judging import any_workload, frequency_checks  # noqa: F401  (registers them as remakeable)
 from labauto.analysis.judging.checks import standard
 from labauto.analysis.judging.evidence import is_ramp, ramp_evidence
 from labauto.analysis.judging.making import REMAKEABLE, present
