@@ -26,6 +26,7 @@ from labauto.bench.session import Session
 from labauto.bench.setup.config import ROLES, Sampling
 from labauto.bench.setup.trace_fitting import fit_to_bench
 from labauto.design import Design, Limits
+from labauto.design.unit import MeasuredUnit
 from labauto.errors import InputError, choices
 from labauto.plans import asking
 from labauto.plans.findings import Findings, unused
@@ -344,6 +345,12 @@ class Run:
         """Report a value without judging it."""
         writer = self._session.writer
         self._findings.add_measurement(name, value, unit)
+        writer.save_manifest()
+
+    def keep_unit(self, unit: MeasuredUnit) -> None:
+        """Store what was learned of the unit with the run, for ``labauto predict``."""
+        writer = self._session.writer
+        writer.manifest.settings["unit"] = unit.model_dump()
         writer.save_manifest()
 
     def figure(self, caption: str, rows: int = 1) -> list[Axes]:

@@ -1,0 +1,1 @@
+"""Finds what a unit is from a recording of it."""
