@@ -25,7 +25,7 @@ _PLAYING = 0.03
 """The share of its ramp that a waveform may lose to a load's timing and to a start that is not quite settled."""
 
 
-def worst_workload(unit: MeasuredUnit, idle_w: float, window_s: float) -> Trace | None:
+def worst_workload(unit: MeasuredUnit, nominal: Design, idle_w: float, window_s: float) -> Trace | None:
     """The rack waveform that ramps the grid most, upwards and then downwards.
 
     Plain steps if the model was rejected. None if the unit's filter would not settle: it is unsafe to provoke.
@@ -36,17 +36,17 @@ def worst_workload(unit: MeasuredUnit, idle_w: float, window_s: float) -> Trace 
     loads_pu = idle_w / design.rated_w, 1.0
     up_s, down_s = (np.zeros(1) if unit.rejected else worst_edges_s(design, window_s, pu) for pu in loads_pu)
     rest_s = max(2, 5 * window_s)
-    # A rejected model's ω_L may be anything.
-    hold_s = rest_s if unit.rejected else max(_HOLD_TIME_CONSTANTS / design.omega_l, rest_s)
+    # A broken unit's ω_L may be anything, and must not hold the bench for hours.
+    hold_s = max(_HOLD_TIME_CONSTANTS / max(design.omega_l, nominal.omega_l / 2), rest_s)
     edges_s = rest_s + np.append(up_s, up_s[-1] + hold_s + down_s)
     time_s = np.concatenate([[0], edges_s, [edges_s[-1] + rest_s]])
     power_w = np.append(np.resize([idle_w, design.rated_w], len(edges_s) + 1), idle_w)
     return Trace(time_s, power_w, f"worst workload, {idle_w:g} to {design.rated_w:g} W")
 
 
-def unbounded(limit: float) -> Check:
+def unbounded(unit: MeasuredUnit, limit: float) -> Check:
     """The check where there is no waveform to play."""
-    return Check(_NAME, math.nan, "p.u./s", limit, void=_UNSETTLED)
+    return Check(_NAME, math.nan, "p.u./s", limit, void=_why_no_bound(unit, Bound(math.nan, math.nan)))
 
 
 def any_workload_ramp(recording: Recording, unit: MeasuredUnit, idle_w: float) -> Check:
@@ -129,6 +129,8 @@ def _why_no_bound(unit: MeasuredUnit, bound: Bound) -> str | None:
 
 def _contradiction(bound: Bound, expected: float, played: Check) -> str | None:
     slack = bound.uncertainty + played.uncertainty
+    if not math.isfinite(played.value + slack):
+        return "The replay of the worst waveform gave no ramp, so nothing confirms the bound. Record again."
     if played.value > bound.value + slack or played.value < (1 - _PLAYING) * expected - slack:
         return (
             f"The worst waveform ramped at {played.measured} p.u./s when played, where the model gives "
