@@ -1,0 +1,1 @@
+"""What a measured unit would do with a trace, without a bench."""
