@@ -15,6 +15,7 @@ from labauto.cli import (
     design,
     export,
     init,
+    predict,
     replay,
     report,
     run,
@@ -41,6 +42,7 @@ app = typer.Typer(
 for _command in (
     replay.replay,
     run.run,
+    predict.predict,
     watch.watch,
     console.console,
     init.init,

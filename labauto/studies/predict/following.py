@@ -65,7 +65,9 @@ def follow(trace: Trace, unit: MeasuredUnit, window_s: float) -> Followed:
     cell_s = min(float(np.clip(usual_step_s(trace), *_CELL_RANGE_S)), window_s / _CELLS_PER_WINDOW)
     ahead = math.ceil(2.5 * window_s / cell_s)
     behind = ahead + _memory_cells(design, cell_s)
-    wanted = min(trace.duration_s / cell_s + behind + 4 * ahead, max(_USUAL_BLOCK_CELLS, 2 * (behind + ahead)))
+    wanted = min(
+        trace.duration_s / cell_s + behind + 4 * ahead, max(_USUAL_BLOCK_CELLS, 2 * (behind + ahead))
+    )
     size = 2 ** math.ceil(math.log2(wanted))
     frequency_hz, kept = np.fft.rfftfreq(size, cell_s), slice(behind, size - ahead)
 
@@ -137,7 +139,9 @@ def _memory_cells(design: Design, cell_s: float) -> int:
 def _blocks(trace: Trace, cell_s: float, size: int, behind: int, ahead: int) -> Iterator[Floats]:
     """Overlapping blocks of the change from the first value. The last value holds for ever."""
     first_w, hop = trace.power_w[0], size - behind - ahead
-    pieces = itertools.chain(cell_means_w(trace, cell_s, hop), itertools.repeat(np.full(hop, trace.power_w[-1])))
+    pieces = itertools.chain(
+        cell_means_w(trace, cell_s, hop), itertools.repeat(np.full(hop, trace.power_w[-1]))
+    )
     held_w = np.zeros(behind)
     for piece_w in pieces:
         held_w = np.append(held_w, piece_w - first_w)

@@ -226,7 +226,9 @@ def _warnings(trace: Trace, source: Source, followed: Followed) -> list[str]:
             f"{unit.proven_battery_w:.0f} W that were measured. The prediction assumes that it stays linear."
         )
     if (steps_s < 0.99 * followed.cell_s).mean() > 0.05:
-        warnings.append(f"The trace is averaged over {1e3 * followed.cell_s:.3g} ms, which hides briefer peaks.")
+        warnings.append(
+            f"The trace is averaged over {1e3 * followed.cell_s:.3g} ms, which hides briefer peaks."
+        )
     if (rack_ramp := followed.rack_ramp_w_per_s / rated_w) <= source.manifest.limits.grid_ramp:
         warnings.append(
             f"The rack itself ramps at only {rack_ramp:.3f} p.u./s and needs no buffer, so a replay would be "
