@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from labauto import Estimate, Run, Trace, checks, measure
+from labauto import Design, Estimate, Run, Trace, checks, measure
 
 _LEAD_S, _LONGEST_HOLD_S, _SWEEP_S, _FASTEST_HZ = 2.0, 75.0, 40.0, 15.0
 _HELD_OUT = ((0.0, 1.0), (1.0, 1.5), (0.6, 0.7), (0.9, 0.3), (0.2, 1.0), (0.75, 0.5))
@@ -15,9 +15,7 @@ def characterize(run: Run, idle_share: float = 0.1, tolerance: float = 0.1) -> m
     The rack moves between idle_share of the rating and all of it. ω_L must be within tolerance of the design's.
     """
     design = run.design
-    trace, sweep_s, held_out_s = _stimulus(run, idle_share * design.rated_w, design.rated_w)
-    if not run.has("scope"):
-        run.set_sampling(grid_hz=50)
+    trace, sweep_s, held_out_s = stimulus(design, idle_share * design.rated_w, design.rated_w)
     found = measure.identify(run.replay(trace, "stimulus"), held_out_s)
     unit = found.unit
     run.keep_unit(unit)
@@ -46,12 +44,11 @@ def characterize(run: Run, idle_share: float = 0.1, tolerance: float = 0.1) -> m
     return unit
 
 
-def _stimulus(run: Run, low_w: float, high_w: float) -> tuple[Trace, float, float]:
+def stimulus(design: Design, low_w: float, high_w: float) -> tuple[Trace, float, float]:
     """The trace, and when its sweep and its held-out part begin.
 
     Every fitted edge spans the whole range: the buffer lets under 1 % through at the resonance.
     """
-    design = run.design
     hold_s = min(max(6 / design.omega_l, 12), _LONGEST_HOLD_S)
     last_hz = min(4 * design.resonance_hz, _FASTEST_HZ)
     first_hz = last_hz / 16
