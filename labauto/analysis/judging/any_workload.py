@@ -74,8 +74,9 @@ def weigh(unit: MeasuredUnit, idle_w: float, bound: Bound, expected: float, play
     design = unit.design
     battery_w = design.rated_w - idle_w + abs(unit.bias_w)
     value, uncertainty = bound
-    if battery_w > unit.proven_battery_w or idle_w < unit.low_w or design.rated_w > unit.high_w:
-        # Only the replay went this far, so the bound is no surer than the replay.
+    proven = battery_w <= unit.proven_battery_w and unit.low_w <= idle_w and design.rated_w <= unit.high_w
+    if not proven and value <= played.limit:
+        # Only the replay went this far, so a pass is no surer than the replay.
         uncertainty = max(uncertainty, played.value + played.uncertainty - value)
     void = played.void or _why_no_bound(unit, bound) or _contradiction(bound, expected, played)
     if void and not bound.value >= played.value:  # the worst is at least what was seen

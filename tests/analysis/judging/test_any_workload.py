@@ -97,3 +97,8 @@ def test_a_limit_that_the_measurement_missed_fails_when_played(tmp_path):
 def test_a_filter_that_would_not_settle_is_not_provoked(tmp_path):
     result = confirmed(tmp_path, unit(design=Design(damping_r_ohm=100.0)))
     assert (result.verdict, list(result.run.recordings)) == ("inconclusive", [])
+
+
+def test_a_coarse_replay_does_not_excuse_a_bound_over_the_limit():
+    ramp = Check("grid_ramp", 0.102, "p.u./s", 0.1, 0.06, details={"window_s": 0.2})
+    assert weigh(unit(proven_battery_w=5000), 1000, Bound(0.104, 0.0015), 0.1, ramp).verdict == "fail"
