@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from labauto.errors import AbortError, InputError
     from labauto.plans.analyzing import analyze_file
     from labauto.plans.any_workload import confirm_any_workload
+    from labauto.plans.bench_time import takes
     from labauto.plans.run import Run
     from labauto.records.export import export_run
     from labauto.records.recording import Recording
@@ -43,6 +44,7 @@ _HOMES = {
     "errors": ("AbortError", "InputError"),
     "plans.analyzing": ("analyze_file",),
     "plans.any_workload": ("confirm_any_workload",),
+    "plans.bench_time": ("takes",),
     "plans.run": ("Run",),
     "records.export": ("export_run",),
     "records.recording": ("Recording",),
@@ -85,6 +87,7 @@ __all__ = [
     "rebuild_report",
     "size_buffer",
     "sweep",
+    "takes",
     "traces",
 ]
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from labauto.plans.suite import is_only_listing
+from labauto.plans.suite import QUICK, SuiteChoice, is_only_listing
 
 if TYPE_CHECKING:
     from labauto.design import Design
@@ -33,6 +33,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--yes", action="store_true", help="energise real instruments without asking")
     add("--serial", metavar="TEXT", help="the unit's serial number, for the report")
     add("--operator", metavar="NAME", help="who runs the test; by default the login name")
+    add("--quick", action="store_true", help=f"run the quick suite: the tests marked {QUICK}")
     add("--resume", action="store_true", help="go on with the unit's interrupted acceptance run")
 
 
@@ -40,6 +41,8 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "needs(*roles): skip unless the bench has these roles, such as 'scope'"
     )
+    config.addinivalue_line("markers", f"{QUICK}: a bench test that runs with --quick, and only then")
+    SuiteChoice.install(config)
     if not is_only_listing(config):  # which is spared the import of the bench and the reports
         from labauto.plans import acceptance_hooks
 

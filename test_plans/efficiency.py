@@ -1,8 +1,9 @@
 import numpy as np
 
-from labauto import Run, Trace, checks, measure, traces
+from labauto import Run, Trace, checks, measure, takes, traces
 
 
+@takes(lambda design, load_shares: 0.5 + (8 * len(load_shares) + 16) / design.omega_l / 60)
 def efficiency(
     run: Run,
     load_shares: tuple[float, ...] = (0.25, 0.5, 0.75, 1.0),

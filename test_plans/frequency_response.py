@@ -1,8 +1,9 @@
 import numpy as np
 
-from labauto import Run, checks, measure, traces
+from labauto import Run, checks, measure, takes, traces
 
 
+@takes(lambda design, frequencies_hz: None if frequencies_hz else 2.5 + 40 / design.omega_l / 60)
 def frequency_response(
     run: Run,
     frequencies_hz: tuple[float, ...] | None = None,

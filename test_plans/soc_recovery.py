@@ -1,9 +1,10 @@
 import math
 from contextlib import nullcontext
 
-from labauto import Estimate, Run, Trace, checks, measure, traces
+from labauto import Estimate, Run, Trace, checks, measure, takes, traces
 
 
+@takes(lambda minutes, offset_points: 1 + (minutes or 7 + 13 * abs(offset_points)))
 def soc_recovery(
     run: Run,
     offset_points: float = -1.0,

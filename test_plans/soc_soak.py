@@ -1,8 +1,9 @@
 from contextlib import nullcontext
 
-from labauto import Run, Trace, checks, measure, traces
+from labauto import Run, Trace, checks, measure, takes, traces
 
 
+@takes(lambda design, hours: 0.2 + 60 * hours + 5 / design.omega_l / 60)
 def soc_soak(
     run: Run,
     hours: float = 2,

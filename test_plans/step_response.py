@@ -1,8 +1,9 @@
 import math
 
-from labauto import Estimate, Run, checks, measure, traces
+from labauto import Estimate, Run, checks, measure, takes, traces
 
 
+@takes(lambda design, hold_s: 0.4 + (2 * (hold_s or 6 / design.omega_l) + 4 / design.omega_l) / 60)
 def step_response(
     run: Run,
     low_w: float | None = None,

@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 
-from labauto import Run, Trace, checks, traces
+from labauto import Run, Trace, checks, takes, traces
 
 
+@takes(lambda design: 1.7 + 20 / design.omega_l / 60)
 def worst_case(run: Run, idle_share: float = 0.1, ripple_percent: float | None = None) -> None:
     """A full-span step up, a job that fails at full power, and square waves, one at the filter's resonance.
 

@@ -29,8 +29,10 @@ def replay(
     from labauto import checks, traces
     from labauto.cli.running import finish, perform
     from labauto.errors import InputError
+    from labauto.plans.bench_time import announcement, replay_minutes
     from labauto.plans.run import Run
     from labauto.report import trace_summary
+    from labauto.text import tell
     from labauto.traces.shaping import check_duration
 
     if file is None and running.bench is not None and not dry_run:
@@ -52,6 +54,8 @@ def replay(
     def work(run: Run) -> None:
         played = shaping.apply(traces.scale(trace, scale, run.design.rated_w))
         check_duration(played, played.duration_s)  # or a lack of disk space would be blamed
+        if not dry_run:  # which ends by saying what it measured
+            tell(announcement({trace.name: replay_minutes(played, run.design)}))
         run.check(checks.standard(run.replay(played)))
 
     result = perform(trace.name, work, dry_run=dry_run, **running.keywords())

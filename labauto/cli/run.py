@@ -25,7 +25,10 @@ def run(
     import sys
 
     from labauto.cli.running import finish, perform
+    from labauto.plans.bench_time import announcement, declared_minutes
     from labauto.plans.library import find_plan
+    from labauto.plans.run import Run
+    from labauto.text import tell
 
     if name is None:
         _list_plans(as_json=as_json)
@@ -34,9 +37,15 @@ def run(
         plan = find_plan(name)
     texts = options.pairs("--set", settings)
     arguments = plan.arguments(texts)
+
+    def work(run: Run) -> None:
+        if not dry_run:  # which ends by saying what it measured
+            tell(announcement({plan.name: declared_minutes(plan.function, run.design, arguments)}))
+        plan.function(run, **arguments)
+
     result = perform(
         plan.name,
-        lambda run: plan.function(run, **arguments),
+        work,
         parameters={each.name: texts.get(each.name, each.default) for each in plan.parameters},
         dry_run=dry_run,
         **running.keywords(),

@@ -10,6 +10,7 @@ from typing import Any
 from labauto.analysis.judging.own_checks import at_most
 from labauto.bench.setup.config import ROLES
 from labauto.bench.setup.lock import login
+from labauto.design import Design
 from labauto.errors import AbortError, InputError, choices
 from labauto.plans.acceptance_conditions import plans_of, settings_of
 from labauto.plans.acceptance_progress import Finished, Progress, find_interrupted
@@ -123,6 +124,7 @@ class Acceptance:
         wire_log: bool,
         consent: Callable[[str], bool],
         resume: bool = False,
+        quick: bool = False,
     ) -> None:
         require_identifier(serial or "", "--serial")
         require_identifier(operator or "", "--operator")
@@ -143,6 +145,7 @@ class Acceptance:
         self._progress = Progress(
             serial=self._serial,
             real=self._choice.is_real,
+            quick=quick,
             started=self._started.isoformat(timespec="seconds"),
             settings=settings_of(options, self._choice.file.config if self._choice.file else None),
             plans={},
@@ -152,8 +155,14 @@ class Acceptance:
                 "--resume: without --serial, nothing shows that the same unit is on the bench. "
                 "Give the serial number that the interrupted run had. If it had none, start afresh."
             )
-        self._earlier = find_interrupted(out, self._serial, real=self._choice.is_real) if resume else None
+        self._earlier = find_interrupted(out, self._progress) if resume else None
         self.resumed: Resumed | None = None
+        self.full_suite_only: dict[str, str] = {}
+        """What a quick suite leaves out: by test, what it shows."""
+
+    @property
+    def design(self) -> Design:
+        return self._choice.file.config.design if self._choice.file else Design()
 
     def begin(self, suite: Path) -> None:
         """Call it once the plans are imported. Raises ``InputError`` if the run cannot be resumed."""
@@ -285,6 +294,8 @@ class Acceptance:
             cut_short=cut_short,
             stopped_by=self._stopped_by,
             resumed=self.resumed,
+            quick=self._progress.quick,
+            full_suite_only=self.full_suite_only,
         )
         aborted = any(
             each.outcome == "failed" and each.name not in self._progress.finished for each in outcomes

@@ -10,9 +10,18 @@ import pytest
 
 from labauto.errors import InputError
 from labauto.plans.acceptance import Acceptance, TestRun
+from labauto.plans.bench_time import announcement, declared_minutes
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
-from labauto.plans.suite import is_on_bench, list_suite, sees_whole_suite, suite_folder
+from labauto.plans.suite import (
+    QUICK,
+    Listing,
+    SuiteChoice,
+    is_on_bench,
+    list_suite,
+    sees_whole_suite,
+    suite_folder,
+)
 from labauto.report.acceptance import NOT_RUN
 from labauto.text import harmless, one_line
 
@@ -40,6 +49,7 @@ def install(config: pytest.Config, emulate: dict[str, str]) -> None:
             wire_log=config.getoption("wire_log"),
             consent=lambda question: config.getoption("yes") or _ask_past_capture(config, question),
             resume=config.getoption("resume"),
+            quick=config.getoption("quick"),
         )
     except InputError as error:
         raise pytest.UsageError(harmless(error)) from None
@@ -63,12 +73,16 @@ def _leave_out(item: pytest.Item) -> NoReturn:
     pytest.skip(one_line(f"{NOT_RUN}: {item.config.stash[_ACCEPTANCE].stopped_by}"))
 
 
+def _missing_roles(item: pytest.Item) -> list[str]:
+    roles = [role for marker in item.iter_markers("needs") for role in marker.args]
+    return item.config.stash[_ACCEPTANCE].missing(roles)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item: pytest.Item) -> None:
     if item.config.stash[_ACCEPTANCE].stopped_by:  # also a test without `run`, which may open its own
         _leave_out(item)
-    roles = [role for marker in item.iter_markers("needs") for role in marker.args]
-    if missing := item.config.stash[_ACCEPTANCE].missing(roles):
+    if missing := _missing_roles(item):
         pytest.skip(f"the bench has no {' and no '.join(missing)}")
 
 
@@ -155,14 +169,33 @@ class _Reporter:
             return
         try:
             self._acceptance.begin(suite_folder(config))
+            sentences = self._time_ahead(session)
         except InputError as error:
             raise pytest.UsageError(harmless(error)) from None
         if resumed := self._acceptance.resumed:
             # Kept tests set nothing up, so between two others they would leave fixtures standing.
             session.items.sort(key=lambda item: item.nodeid not in resumed.kept)
-            if terminal := config.pluginmanager.getplugin("terminalreporter"):
-                for sentence in resumed.sentences():
-                    terminal.write_line(one_line(sentence))
+            sentences = [*resumed.sentences(), *sentences]
+        if terminal := config.pluginmanager.getplugin("terminalreporter"):
+            for sentence in sentences:
+                terminal.write_line(one_line(sentence))
+
+    def _time_ahead(self, session: pytest.Session) -> list[str]:
+        """Nothing with xdist, whose controller has no tests and whose bench is simulated."""
+        if session.config.getoption("collectonly") or session.testsfailed:
+            return []
+        minutes = {
+            item.nodeid: declared_minutes(item.function, self._acceptance.design)
+            for item in session.items
+            if isinstance(item, pytest.Function) and self._will_run(item)
+        }
+        return [announcement(minutes)] if minutes else []
+
+    def _will_run(self, item: pytest.Item) -> bool:
+        try:
+            return is_on_bench(item) and not (self._acceptance.kept(item.nodeid) or _missing_roles(item))
+        except InputError:  # its own setup says so
+            return False
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> bool | None:
@@ -192,13 +225,23 @@ class _Reporter:
         will_run = (selected or config.getoption("numprocesses", None)) and not config.getoption(
             "collectonly"
         )
-        if not will_run or sees_whole_suite(config):
-            return
-        if (names := list_suite(config)) is None:
+        listing: Listing | None = Listing(selected, SuiteChoice.of(config).full_suite_only)
+        if will_run and not sees_whole_suite(config):
+            listing = list_suite(config)
+        if listing is None:
             why = "It could not be listed. Give pytest the suite's folder, and nothing that selects tests."
             self._acceptance.expect(["the rest of the suite"], "skipped", why)
-        else:
-            self._acceptance.expect(names, "skipped", "Not selected.")
+            return
+        if config.getoption("quick") and not (listing.tests or session.testsfailed):
+            raise pytest.UsageError(
+                harmless(
+                    f"--quick: no test chosen in {suite_folder(config)} is marked {QUICK}. If the suite has none, "
+                    "run `labauto init` in the lab folder, which adds them and overwrites nothing, or mark "
+                    f"your own with @pytest.mark.{QUICK}. Drop --quick to run the full suite."
+                )
+            )
+        self._acceptance.expect(listing.tests, "skipped", "Not selected.")
+        self._acceptance.full_suite_only = listing.full_suite_only
 
     def _account_for(self, item: pytest.Item, cause: str) -> None:
         """After Ctrl-C or with -x, pytest would say nothing of the test that was cut, or of those left."""

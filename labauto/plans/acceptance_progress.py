@@ -43,6 +43,7 @@ class Progress(BaseModel):
     format: Literal[1] = 1
     serial: str
     real: bool
+    quick: bool = False
     started: str
     """When the first sitting began."""
     settings: dict[str, str]
@@ -117,10 +118,12 @@ def _damage(run: Path, files: dict[str, str]) -> str:
     return ""
 
 
-def find_interrupted(out: Path, serial: str, *, real: bool) -> Progress:
+def find_interrupted(out: Path, now: Progress) -> Progress:
     """The unit's latest interrupted run, with the failures of whatever was tried since on the same terms."""
+    serial, real = now.serial, now.real
     everyones = sorted(_read_all(out, serial), key=lambda each: each.written_ns, reverse=True)
-    own = [each for each in everyones if (each.serial, each.real) == (serial, real)]
+    both_suites = [each for each in everyones if (each.serial, each.real) == (serial, real)]
+    own = [each for each in both_suites if each.quick == now.quick]
     recent = list(itertools.takewhile(lambda each: each.state != "ended", own))
     if interrupted := [each for each in recent if each.state == "open"]:
         # Forgetting --resume and pressing Ctrl-C must not cost the hours before.
@@ -131,6 +134,13 @@ def find_interrupted(out: Path, serial: str, *, real: bool) -> Progress:
                 found.failed_before = failures | later.failed_before | found.failed_before
         found.written_ns = own[0].written_ns
         return found
+    other_suite = next((each for each in both_suites if each.quick != now.quick), None)
+    if other_suite and other_suite.state == "open":
+        kind, remedy = ("quick", "Add") if other_suite.quick else ("full", "Drop")
+        raise InputError(
+            f"--resume: the interrupted run of {other_suite.started} is of the {kind} suite. "
+            f"{remedy} --quick to go on with it. {_AFRESH}"
+        )
     if own:
         raise InputError(
             f"--resume: there is nothing to resume, since the run of {own[0].started} came to its end. {_AFRESH}"

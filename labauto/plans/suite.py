@@ -3,15 +3,20 @@
 Given a node id or a file, pytest never looks at the rest. So a second pytest collects the suite, and runs nothing.
 """
 
+import inspect
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Generator
 from pathlib import Path
+from typing import NamedTuple, cast
 
 import pytest
 
+QUICK = "quick_suite"
+_CHOICE = "labauto-suite-choice"
 _PLUGIN = "labauto.pytest_plugin"
 _HIDE_TESTS = ("ignore", "ignore_glob", "lf", "override_ini", "pyargs", "numprocesses")
 """With these options, tests can be left out without a word to this process."""
@@ -21,6 +26,48 @@ _LISTER = "labauto-suite-lister"
 
 def is_on_bench(item: pytest.Item) -> bool:
     return "run" in getattr(item, "fixturenames", ())
+
+
+class Listing(NamedTuple):
+    tests: list[str]
+    """The node ids of the bench tests, and of files that gave none because they broke off."""
+    full_suite_only: dict[str, str]
+
+
+class SuiteChoice:
+    """A folder holds two suites, the full and the quick. pytest gets to see the bench tests of only one."""
+
+    def __init__(self, *, quick: bool) -> None:
+        self._quick, self._hid_quick_tests = quick, False
+        self.full_suite_only: dict[str, str] = {}
+        """What --quick leaves out: by node id, the first line of the test's docstring."""
+
+    @classmethod
+    def install(cls, config: pytest.Config) -> None:
+        config.pluginmanager.register(cls(quick=config.getoption("quick")), _CHOICE)
+
+    @staticmethod
+    def of(config: pytest.Config) -> "SuiteChoice":
+        return cast("SuiteChoice", config.pluginmanager.get_plugin(_CHOICE))
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(self) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        report = yield
+        report.result = [node for node in report.result if self._admit(node)]
+        return report
+
+    def _admit(self, node: pytest.Item | pytest.Collector) -> bool:
+        if not (isinstance(node, pytest.Function) and is_on_bench(node)):
+            return True
+        is_quick = node.get_closest_marker(QUICK) is not None
+        if self._quick and not is_quick:
+            self.full_suite_only[node.nodeid] = (inspect.getdoc(node.function) or "").partition("\n")[0]
+        self._hid_quick_tests |= is_quick and not self._quick
+        return is_quick == self._quick
+
+    def pytest_report_collectionfinish(self, items: list[pytest.Item]) -> list[str]:
+        hint = f"Tests marked {QUICK} run only with --quick."
+        return [hint] if self._hid_quick_tests and not items else []
 
 
 def is_only_listing(config: pytest.Config) -> bool:
@@ -43,11 +90,12 @@ def sees_whole_suite(config: pytest.Config) -> bool:
     return covered and not any(config.getoption(name, None) for name in _HIDE_TESTS)
 
 
-def list_suite(config: pytest.Config) -> list[str] | None:
-    """The node ids of its bench tests, and of files that gave none because they broke off. None on failure."""
+def list_suite(config: pytest.Config) -> Listing | None:
+    """None on failure."""
     arguments = [
         str(suite_folder(config)),
         "--collect-only",
+        *(["--quick"] if config.getoption("quick") else []),
         "--assert=plain",
         "--override-ini=addopts=",
         f"--rootdir={config.rootpath}",
@@ -67,7 +115,7 @@ def list_suite(config: pytest.Config) -> list[str] | None:
                 timeout=_PATIENCE_S,
                 check=True,
             )
-            return list(json.loads(listing.read_text(encoding="utf-8")))
+            return Listing(*json.loads(listing.read_text(encoding="utf-8")))
         except (OSError, subprocess.SubprocessError):
             return None
 
@@ -85,8 +133,9 @@ class _Lister:
         if not report.passed:
             self._names.append(report.nodeid)
 
-    def pytest_collection_modifyitems(self) -> None:
-        self._listing.write_text(json.dumps(self._names), encoding="utf-8")
+    def pytest_collection_modifyitems(self, config: pytest.Config) -> None:
+        found = Listing(self._names, SuiteChoice.of(config).full_suite_only)
+        self._listing.write_text(json.dumps(found), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -58,6 +58,8 @@ def publish_acceptance(
     cut_short: bool,
     stopped_by: str | None,
     resumed: Resumed | None = None,
+    quick: bool = False,
+    full_suite_only: dict[str, str] | None = None,
 ) -> str:
     """Write ``acceptance.html`` and ``acceptance.json``. Returns a line for the terminal."""
     tests = [_entry(outcome, folder) for outcome in outcomes]
@@ -81,9 +83,12 @@ def publish_acceptance(
     ]
     notes += [_missing_note(missing)] if missing else []
     notes += resumed.sentences() if resumed else []
+    notes += [_quick_note(full_suite_only or {})] if quick else []
     document = {
         "format": RESULT_FORMAT,
         "verdict": verdict,
+        "quick": quick,
+        "full_suite_only": full_suite_only or {},
         "partial": bool(missing),
         "missing": missing,
         "stopped_by": stopped_by,
@@ -110,9 +115,16 @@ def publish_acceptance(
         manifest=manifest,
         **document,
     )
-    return " ".join(
-        [f"Acceptance: {verdict}{' (simulated)' if simulated else ''}.", *notes, f"Report: {page}"]
-    )
+    title = "Quick acceptance" if quick else "Acceptance"
+    return " ".join([f"{title}: {verdict}{' (simulated)' if simulated else ''}.", *notes, f"Report: {page}"])
+
+
+def _quick_note(full_suite_only: dict[str, str]) -> str:
+    each = [
+        name.rpartition("::")[2] + (f" ({shows.rstrip('.')})" if shows else "")
+        for name, shows in full_suite_only.items()
+    ]
+    return "This is the quick suite." + (f" Only the full suite runs: {'; '.join(each)}." if each else "")
 
 
 def _missing_note(missing: dict[str, str]) -> str:
