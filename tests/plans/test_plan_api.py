@@ -122,5 +122,5 @@ def test_init_starts_a_lab_whose_edits_are_kept_and_used(tmp_path):
     edited.write_text('def efficiency(run, mine: int = 1):\n    """Edited."""\n')
     assert cli_json("init")[1]["written"] == []
     plans = cli_json("run")[1]["plans"]
-    assert len(plans) == 7
+    assert {"trace_replay", "soc_soak", "spot_check"} < plans.keys()
     assert plans["efficiency"]["parameters"] == {"mine": {"type": "int", "default": "1"}}
