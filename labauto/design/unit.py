@@ -32,9 +32,6 @@ class MeasuredUnit(Settings):
     """RMS, on the part of the record that was not fitted."""
     rejected: str | None = None
     """Why the linear model does not describe this unit."""
-    converter_loss: float | None = None
-    converter_loss_uncertainty: float = 0.0
-    """The share of battery power, either way, that the pack loses. None if it was not measured."""
 
     def spread(self) -> list[Design]:
         """Pairs of designs at plus and minus one standard deviation, along each axis of the covariance."""

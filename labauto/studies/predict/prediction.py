@@ -20,6 +20,8 @@ _MODEL_SHARE = 0.01
 """Of a ramp, for what no fit's covariance holds: losses that are not linear, and the cells. Ours."""
 _BATTERY_SHARE = 0.05
 """Of a battery's figure, for the converter's losses and the pack's voltage under load. Ours."""
+_MOST_BATTERY_LOSS = 0.15
+"""Of the energy that passes, in the converter and the pack's resistance. Ours."""
 _RANGE_SLACK = 0.01
 """Of the rating: no warning for less."""
 _LEAD_CONSTANTS, _TAIL_CONSTANTS = 6, 3
@@ -146,23 +148,28 @@ def _grid_ramp(source: Source, followed: Followed) -> Check:
 
 
 def _drift(trace: Trace, source: Source, followed: Followed) -> list[Check]:
-    """The standing bias, less what the converter loses of all that passes through it. No trickle is commanded."""
-    unit, manifest = source.unit, source.manifest
-    if unit.converter_loss is None:
-        why = f"Drift depends on the converter's losses, which this unit's run did not measure. {_REMEDY}"
+    """The standing bias, less what is lost of all that passes through the battery. No trickle is commanded."""
+    unit, manifest, limits = source.unit, source.manifest, source.manifest.limits
+    if not unit.bias_uncertainty_w:
+        why = "The unit's bias was not measured. Characterize it on a bench with a BMS."
         return [_not_made(name, why) for name in ("soc_drift", "soc_drift_rate")]
-    through_w = _times(followed.throughput_j, 1 / trace.duration_s)
-    lost_w = unit.converter_loss * through_w.value
-    # The fit trades bias against loss, so their errors add in full.
-    error_w = unit.bias_uncertainty_w + unit.converter_loss_uncertainty * through_w.value
-    error_w += math.hypot(unit.converter_loss * through_w.uncertainty, _BATTERY_SHARE * lost_w)
+    half_loss_w = _MOST_BATTERY_LOSS / 2 * sum(followed.throughput_j) / trace.duration_s
     per_w = 100 / manifest.design.battery_wh
-    rate = _times(Estimate(unit.bias_w - lost_w, error_w), per_w)
-    drift, limits = _times(rate, trace.duration_s / 3600), manifest.limits
-    rate_limit = limits.soc_drift_rate or manifest.max_trickle_w * per_w
+    rate = _times(Estimate(unit.bias_w - half_loss_w, unit.bias_uncertainty_w + half_loss_w), per_w)
+    checks = [
+        _check("soc_drift", _times(rate, trace.duration_s / 3600), "points", limits.soc_drift),
+        _check("soc_drift_rate", rate, "points/h", limits.soc_drift_rate or manifest.max_trickle_w * per_w),
+    ]
     return [
-        _check("soc_drift", drift, "points", limits.soc_drift, details={"rate_per_hour": rate.value}),
-        _check("soc_drift_rate", rate, "points/h", rate_limit, details={"signed_rate": rate.value}),
+        _not_made(
+            check.name,
+            f"The model does not hold the battery's losses. With 0 to {100 * _MOST_BATTERY_LOSS:g} % lost, it gives "
+            f"{max(check.value - check.uncertainty, 0):.2g} to {check.value + check.uncertainty:.2g} {check.unit} "
+            f"against {check.limit:.3g}. {_REMEDY}",
+        )
+        if check.verdict == "inconclusive"
+        else check
+        for check in checks
     ]
 
 

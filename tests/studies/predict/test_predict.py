@@ -21,6 +21,7 @@ RINGING = Design(damping_r_ohm=10.0, filter_c_f=0.1)
 
 def measured(sigmas=(0.002, 0.02, 0.02, 0.0), **fields):
     usual = {"design": Design(), "low_w": 1000, "high_w": 10_000, "proven_battery_w": 9000}
+    usual["bias_uncertainty_w"] = 0.01
     return MeasuredUnit(log_covariance=np.diag(np.square(sigmas)).tolist(), **usual | fields)
 
 
@@ -73,12 +74,14 @@ def test_blocks_join_as_the_stepped_model_runs():
     assert drawn.high[:-1] == pytest.approx(np.maximum.reduceat(grid_w, bins)[:-1], abs=3)
 
 
-def test_drift_is_the_bias_less_the_converters_loss():
+def test_drift_is_decided_only_where_no_loss_could_change_the_verdict():
     # 25 Wh pass through the battery, and 74 W are one point an hour.
-    _, checks = predicted(STEP, bias_w=74, converter_loss=0.02)
-    assert checks["soc_drift"].value == pytest.approx(150 / 3600 - 0.5 / 74, rel=1e-3)
-    assert predicted(STEP, bias_w=740, converter_loss=0.02)[0].verdict == "fail"
-    assert predicted(STEP)[1]["soc_drift"].not_made
+    drift = predicted(STEP, bias_w=148)[1]["soc_drift"]
+    assert drift.value + drift.uncertainty == pytest.approx(2 * 150 / 3600, rel=1e-3)
+    assert drift.value - drift.uncertainty == pytest.approx(2 * 150 / 3600 - 0.15 * 25 / 74, rel=0.01)
+    assert predicted(STEP, bias_w=740)[0].verdict == "fail"
+    assert "BMS" in predicted(STEP, bias_uncertainty_w=0)[1]["soc_drift"].not_made
+    assert "losses" in predicted(STEP, bias_w=440)[1]["soc_drift_rate"].not_made
 
 
 @pytest.mark.parametrize(
