@@ -4,10 +4,16 @@ import pytest
 
 from labauto import takes
 
+from .characterize import characterize
 from .spot_check import spot_check
 from .step_response import step_response
 
 pytestmark = pytest.mark.quick_suite
+
+
+@takes(like=characterize)
+def test_characterize(run):
+    characterize(run)
 
 
 @takes(like=step_response)
