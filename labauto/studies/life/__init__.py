@@ -1,0 +1,1 @@
+"""What a duty, repeated, does to the pack."""
