@@ -15,6 +15,7 @@ from labauto.cli import (
     design,
     export,
     init,
+    life,
     predict,
     replay,
     report,
@@ -56,6 +57,7 @@ for _command in (
     compare.compare,
     design.design,
     site.site,
+    life.life,
     sweep.sweep,
     sim.sim,
 ):
