@@ -24,7 +24,8 @@ def characterize(run: Run, idle_share: float = 0.1, tolerance: float = 0.1) -> m
     if math.isfinite(found.damping_ratio.value):
         run.check(checks.at_least("filter_damping", found.damping_ratio, 0.05))
     else:
-        run.check(checks.not_made("filter_damping", "The readings do not show the resonance. Use a scope."))
+        why = unit.rejected or "The readings are too noisy to show the resonance. Use a scope."
+        run.check(checks.not_made("filter_damping", why))
     if run.has("bms"):  # beyond the largest trickle command, nothing can hold the SoC
         run.check(checks.between("bias", found.bias_w, -run.max_trickle_w, run.max_trickle_w, "W"))
     else:
@@ -34,7 +35,7 @@ def characterize(run: Run, idle_share: float = 0.1, tolerance: float = 0.1) -> m
     run.note("resonance_hz", found.resonance_hz, "Hz")
     run.note("damping_ratio", found.damping_ratio)
     run.note("loss_percent", Estimate(100 * found.loss_share.value, 100 * found.loss_share.uncertainty), "%")
-    run.note("loss_w", found.loss_w, "W")
+    run.note("loss_w" if math.isfinite(found.bias_w.value) else "loss_and_bias_w", found.loss_w, "W")
     run.note("bias_w", found.bias_w, "W")
     if found.current_limit_a:
         run.note("current_limit_a", found.current_limit_a, "A")

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labauto.analysis.identification import balance
-from labauto.analysis.identification.dynamics import Fit, fit_limited, fit_linear
+from labauto.analysis.identification.dynamics import fit_limited, fit_linear
+from labauto.analysis.identification.misfit import misfit_of
 from labauto.analysis.identification.observation import observe
 from labauto.analysis.judging.verdict import Check
 from labauto.analysis.meters.measurements import UNKNOWN
@@ -23,10 +24,11 @@ from labauto.traces import Trace
 
 _HELD_OUT_PERCENT, _WORST_PERCENT = 0.1, 0.25
 """Of the rating, RMS beyond the meter's noise: over the held-out part, and over any one stretch."""
-_STRETCH_S, _STRETCH_SAMPLES = 1.0, 10
+_FEWEST_READINGS = 10
 _LEAST_DAMPING = 0.05
 _SAMPLES_A_PERIOD = 3
 _VAGUEST_SHARE = 0.3
+_TOO_SLOW = "Grid power is measured too seldom to show the input filter. Use a scope, or a faster meter."
 _LIMIT_EXPLAINS = 0.5
 """A limit is taken as the cause if it leaves less than this share of the worst misfit."""
 
@@ -41,6 +43,7 @@ class Identification:
     damping_ratio: Estimate
     loss_share: Estimate
     loss_w: Estimate
+    """It includes the bias, where that was not found."""
     bias_w: Estimate
     current_limit_a: Estimate | None
     checks: list[Check]
@@ -55,23 +58,20 @@ def identify(recording: Recording, held_out_s: float) -> Identification:
     """Fit the unit to a replay up to ``held_out_s``, and test the fit on the rest."""
     seen, rated_w = observe(recording), recording.design.rated_w
     held_out = seen.time_s >= held_out_s
-    if min(held_out.sum(), (~held_out).sum()) < _STRETCH_SAMPLES:
+    if min(held_out.sum(), (~held_out).sum()) < _FEWEST_READINGS:
         raise InputError(
             f"{recording.name}: {held_out_s:g} s leaves too few readings to fit or to test. "
             "Choose a time well inside the trace."
         )
-    fit = linear = fit_linear(seen, recording.design, held_out_s)
-    residual_w = _without_drift(linear)
-    worst_w, worst_s = _worst_stretch(seen.time_s, residual_w)
-    limit_a = None
-    if 100 * worst_w / rated_w > _WORST_PERCENT:
-        limited = fit_limited(linear)
-        if _worst_stretch(seen.time_s, _without_drift(limited))[0] < _LIMIT_EXPLAINS * worst_w:
+    fit = fit_linear(seen, recording.design, held_out_s)
+    misfit, limit_a = misfit_of(fit), None
+    if 100 * misfit.worst_w / rated_w > _WORST_PERCENT:
+        limited = fit_limited(fit)
+        if misfit_of(limited).worst_w < _LIMIT_EXPLAINS * misfit.worst_w:
             fit, limit_a = limited, balance.current_limit_a(recording, limited)
-    misfit_w = math.sqrt(max(np.mean(residual_w[held_out] ** 2) - _noise_w(residual_w[held_out]) ** 2, 0))
 
     loss_share, standing_w = balance.losses(recording, fit)
-    bias_w = loss_w = balance.bias_w(recording, fit)
+    bias_w, loss_w = balance.bias_w(recording, fit), standing_w
     if math.isfinite(bias_w.value):
         loss_w = Estimate(standing_w.value - bias_w.value, math.hypot(standing_w[1], bias_w[1]))
     # Without a BMS, all that the grid gives besides may be bias.
@@ -91,16 +91,22 @@ def identify(recording: Recording, held_out_s: float) -> Identification:
         proven_battery_w=float(fit.limits_w.min()) if limit_a else _most_battery_w(trace, fit.design.omega_l),
         low_w=trace.min_w,
         high_w=trace.max_w,
-        residual_w=float(np.sqrt(np.mean(residual_w[held_out] ** 2))),
+        residual_w=float(np.sqrt(np.mean(misfit.residual_w[held_out] ** 2))),
     )
-    resonance, damping = _carried(unit, lambda design: design.resonance_hz), _carried(unit, _damping_ratio)
+    resonance = _carried(unit, lambda design: design.resonance_hz)
+    damping = _carried(unit, _damping_ratio)
     too_slow = np.median(np.diff(seen.time_s)) * resonance.value * _SAMPLES_A_PERIOD > 1
-    if too_slow or not resonance.uncertainty < _VAGUEST_SHARE * resonance.value:
-        resonance = damping = UNKNOWN
-
+    doubts = (_TOO_SLOW,) if too_slow else ()
     checks = [
-        Check("model_held_out", 100 * misfit_w / rated_w, "%", _HELD_OUT_PERCENT),
-        Check("model_linear", 100 * worst_w / rated_w, "%", _WORST_PERCENT, at_s=worst_s),
+        Check("model_held_out", 100 * misfit.held_out_w / rated_w, "%", _HELD_OUT_PERCENT, doubts=doubts),
+        Check(
+            "model_linear",
+            100 * misfit.worst_w / rated_w,
+            "%",
+            _WORST_PERCENT,
+            at_s=misfit.worst_s,
+            doubts=doubts,
+        ),
     ]
     rejected = None
     if problems := survey(recording).problems:
@@ -108,16 +114,17 @@ def identify(recording: Recording, held_out_s: float) -> Identification:
     elif limit_a:
         rejected = (
             f"The battery reaches its limit at {limit_a.value:.0f} A, {unit.proven_battery_w:.0f} W on the bus. "
-            f"The linear model is off by {worst_w:.0f} W RMS at {worst_s:.0f} s."
+            f"{misfit.words(trace)}"
         )
+    elif any(check.verdict == "fail" for check in checks):
+        rejected = misfit.words(trace)
+    elif too_slow:
+        rejected = _TOO_SLOW
+    if rejected or not resonance.uncertainty < _VAGUEST_SHARE * resonance.value:
+        resonance = damping = UNKNOWN
     elif damping.value < _LEAST_DAMPING:
         rejected = (
             f"The input filter rings at {resonance.value:.2g} Hz: its damping ratio is {damping.value:.2g}."
-        )
-    elif not all(checks):
-        rejected = (
-            f"The linear model is off by {misfit_w:.0f} W RMS on the held-out part, and by {worst_w:.0f} W at "
-            f"{worst_s:.0f} s, where the rack draws {trace.at(np.array([worst_s]))[0]:.0f} W."
         )
     return Identification(
         unit.model_copy(update={"rejected": rejected}),
@@ -131,7 +138,7 @@ def identify(recording: Recording, held_out_s: float) -> Identification:
         checks,
         seen.time_s,
         seen.grid_w,
-        residual_w,
+        misfit.residual_w,
     )
 
 
@@ -142,27 +149,6 @@ def _most_battery_w(trace: Trace, omega_l: float) -> float:
         most_w = max(most_w, abs(rack_w - grid_w))
         grid_w += (grid_w - rack_w) * math.expm1(-omega_l * length_s)
     return most_w
-
-
-def _without_drift(fit: Fit) -> Floats:
-    """The meters' zeros go on drifting in the held-out part, where a line is allowed for that."""
-    residual_w, held_out = fit.residual_w(), fit.seen.time_s >= fit.until_s
-    time_s = fit.seen.time_s[held_out]
-    residual_w[held_out] -= np.polyval(np.polyfit(time_s, residual_w[held_out], 1), time_s)
-    return residual_w
-
-
-def _noise_w(residual_w: Floats) -> float:
-    """From second differences, in which a misfit hardly shows, and their median, in which a brief one does not."""
-    return float(np.median(np.abs(np.diff(residual_w, 2)))) / 0.6745 / math.sqrt(6)
-
-
-def _worst_stretch(time_s: Floats, residual_w: Floats) -> tuple[float, float]:
-    """The largest running RMS beyond what noise would reach, and its time."""
-    count = max(round(_STRETCH_S / float(np.median(np.diff(time_s)))), _STRETCH_SAMPLES)
-    squares = np.convolve(residual_w**2, np.full(count, 1 / count), "same")
-    by_noise = _noise_w(residual_w) ** 2 * (1 + 6 * math.sqrt(2 / count))
-    return math.sqrt(max(squares.max() - by_noise, 0)), float(time_s[squares.argmax()])
 
 
 def _damping_ratio(design: Design) -> float:

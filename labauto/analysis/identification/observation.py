@@ -7,7 +7,7 @@ import numpy as np
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.records.recording import Recording
+from labauto.records.recording import Recording, required_source
 
 STEP_S = 0.005
 _BLUR_S = 0.012
@@ -26,6 +26,8 @@ class Observation(NamedTuple):
     lag_s: float
     """How far the two sides' clocks may be apart."""
     by_scope: bool
+    jitter_s: float = 0.0
+    """The standard deviation of a reading's age."""
 
 
 def observe(recording: Recording) -> Observation:
@@ -46,12 +48,13 @@ def observe(recording: Recording) -> Observation:
     else:
         rack_w = trace.at(even_s[:, None] + STEP_S * np.linspace(-0.4, 0.4, 5)).mean(axis=1)
     if not by_scope:
-        source = recording.source("grid_power_w", scope=False)
+        source = required_source(recording, "grid_power_w", scope=False)
         # A reading that is shown again says nothing new, and is older than its stamp.
         new = np.diff(grid.values, prepend=np.nan) != 0
         new |= new.sum() < _FEWEST_SAMPLES
-        lag_s = 0.05 + (source.timing_s if source else 0.0)
-        return Observation(even_s, rack_w, grid.time_s[new], grid.values[new], lag_s, False)
+        lag_s = 0.05 + source.timing_s
+        jitter_s = float(np.hypot(grid.step_s, max(source.timing_s - source.refresh_s, 0))) / 12**0.5
+        return Observation(even_s, rack_w, grid.time_s[new], grid.values[new], lag_s, False, jitter_s)
     rack_w, grid_w = (
         gaussian_filter1d(each, _BLUR_S / STEP_S, mode="nearest")
         for each in (rack_w, np.diff(grid.integral_at(edges_s)) / STEP_S)
