@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from labauto.analysis.judging.checks import grid_ramp
 from labauto.analysis.judging.making import present, remakeable
@@ -13,7 +14,9 @@ from labauto.analysis.judging.verdict import Check
 from labauto.design import Design
 from labauto.design.any_workload import Bound, ramp_bound, waveform_ramp, worst_edges_s
 from labauto.design.unit import MeasuredUnit
+from labauto.errors import InputError
 from labauto.records.recording import Recording
+from labauto.settings import explain
 from labauto.traces import Trace
 
 _NAME = "any_workload_ramp"
@@ -59,7 +62,13 @@ def any_workload_ramp(recording: Recording, unit: MeasuredUnit, idle_w: float) -
 
 @remakeable
 def _any_workload_ramp(recording: Recording, stored_unit: Mapping[str, Any], idle_w: float) -> Check:
-    unit, limits = MeasuredUnit.model_validate(stored_unit), recording.limits
+    try:
+        unit, limits = MeasuredUnit.model_validate(stored_unit), recording.limits
+    except ValidationError as error:
+        raise InputError(
+            f"{recording.folder}: the unit stored with {_NAME} cannot be read. "
+            f"{' '.join(explain(error, MeasuredUnit))} Restore the manifest, or characterize the unit again."
+        ) from None
     played, bound = grid_ramp(recording), ramp_bound(unit, idle_w, limits.ramp_window_s)
     if played.not_made:
         return replace(played, name=_NAME, void=played.not_made, not_made=None, recipe=None)
