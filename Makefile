@@ -3,14 +3,17 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 READY := .venv/ready
 
-.PHONY: demo test browser lint bench
+.PHONY: demo test live browser lint bench
 
 demo: $(READY)
 	$(BIN)/labauto replay $(if $(TRACE),"$(TRACE)")
 
-# More workers than cores, since many tests only wait for a bench in real time.
 test: $(READY)
-	$(BIN)/pytest -n 4 --dist loadfile --ignore tests/browser
+	$(BIN)/pytest -n auto --dist worksteal -m "not live" --ignore tests/browser
+
+# Apart from the rest, whose load would stall a run in real time. They mostly wait, so workers outnumber cores.
+live: $(READY)
+	$(BIN)/pytest -n 4 --dist loadfile -m live --ignore tests/browser
 
 # Needs chromium on PATH.
 browser: $(READY)

@@ -7,6 +7,7 @@ from rich.console import Console
 
 from labauto.analysis.trace_profile import Profile
 from labauto.report.terminal import say
+from labauto.text import one_line
 from labauto.traces import Trace
 from labauto.traces.reader import Log
 
@@ -65,7 +66,7 @@ def print_trace(console: Console, log: Log, trace: Trace, profile: Profile) -> N
 
 def _print_lines(console: Console, lines: dict[str, str]) -> None:
     for label, text in lines.items():
-        say(console, f"{label:<14}{text}")
+        say(console, one_line(f"{label:<14}{text}"))
 
 
 def _samples(log: Log, trace: Trace) -> int:
