@@ -17,7 +17,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"served_bench", "SimServer"} & set(dir(getattr(item, "module", None))):
+        if {"served_bench", "serve", "live_ports"} & set(dir(getattr(item, "module", None))):
             item.add_marker("live")
 
 
