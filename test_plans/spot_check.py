@@ -3,7 +3,7 @@ import numpy as np
 from labauto import Run, Trace, checks, measure, takes
 
 
-@takes(lambda design: 0.3 + 19 / design.omega_l / 60)
+@takes(lambda design: 0.5 + 19 / design.omega_l / 60)
 def spot_check(run: Run, least_percent: float = 93, cell_spread_mv: float = 50) -> None:
     """Judge efficiency at full and half load, the SoC's drift rate and cell spread, on two steps."""
     lead_s, hold_s = 2, max(8 / run.design.omega_l, 8)
