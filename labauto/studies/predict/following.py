@@ -14,7 +14,7 @@ import numpy as np
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.analysis.numerics.signals import Signal
-from labauto.arrays import Complexes, Floats
+from labauto.arrays import Floats
 from labauto.design import Design
 from labauto.design.response import filter_ratio
 from labauto.design.unit import FITTED, MeasuredUnit
@@ -26,7 +26,8 @@ _CELLS_PER_WINDOW = 20
 _CELL_RANGE_S = 1e-3, 1e-2
 _TIME_CONSTANTS = 12
 _MOST_MEMORY_CELLS = 2**19
-_USUAL_BLOCK_CELLS = 2**17
+_USUAL_BLOCK_CELLS = 2**16
+_READ_CELLS = 2**19
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class _Peaks:
 
     def add(self, design: int, time_s: Floats, values: Floats) -> None:
         peak = max(values.max(), -values.min())
-        if design == 0 and peak > self.values[0] * (1 + 1e-6):  # of equal peaks, the first
+        if design == 0 and peak > self.values[0] * (1 + 1e-5):  # of equal peaks, the first
             self.at_s = float(time_s[np.abs(values).argmax()])
         self.values[design] = max(self.values[design], peak)
 
@@ -74,11 +75,12 @@ def follow(trace: Trace, unit: MeasuredUnit, window_s: float) -> Followed:
     # The difference of two adjacent windows' means, over the window.
     to_ramp = 2j * np.pi * frequency_hz * np.sinc(frequency_hz * window_s) ** 2
     responses = [each.response(frequency_hz) for each in (design, *unit.spread())]
-    to_ramps = [to_ramp * response for response in responses]
     # The battery lies behind the input filter, so of the fitted values only ω_L reaches it.
     index = FITTED.index("omega_l")
     omegas = design.omega_l * np.exp(np.array([0, 1, -1]) * math.sqrt(unit.log_covariance[index][index]))
     loops = [design.model_copy(update={"omega_l": each}).simple_response(frequency_hz) for each in omegas]
+    # Single precision is good to a hundredth of a watt, and several rows are transformed at once.
+    filters = np.array([responses[0], to_ramp, *(to_ramp * responses), *loops], np.complex64)
 
     ramp, rack_ramp, battery = _Peaks(len(responses)), _Peaks(1), _Peaks(len(loops))
     lowest_w, highest_w, throughput_j = np.zeros((3, len(loops)))
@@ -88,18 +90,14 @@ def follow(trace: Trace, unit: MeasuredUnit, window_s: float) -> Followed:
         time_s = (np.arange(size - behind - ahead) + number * (size - behind - ahead) + 0.5) * cell_s
         if not len(time_s := time_s[time_s < end_s]):
             break
-        spectrum, rack_w = np.fft.rfft(block_w), block_w[kept][: len(time_s)]
-
-        def through(response: Complexes, spectrum: Complexes = spectrum, count: int = len(time_s)) -> Floats:
-            return np.fft.irfft(spectrum * response)[kept][:count]
-
-        drawn = {"rack_w": rack_w + first_w, "grid_w": through(responses[0]) + first_w}
-        rack_ramp.add(0, time_s, through(to_ramp))
-        for which, response in enumerate(to_ramps):
-            ramp.add(which, time_s, ramp_w_per_s := through(response))
-            drawn.setdefault("ramp_w_per_s", ramp_w_per_s)
-        for which, response in enumerate(loops):
-            smoothed_w = through(response)
+        rack_w = block_w[kept][: len(time_s)]
+        outputs = np.fft.irfft(np.fft.rfft(block_w).astype(np.complex64) * filters)[:, kept][:, : len(time_s)]
+        (grid_w, rack_w_per_s), ramps_w_per_s, smootheds_w = np.split(outputs, [2, -len(loops)])
+        drawn = {"rack_w": rack_w + first_w, "grid_w": grid_w + first_w, "ramp_w_per_s": ramps_w_per_s[0]}
+        rack_ramp.add(0, time_s, rack_w_per_s)
+        for which, ramp_w_per_s in enumerate(ramps_w_per_s):
+            ramp.add(which, time_s, ramp_w_per_s)
+        for which, smoothed_w in enumerate(smootheds_w):
             battery.add(which, time_s, battery_w := smoothed_w - rack_w)
             drawn.setdefault("battery_w", battery_w)
             throughput_j[which] += np.abs(battery_w).sum() * cell_s
@@ -140,7 +138,7 @@ def _blocks(trace: Trace, cell_s: float, size: int, behind: int, ahead: int) -> 
     """Overlapping blocks of the change from the first value. The last value holds for ever."""
     first_w, hop = trace.power_w[0], size - behind - ahead
     pieces = itertools.chain(
-        cell_means_w(trace, cell_s, hop), itertools.repeat(np.full(hop, trace.power_w[-1]))
+        cell_means_w(trace, cell_s, _READ_CELLS), itertools.repeat(np.full(hop, trace.power_w[-1]))
     )
     held_w = np.zeros(behind)
     for piece_w in pieces:
