@@ -22,6 +22,8 @@ from labauto.errors import InputError
 from labauto.traces import Trace
 from labauto.traces.shaping import cell_means_w, usual_step_s
 
+LEAST_DAMPING = 0.05
+"""A filter with less rings. Its response is not followed to its end, and so is not to be trusted."""
 _CELLS_PER_WINDOW = 20
 _CELL_RANGE_S = 1e-3, 1e-2
 _TIME_CONSTANTS = 12
@@ -125,7 +127,8 @@ def _estimate(values: Floats) -> Estimate:
 
 
 def _memory_cells(design: Design, cell_s: float) -> int:
-    slowest = min(design.omega_l, float(-np.roots(filter_ratio(design)[1]).real.max()))
+    poles = np.roots(filter_ratio(design)[1])
+    slowest = min(design.omega_l, float(np.maximum(-poles.real, LEAST_DAMPING * np.abs(poles)).min()))
     if slowest * cell_s * _MOST_MEMORY_CELLS < _TIME_CONSTANTS:
         raise InputError(
             f"The fitted unit hardly settles: its slowest mode decays at {abs(slowest):.2g}/s, too slowly to "

@@ -10,8 +10,9 @@ from labauto.analysis.judging.battery_checks import ENERGY_ALLOWANCE
 from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, overall
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.design.buffer import stored_wh
+from labauto.design.response import filter_ratio
 from labauto.errors import InputError
-from labauto.studies.predict.following import Followed, follow
+from labauto.studies.predict.following import LEAST_DAMPING, Followed, follow
 from labauto.studies.predict.source import Source
 from labauto.traces import Trace
 from labauto.traces.shaping import check_duration
@@ -105,15 +106,15 @@ def predict(trace: Trace, source: Source) -> Prediction:
         _battery_power(source, followed),
         *(_not_made(name, f"{why} {_REMEDY}") for name, why in _BEYOND_THE_MODEL.items()),
     ]
-    rejected = source.unit.rejected and f"The unit's model was rejected. {source.unit.rejected} {_REMEDY}"
+    unsound = _unsound(source)
     limited, overloaded = _current_limit(source, followed), _overload(trace, source)
-    problems = [problem for problem in (rejected, limited, overloaded) if problem]
+    problems = [problem for problem in (unsound, limited, overloaded) if problem]
     if problems:
         # A limit only adds to the ramp, so a sound model's failure of it stands.
         said = " ".join(problems)
         checks = [
             replace(check, doubts=(said,))
-            if check.name == "grid_ramp" and not rejected
+            if check.name == "grid_ramp" and not unsound
             else replace(check, void=said)
             for check in checks
         ]
@@ -188,6 +189,21 @@ def _battery_power(source: Source, followed: Followed) -> Check:
     return _check("battery_power", followed.battery_w, "W", limit, _BATTERY_SHARE, at_s=followed.battery_at_s)
 
 
+def _unsound(source: Source) -> str | None:
+    """Why the model cannot be trusted with any trace."""
+    poles = np.roots(filter_ratio(source.unit.design)[1])
+    if source.unit.rejected:
+        return f"The unit's model was rejected. {source.unit.rejected} {_REMEDY}"
+    if (damping := float((-poles.real / np.abs(poles)).min())) < LEAST_DAMPING:
+        return (
+            f"The unit's input filter rings: its damping ratio is {damping:.2g}, and under load it may be "
+            "unstable. Check its damping leg."
+        )
+    if problems := source.manifest.problems:
+        return f"The unit's measurement was no fair test. {' '.join(problems)} Characterize it again."
+    return None
+
+
 def _current_limit(source: Source, followed: Followed) -> str | None:
     unit, (peak_w, error_w) = source.unit, followed.battery_w
     most_a = ((1 + _BATTERY_SHARE) * peak_w + error_w + abs(unit.bias_w)) / unit.design.battery_v
@@ -232,6 +248,8 @@ def _warnings(trace: Trace, source: Source, followed: Followed) -> list[str]:
             f"At {followed.battery_at_s:.1f} s the battery carries {followed.battery_w.value:.0f} W, outside the "
             f"{unit.proven_battery_w:.0f} W that were measured. The prediction assumes that it stays linear."
         )
+    if unproven := [each.name for each in map(Check.from_record, source.manifest.checks) if not each]:
+        warnings.append(f"When it was measured, the unit did not pass: {', '.join(unproven)}.")
     if (steps_s < 0.99 * followed.cell_s).mean() > 0.05:
         warnings.append(
             f"The trace is averaged over {1e3 * followed.cell_s:.3g} ms, which hides briefer peaks."

@@ -16,7 +16,7 @@ from labauto.studies.predict.source import Source
 from support.commands import cli, cli_json, write_trace
 
 STEP = Trace([0, 5, 150], [1000, 10_000, 10_000])
-RINGING = Design(damping_r_ohm=10.0, filter_c_f=0.1)
+RINGING = Design(damping_r_ohm=6.0, filter_c_f=0.1)
 
 
 def measured(sigmas=(0.002, 0.02, 0.02, 0.0), **fields):
@@ -86,7 +86,11 @@ def test_drift_is_decided_only_where_no_loss_could_change_the_verdict():
 
 @pytest.mark.parametrize(
     ("fields", "reason"),
-    [({"rejected": "It rings."}, "It rings."), ({"current_limit_a": 60}, "whose limit is 60 A")],
+    [
+        ({"rejected": "It is odd."}, "It is odd."),
+        ({"design": Design(damping_r_ohm=1e6)}, "rings"),
+        ({"current_limit_a": 60}, "whose limit is 60 A"),
+    ],
 )
 def test_a_unit_that_the_model_does_not_describe_never_passes(fields, reason):
     result, checks = predicted(STEP, **fields)
