@@ -75,7 +75,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first unit's seed")
     parser.add_argument("--no-scope", action="store_true")
     options = parser.parse_args()
-    rows: dict[str, list[tuple[float, float, float]]] = {}
+    rows: dict[str, list[tuple[float, ...]]] = {}
     rejected = 0
     for seed in range(options.first, options.first + options.count):
         found, true = characterized(seed, scope=not options.no_scope)

@@ -54,7 +54,7 @@ def bias_w(recording: Recording, fit: Fit) -> Estimate:
     terms = np.column_stack([np.ones(len(read_w)), expected_w, np.abs(expected_w)])
     weights = np.linalg.lstsq(terms, read_w)[0]
     # A reading's age differs from one to the next, so only about one a second is independent.
-    repeats = max(len(read_w) / max(np.count_nonzero(np.diff(read_w)), 1), 1)
+    repeats = max(len(read_w) / max(int(np.count_nonzero(np.diff(read_w))), 1), 1)
     variance = np.linalg.pinv(terms.T @ terms)[0, 0] * np.var(read_w - terms @ weights) * repeats
     value = float(weights[0])
     stated_w = accuracy.offset + accuracy.gain * abs(value)
