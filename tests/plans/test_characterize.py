@@ -17,7 +17,7 @@ def test_a_fast_unit_fails_on_a_bench_of_load_and_supply_alone(tmp_path):
     verdicts = {name: check["verdict"] for name, check in result["checks"].items()}
     assert (verdicts["omega_l"], verdicts["model_held_out"]) == ("fail", "pass")
     assert "bias" not in verdicts
-    manifest = open_run(next(out.glob("*characterize"))).manifest
+    manifest = open_run(next(out.rglob("manifest.json")).parent).manifest
     assert manifest.measurements["resonance_hz"].value == pytest.approx(3.53, rel=0.15)
     unit = MeasuredUnit.model_validate(manifest.settings["unit"])
     assert unit.design.omega_l == pytest.approx(0.5, rel=0.03)
