@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from labauto import Design, Estimate, Run, Trace, checks, measure
+from labauto import Design, Estimate, Run, Trace, checks, confirm_any_workload, measure
 
 _LEAD_S, _LONGEST_HOLD_S, _SWEEP_S, _FASTEST_HZ = 2.0, 75.0, 40.0, 15.0
 _HELD_OUT = ((0.0, 1.0), (1.0, 1.5), (0.6, 0.7), (0.9, 0.3), (0.2, 1.0), (0.75, 0.5))
@@ -42,6 +42,7 @@ def characterize(run: Run, idle_share: float = 0.1, tolerance: float = 0.1) -> m
     elif not unit.rejected:
         run.note("no_current_limit_up_to_w", unit.proven_battery_w, "W")
     _draw(run, found, sweep_s, held_out_s)
+    confirm_any_workload(run, unit, trace.min_w)
     return unit
 
 
