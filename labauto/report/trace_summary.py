@@ -1,15 +1,19 @@
 """How a log was read and what its trace holds, for the terminal and for scripts."""
 
+from __future__ import annotations
+
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from labauto.analysis.trace_profile import Profile
 from labauto.report.terminal import say
 from labauto.text import one_line
 from labauto.traces import Trace
 from labauto.traces.reader import Log
+
+if TYPE_CHECKING:  # it brings scipy.signal, which would add a fifth to a replay
+    from labauto.analysis.trace_profile import Profile
 
 _MOST_NAMES = 12
 
