@@ -94,8 +94,8 @@ def main() -> int:
         scale, unit = (1, "W") if name == "bias_w" else (100 / true_values, "%")
         covered = int(np.sum(errors <= uncertainties))
         print(
-            f"{name}: worst error {np.max(errors * scale):.2f} {unit}, median U "
-            f"{np.median(uncertainties * scale):.2f} {unit}, truth within U for {covered} of {len(row)}"
+            f"{name}: worst error {np.nanmax(errors * scale):.2f} {unit}, median U "
+            f"{np.nanmedian(uncertainties * scale):.2f} {unit}, truth within U for {covered} of {len(row)}"
         )
         missed |= covered < 0.9 * len(row) or not np.all(
             errors <= TARGETS.get(name, np.inf) * abs(true_values)
