@@ -2,13 +2,14 @@ import math
 
 import numpy as np
 
-from labauto import Design, Estimate, Run, Trace, checks, confirm_any_workload, measure
+from labauto import Design, Estimate, Run, Trace, checks, confirm_any_workload, measure, takes
 
 _LEAD_S, _LONGEST_HOLD_S, _SWEEP_S, _FASTEST_HZ = 2.0, 75.0, 40.0, 15.0
 _HELD_OUT = ((0.0, 1.0), (1.0, 1.5), (0.6, 0.7), (0.9, 0.3), (0.2, 1.0), (0.75, 0.5))
 """Levels as shares of the span, each for so many sixths of a hold."""
 
 
+@takes(lambda design: 2 + min(25 / design.omega_l, 360) / 60)
 def characterize(run: Run, idle_share: float = 0.1, tolerance: float = 0.1) -> measure.MeasuredUnit:
     """Learn the unit in under ten minutes: ω_L, resonance, damping, losses, bias and current limit.
 

@@ -11,7 +11,7 @@ from .step_response import step_response
 pytestmark = pytest.mark.quick_suite
 
 
-@takes(lambda design: 2 + 25 / design.omega_l / 60)
+@takes(like=characterize)
 def test_characterize(run):
     characterize(run)
 
