@@ -14,7 +14,7 @@ _DECLARED = "_labauto_minutes"
 
 
 def takes(
-    minutes: float | Callable[..., float] | None = None, *, like: Callable[..., object] | None = None
+    minutes: float | Callable[..., float | None] | None = None, *, like: Callable[..., object] | None = None
 ) -> Callable[[Function], Function]:
     """Declare a plan's or a test's time on the bench. It is announced, and limits nothing.
 
