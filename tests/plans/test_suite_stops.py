@@ -20,8 +20,9 @@ HEAD = """
 import os, pathlib, signal, subprocess, pytest
 from labauto import traces
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+
 def ctrl_c():
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     signal.raise_signal(signal.SIGINT)
 """
 TAIL = """
