@@ -29,6 +29,8 @@ def offered():
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
+            if inspect.isclass(value) and hasattr(value, "model_rebuild"):
+                value.model_rebuild()  # a model has no signature until it is built, which another test may do
             if callable(value):
                 yield from signature_lines(path, value)
             for key, member in vars(value).items() if inspect.isclass(value) else ():
