@@ -102,9 +102,7 @@ def _check_channels(bench: Bench, name: str) -> Iterator[tuple[str, Level, str]]
         if problem or not math.isfinite(value):
             level: Level = "problem" if channel.is_interlock else "warning"
             yield key, level, f"No reading: {problem or 'not a number'}. Check its sensor and its range."
-        elif (channel.max is not None and value > channel.max) or (
-            channel.min is not None and value < channel.min
-        ):
+        elif channel.breach(value):
             yield key, "problem", f"{said} is beyond its limit, so a run would not start."
         else:
             yield key, "ok", f"{said}."

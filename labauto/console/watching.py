@@ -18,6 +18,7 @@ from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.questions import mark_watched, read_question
 from labauto.records.status import Status, read_status
 from labauto.records.stored_run import QUIET_S, last_written
+from labauto.report.wording import SAFE_TO_TOUCH_V
 from labauto.text import tell
 
 STALE_S = 2.0
@@ -25,7 +26,6 @@ _EVENTS, _EVENTS_BYTES = 30, 1 << 15
 _NEWEST = 50
 """Of so many folders the manifests are read at first. Of the others, only whether they hold a status."""
 _NOTICE_S = 60.0
-_SAFE_V = 60.0
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
@@ -62,7 +62,9 @@ class Watcher:
     def _last_view(self) -> dict[str, Any] | None:
         """A later rehearsal must not push what was left on a bench out of sight."""
         newest, on_bench = (self._last[key].view() if key in self._last else None for key in (False, True))
-        if on_bench and (on_bench["not_confirmed_off"] or (on_bench["remaining_bus_v"] or 0) > _SAFE_V):
+        if on_bench and (
+            on_bench["not_confirmed_off"] or (on_bench["remaining_bus_v"] or 0) > SAFE_TO_TOUCH_V
+        ):
             return on_bench
         return newest
 

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from labauto.analysis.judging.result import Result
     from labauto.analysis.judging.verdict import Check
 
-_SAFE_TO_TOUCH_V = 60
+SAFE_TO_TOUCH_V = 60
 
 # Details carry no uncertainty of their own, so they get few digits. The JSON has them all.
 _DETAILS = {
@@ -60,5 +60,5 @@ def bus_state(not_confirmed_off: Sequence[str], remaining_bus_v: float | None) -
         return None
     state = f"Load and supply are off. {remaining_bus_v:.0f} V remain on the bus"
     return state + (
-        ": do not touch it until it has discharged." if remaining_bus_v > _SAFE_TO_TOUCH_V else "."
+        ": do not touch it until it has discharged." if remaining_bus_v > SAFE_TO_TOUCH_V else "."
     )

@@ -135,15 +135,9 @@ class MeterLane:
                 if channel.is_interlock:
                     raise AbortError(f"the interlock on {key} has no reading from {self._name} ({why})")
                 self._warn(f"{key} has gaps: {why}.")
-                continue
-            if channel.max is not None and value > channel.max:
-                breach = f"above its max = {channel.max:g}"
-            elif channel.min is not None and value < channel.min:
-                breach = f"below its min = {channel.min:g}"
-            else:
-                continue
-            said = f"{key} is {value:.6g} {channel.unit_as(key)}".rstrip()
-            raise AbortError(f"{said}, {breach} in [instruments.{self._name}]")
+            elif breach := channel.breach(value):
+                said = f"{key} is {value:.6g} {channel.unit_as(key)}".rstrip()
+                raise AbortError(f"{said}, {breach} in [instruments.{self._name}]")
 
     def _warn(self, message: str) -> None:
         self._writer.warn(self._clock.now() - self._origin, message)

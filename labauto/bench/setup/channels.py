@@ -55,6 +55,14 @@ class Channel(Settings):
     def is_interlock(self) -> bool:
         return self.min is not None or self.max is not None
 
+    def breach(self, value: float) -> str | None:
+        """The limit that this value is beyond, in words."""
+        if self.max is not None and value > self.max:
+            return f"above its max = {self.max:g}"
+        if self.min is not None and value < self.min:
+            return f"below its min = {self.min:g}"
+        return None
+
     def unit_as(self, name: str) -> str:
         if self.unit is not None:
             return self.unit
