@@ -6,6 +6,8 @@ from labauto.arrays import Floats
 from labauto.design.buffer import Design
 from labauto.design.response import Ratio, battery_loop_ratio, filter_ratio
 
+_ROW = 32
+
 
 class GridModel:
     """Turns evenly spaced rack power into lossless grid power, piece by piece. It starts settled."""
@@ -24,31 +26,45 @@ class GridModel:
 class _Stage:
     """One transfer function by the bilinear transform.
 
-    Its difference equation is solved as a banded triangular system. scipy.signal would do the same, but
-    importing it takes a fifth of a whole replay.
+    It takes a row of samples at a time, so that all the work is products of matrices. scipy.signal would do
+    the same, but importing it takes a fifth of a whole replay.
     """
 
     def __init__(self, ratio: Ratio, step_s: float) -> None:
-        self._order = order = len(ratio[1]) - 1
-        # Row k is s^k with s = 2(z − 1)/(T(z + 1)), over the common denominator.
-        powers = np.array(
-            [(2 / step_s) ** k * np.poly([1] * k + [-1] * (order - k)) for k in range(order + 1)]
-        )
-        top, bottom = (part[::-1] @ powers[: len(part)] for part in ratio)
-        self._top, self._bottom = top / bottom[0], bottom / bottom[0]
-        self._inputs, self._outputs = np.zeros(order), np.zeros(order)
+        advance, drive, read, direct = _state_space(ratio, step_s)
+        self._state = np.zeros(len(advance))
+        self._advances = np.eye(len(advance))[None]
+        """By the number of steps, up to a row's."""
+        while len(self._advances) <= _ROW:
+            self._advances = np.concatenate([self._advances, self._advances @ (self._advances[-1] @ advance)])
+        self._input_to_state = (drive @ self._advances[:_ROW])[::-1].copy()
+        self._state_to_output = (self._advances[:_ROW] @ read).T
+        impulse = np.append(direct, drive @ self._state_to_output)
+        self._input_to_output = np.triu(impulse[np.arange(_ROW) - np.arange(_ROW)[:, None]])
 
     def follow(self, values: Floats) -> Floats:
-        from scipy.linalg.blas import dtbsv
-
-        order, count = self._order, len(values)
-        if not count:
-            return values
-        inputs = np.concatenate([self._inputs, values])
-        driven = np.convolve(inputs, self._top, "valid")
-        driven[:order] -= np.convolve(self._outputs, self._bottom)[order : order + count]
-        outputs: Floats = dtbsv(
-            order, np.tile(self._bottom, (count, 1)).T, driven, lower=1, diag=1, overwrite_x=1
+        whole, rest = divmod(len(values), _ROW)
+        rows = np.append(values, np.zeros(_ROW - rest)).reshape(-1, _ROW)
+        # The state at each row's start. Each pass doubles the number of earlier rows that it takes in.
+        states = np.vstack([self._state, rows[:whole] @ self._input_to_state])
+        reach, advance = 1, self._advances[_ROW]
+        while reach <= whole:
+            states[reach:] += states[:-reach] @ advance
+            reach, advance = 2 * reach, advance @ advance
+        self._state = (
+            states[-1] @ self._advances[rest] + rows[-1, :rest] @ self._input_to_state[_ROW - rest :]
         )
-        self._inputs, self._outputs = inputs[-order:], np.append(self._outputs, outputs[-order:])[-order:]
-        return outputs
+        outputs = rows @ self._input_to_output
+        outputs += states @ self._state_to_output
+        return outputs.ravel()[: len(values)]
+
+
+def _state_space(ratio: Ratio, step_s: float) -> tuple[Floats, Floats, Floats, float]:
+    """A, B, C and D of one step, for a state that is a row: x' = xA + uB, y = xC + uD."""
+    order = len(ratio[1]) - 1
+    top, bottom = (np.append(np.zeros(order + 1 - len(part)), part) / ratio[1][0] for part in ratio)
+    rates, read = np.eye(order, k=1), top[1:] - top[0] * bottom[1:]
+    rates[:, 0] = -bottom[1:]
+    half_step = np.linalg.inv(np.eye(order) - rates * step_s / 2)
+    drive = half_step[0] * step_s
+    return 2 * half_step - np.eye(order), drive, half_step @ read, top[0] + drive @ read / 2

@@ -144,20 +144,19 @@ class _FineSpectrum:
     def __init__(self, low_hz: float, step_s: float) -> None:
         self._low_hz, self._step_s = low_hz, step_s
         self._size = min(1 << math.ceil(math.log2(max(0.8, 8 / low_hz) / step_s)), 1 << 18)
-        self._taper = _hann(self._size).astype(np.float32)
+        self._taper = (_hann(self._size) * self._size).astype(np.float32)
         self._highest_w, self._at_s = np.zeros(self._size // 2 + 1), np.zeros(self._size // 2 + 1)
         self._noise_w, self.windows = 0.0, 0
 
     def feed(self, signal: Signal) -> None:
-        from scipy.fft import rfft
-
         count = len(signal) // self._size
         if not count:
             return
         windows = signal.values[: count * self._size].astype(np.float32).reshape(count, -1)
         windows -= windows[:, :1].copy()
         windows *= self._taper
-        found_w = np.abs(rfft(windows))
+        # Unless it also divides by the size, numpy works in double precision and takes three times as long.
+        found_w = np.abs(np.fft.rfft(windows, norm="forward"))
         highest_w = found_w.max(axis=0)
         higher = np.flatnonzero(highest_w > self._highest_w)
         self._at_s[higher] = signal.time_s[found_w[:, higher].argmax(axis=0) * self._size + self._size // 2]
