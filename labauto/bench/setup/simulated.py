@@ -31,7 +31,7 @@ from labauto.design import Design, Limits
 from labauto.errors import InputError
 from labauto.records.files import replace_text
 from labauto.settings import Settings, explain
-from labauto.sim import PROBES, InProcessWire, SimServer, SimulatedBench, is_emulated, parse_faults
+from labauto.sim import PROBES, InProcessWire, SimulatedBench, is_emulated, parse_faults
 from labauto.sim.faults.timed import VXI11_ONLY
 from labauto.text import STEERING, one_line
 
@@ -152,6 +152,8 @@ def open_simulated(simulation: Simulation, like: BenchFile | None = None) -> Ben
     rehearsal = _Rehearsal(simulation, like, clock.now)
     sim, cleanup = rehearsal.sim, ExitStack()
     if simulation.realtime:
+        from labauto.sim import SimServer
+
         addresses, wires = cleanup.enter_context(SimServer(sim)).addresses, {}
     else:
         addresses = {role: sim.address(role) for role in rehearsal.roles}
@@ -188,6 +190,8 @@ def serve(
     simulation: Simulation, like: Settings | None = None, log: Path | None = None, link: str = "socket"
 ) -> Iterator[tuple[str, list[str]]]:
     """Serve the simulated bench on loopback ports. Yields its bench file, and where it differs from ``like``."""
+    from labauto.sim import SimServer
+
     rehearsal = _Rehearsal(simulation, like, time.perf_counter, link)
     with SimServer(rehearsal.sim, log, link) as server:
         document = rehearsal.document(server.addresses)

@@ -1,7 +1,9 @@
 """What a rehearsal puts in the place of an instrument that has no emulator."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labauto.bench.setup.bench_file import driver_options
 from labauto.bench.setup.channels import Channel
@@ -9,7 +11,9 @@ from labauto.bench.setup.config import BenchFile, FurtherTable, InstrumentTable
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto_drivers import Connection, Instrument, InstrumentError, Ratings, driver_class
-from labauto_drivers.profiles.schema import Profile, Setting, Step
+
+if TYPE_CHECKING:  # the models take a while to build, and most rehearsals need no stand-in
+    from labauto_drivers.profiles.schema import Profile, Setting, Step
 
 PROVES = "This proves the plan, not the commands."
 
@@ -24,6 +28,8 @@ _HEADROOM = (1.25, 3.6, 1.5)
 
 def power_stand_in(role: str, table: InstrumentTable, design: Design) -> tuple[dict[str, Any], str]:
     """The driver and the profile that replace a load's or a supply's, and a notice that says so."""
+    from labauto_drivers.profiles.schema import Profile
+
     driver = _unconnected(role, table)
     profile = getattr(driver, "profile", None)
     if isinstance(profile, Profile):

@@ -1,6 +1,8 @@
 """A rehearsal keeps all of a bench file but its addresses, and its emulators are what the file describes."""
 
 import json
+import subprocess
+import sys
 import tomllib
 from datetime import date
 
@@ -226,3 +228,14 @@ def test_replay_rehearses_with_the_files_limit(tmp_path, limit, verdict):
     result = json.loads(cli(*arguments).stdout)
     ramp = result["checks"]["grid_ramp"]
     assert (ramp["verdict"], result["dry_run"]["peak_w"]) == (verdict, pytest.approx(10_000, rel=0.01))
+
+
+def test_a_default_bench_imports_no_server_no_profile_and_no_other_model():
+    code = (
+        "import sys; from labauto.bench.setup.simulated import Simulation, open_simulated\n"
+        "open_simulated(Simulation()).connect_all(); print(*sys.modules)"
+    )
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    ours = {name.rpartition(".")[2] for name in modules.split() if name.startswith("labauto")}
+    assert {"ea", "tek", "sunspec"} <= ours
+    assert not ours & {"server", "vxi11", "schema", "visa", "chroma", "keysight", "rigol", "jk", "stand_in"}
