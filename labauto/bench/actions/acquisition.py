@@ -128,15 +128,17 @@ class Acquisition:
         if len(shapes) > 1:
             raise InstrumentError("the scope's channels differ in length or rate")
         first = next(iter(waveforms.values()))
-        time_s = trigger_s + first.start_s + np.arange(len(first.values)) * first.step_s
+        time_s = np.arange(len(first.values), dtype=float)
+        time_s *= first.step_s
+        time_s += trigger_s + first.start_s
         stop = np.searchsorted(time_s, until_s) + 1
         columns: Columns = {"time_s": time_s[:stop]}
         info = StreamInfo()
         for column, probe in self._probes.items():
             waveform = waveforms[probe.channel]
-            columns[column] = (probe.sign * (waveform.values[:stop] * probe.ratio - probe.offset)).astype(
-                "f4"
-            )
+            values = waveform.values[:stop] * (probe.sign * probe.ratio)
+            values -= probe.sign * probe.offset
+            columns[column] = values.astype("f4", copy=False)
             info.accuracy[column] = Accuracy(
                 gain=probe.gain_accuracy,
                 offset=probe.offset_accuracy,

@@ -23,10 +23,10 @@ from labauto.sim.instruments.preamble_scope import (
     PreambleScope,
     Setting,
     Shot,
-    block,
     centred_sweep,
     choice,
 )
+from labauto.sim.instruments.scope import block
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 
 _MEMORY_POINTS, _MEASUREMENT_POINTS, _FASTEST_HZ = 2_000_000, 62_500, 2.5e9

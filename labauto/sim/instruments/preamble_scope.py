@@ -35,10 +35,6 @@ def choice(*choices: str) -> Setting:
     return choices[0], lambda text: scpi.keyword(text, *choices)
 
 
-def block(data: bytes, digits: int) -> bytes:
-    return f"#{digits}{len(data):0{digits}d}".encode() + data
-
-
 class Model(NamedTuple):
     identity: str
     no_error: str
@@ -213,8 +209,8 @@ class PreambleScope(ScopeEmulator):
                 step_codes=model.step_codes,
             )
             levels = self._probes[CHANNELS.index(name)].levels(shot.acquisition, averaged=False)
-            codes = converter.digitise(levels, self.errors)
-            shot.codes[name] = (codes + MIDDLE_CODE).clip(model.lowest_code, 0xFFFF).astype(np.uint16)
+            codes = converter.digitise(levels, self.errors, model.lowest_code - MIDDLE_CODE)
+            shot.codes[name] = codes.view(np.uint16) ^ MIDDLE_CODE
         return shot.codes[name]
 
 

@@ -19,10 +19,10 @@ from labauto.sim.instruments.preamble_scope import (
     PreambleScope,
     Setting,
     Shot,
-    block,
     centred_sweep,
     choice,
 )
+from labauto.sim.instruments.scope import block
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 
 _SCREEN_POINTS = 1000

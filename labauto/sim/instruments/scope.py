@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labauto.arrays import Floats
 from labauto.sim.faults.catalog import Faults
@@ -16,6 +17,15 @@ from labauto.sim.physics.plant import Plant
 
 Values = dict[str, Any]
 """A scope's settings, by header."""
+LARGEST_CODE = 32_767
+_POINTS_PER_PASS = 1 << 15
+"""Small enough for the processor's cache."""
+
+
+def block(data: bytes, digits: int = 0) -> bytes:
+    """Of definite length, which is given in at least so many digits."""
+    size = str(len(data)).zfill(digits)
+    return f"#{len(size)}{size}".encode() + data
 
 
 class Converter(NamedTuple):
@@ -28,17 +38,22 @@ class Converter(NamedTuple):
     noise_codes: float
     step_codes: int
 
-    def digitise(self, levels: Floats, errors: Imperfection) -> Floats:
-        """Works in place, and does not clip."""
-        levels *= self.gain
-        levels -= self.centre + (levels.mean() if self.blocks_dc else 0.0)
+    def digitise(self, levels: Floats, errors: Imperfection, lowest: int) -> NDArray[np.int16]:
+        """Overwrites ``levels``. The codes are clipped at ``lowest`` and at ``LARGEST_CODE``."""
+        shift = self.centre + ((levels * self.gain).mean() if self.blocks_dc else 0.0)
         step = 1 if errors.ideal else self.step_codes
-        levels *= self.codes_per_unit / step
-        if not errors.ideal:
-            levels += self.noise_codes / step * errors.random.standard_normal(len(levels), dtype=np.float32)
-        np.rint(levels, out=levels)
-        levels *= step
-        return levels
+        codes = np.empty(len(levels), np.int16)
+        for first in range(0, len(levels), _POINTS_PER_PASS):
+            part = levels[first : first + _POINTS_PER_PASS]
+            part *= self.gain
+            part -= shift
+            part *= self.codes_per_unit / step
+            if not errors.ideal:
+                part += self.noise_codes / step * errors.random.standard_normal(len(part), dtype=np.float32)
+            np.rint(part, out=part)
+            part *= step
+            codes[first : first + len(part)] = part.clip(lowest, LARGEST_CODE, out=part)
+        return codes
 
 
 class ScopeEmulator(scpi.ScpiEmulator):

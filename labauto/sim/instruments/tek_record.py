@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from labauto.sim.instruments.acquisition import Acquisition
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.probes import Probe
-from labauto.sim.instruments.scope import Converter, Values
+from labauto.sim.instruments.scope import LARGEST_CODE, Converter, Values, block
 from labauto.sim.instruments.scpi import Cause, RefusedError
 from labauto.sim.instruments.tek_settings import CHANNELS, DIVISIONS, Keyword
 
@@ -16,7 +16,6 @@ PREAMBLE_FIELDS = (
     *("XUNit", "XINcr", "XZEro", "PT_Off", "YUNit", "YMUlt", "YOFf", "YZEro", "DOMain", "WFMTYPe"),
 )
 _CODES_PER_DIVISION = 6400
-_LARGEST_CODE = 32_767
 _HIRES_NOISE, _SAMPLE_NOISE = 0.0003, 0.0012
 """RMS, as shares of the screen."""
 _ENCODINGS = {
@@ -48,7 +47,7 @@ class Record:
         return [name for name in CHANNELS if self.shot.complete and self._values[f"SELect:{name}"]]
 
     def clipped(self, channel: str) -> bool:
-        return channel in self.channels and bool(np.abs(self._digitised(channel)).max() == _LARGEST_CODE)
+        return channel in self.channels and bool(np.abs(self._digitised(channel)).max() == LARGEST_CODE)
 
     def preamble(self, transfer: Values) -> Values:
         channel, window = self._source(transfer), self._window(transfer)
@@ -79,8 +78,8 @@ class Record:
         if transfer["DATa:ENCdg"] == "ASCIi":
             return ",".join(map(str, numbers.tolist())).encode()
         shifted = numbers.astype(np.int32) + 2 ** (8 * width - 1) if kind == "u" else numbers
-        data = shifted.astype(f"{'>' if preamble['BYT_Or'] == 'MSB' else '<'}{kind}{width}").tobytes()
-        return f"#{len(str(len(data)))}{len(data)}".encode() + data
+        order = ">" if preamble["BYT_Or"] == "MSB" else "<"
+        return block(shifted.astype(f"{order}{kind}{width}", copy=False).tobytes())
 
     def _source(self, transfer: Values) -> str:
         if transfer["DATa:SOUrce"] not in self.channels:
@@ -113,5 +112,4 @@ class Record:
             noise_codes=(_HIRES_NOISE if averaged else _SAMPLE_NOISE) * DIVISIONS * _CODES_PER_DIVISION,
             step_codes=1 if averaged else 16,
         )
-        codes = converter.digitise(probe.levels(self.shot, averaged), self._errors)
-        return codes.clip(-_LARGEST_CODE, _LARGEST_CODE).astype(np.int16)
+        return converter.digitise(probe.levels(self.shot, averaged), self._errors, -LARGEST_CODE)
