@@ -1,11 +1,9 @@
 """Reads a table with a column of times and columns of readings."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
 
 from labauto.errors import InputError
 from labauto.importers.export import Channel, Export, FileOptions
@@ -101,7 +99,7 @@ def _pace(column: Column, options: FileOptions) -> tuple[float, float] | None:
 def _with_date(time: Column, columns: list[Column]) -> Column:
     date = next((column for column in columns if column.heading.name == "date"), None)
     if date and date is not time and re.match(r"\d+:", time.heading.example):
-        return replace(time, cells=pc.binary_join_element_wise(date.cells, time.cells, " "))
+        return time.after(date)
     return time
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from labauto.arrow import to_arrow, to_numpy, to_scalar
 from labauto.errors import InputError
 from labauto.tables.heading import Heading
 
@@ -33,4 +35,20 @@ class Column:
     def distinct(self) -> tuple[pa.Array, NDArray[np.int32]]:
         """The different cells in order of appearance, and which of them each row holds."""
         encoded = self.cells.dictionary_encode().chunks  # They share one dictionary.
-        return encoded[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in encoded])
+        return encoded[-1].dictionary, np.concatenate([to_numpy(chunk.indices) for chunk in encoded])
+
+    def holds(self, text: str) -> NDArray[np.bool_]:
+        """The rows whose cell is this text."""
+        return to_numpy(pc.equal(self.cells, to_scalar(text)))
+
+    def at(self, rows: NDArray[np.intp]) -> list[str]:
+        return list(self.cells.take(to_arrow(rows)).to_pylist())
+
+    def only(self, rows: NDArray[np.bool_]) -> Column:
+        if rows.all():
+            return self
+        return replace(self, cells=self.cells.filter(to_arrow(rows)), lines=self.lines[rows])
+
+    def after(self, date: Column) -> Column:
+        """Times of day, each with its date before it."""
+        return replace(self, cells=pc.binary_join_element_wise(date.cells, self.cells, to_scalar(" ")))

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
+from labauto.arrow import to_numpy
 from labauto.errors import InputError
 from labauto.tables.column import Column
 from labauto.tables.containers import unpack
@@ -85,19 +86,24 @@ class Table:
         for chunks in raw:  # In place, so that a large log is not held twice.
             for index, chunk in enumerate(chunks):
                 chunks[index] = trim(chunk, ' \t"\xa0\ufeff')
-        cells = [pa.chunked_array(chunks, pa.string()) for chunks in raw]
-        empty = np.logical_and.reduce([pc.equal(column, "").to_numpy() for column in cells])
-        comment = pc.starts_with(cells[0], "#").to_numpy()
-        header = pc.equal(cells[0], headings[0].title).to_numpy() & bool(headings[0].title)
-        keep = ~(empty | comment | header)
-        if not keep.any():
-            raise InputError(f"{self.source}: {headings[0]} holds no data. Check the export.")
-        if not keep.all():
-            cells, lines = [column.filter(keep) for column in cells], lines[keep]
-        return [
-            Column(self.source, heading, column, lines, self._layout.separator == ";", self._decimal)
-            for heading, column in zip(headings, cells, strict=True)
+        semicolons = self._layout.separator == ";"
+        columns = [
+            Column(
+                self.source, heading, pa.chunked_array(chunks, pa.string()), lines, semicolons, self._decimal
+            )
+            for heading, chunks in zip(headings, raw, strict=True)
         ]
+        first = columns[0]
+        dropped = first.holds("")
+        for column in columns[1:] if dropped.any() else ():
+            dropped &= column.holds("")
+        if b"#" in self._utf8:
+            dropped |= to_numpy(pc.starts_with(first.cells, "#"))
+        if first.heading.title:
+            dropped |= first.holds(first.heading.title)
+        if dropped.all():
+            raise InputError(f"{self.source}: {first.heading} holds no data. Check the export.")
+        return [column.only(~dropped) for column in columns]
 
     def sample(self) -> list[list[str]]:
         """The cells of each column in the first few hundred rows of data."""

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from labauto.arrays import Floats
+from labauto.arrow import to_numpy, to_scalar
 from labauto.errors import InputError
 from labauto.tables.column import Column
 from labauto.tables.numbers import numbers
@@ -63,7 +64,7 @@ def _year_first(cells: pa.ChunkedArray) -> Floats | None:
         return None
     for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         try:
-            first = _ticks(pa.array([cells[0]]), kind)
+            first = _ticks(cells[:1].combine_chunks(), kind)
             return np.concatenate([(_ticks(chunk, kind) - first) / 1e9 for chunk in cells.chunks])
         except pa.ArrowInvalid:
             continue
@@ -71,7 +72,7 @@ def _year_first(cells: pa.ChunkedArray) -> Floats | None:
 
 
 def _ticks(cells: pa.Array, kind: pa.DataType) -> NDArray[np.int64]:
-    return np.asarray(_with_dashes(cells).cast(kind).cast(pa.int64()))
+    return to_numpy(_with_dashes(cells).cast(kind).cast(pa.int64()))
 
 
 def _with_dashes(cells: pa.Array) -> pa.Array:
@@ -104,29 +105,28 @@ def _stamps(column: Column, warnings: list[str], unit: str | None, day_first: bo
     parts = pc.extract_regex(pc.replace_substring_regex(cells, _COLON_BEFORE_MS, r"\1.\2"), _STAMP)
 
     def part(name: str) -> Column:
-        return replace(column, cells=pc.struct_field(parts, name).fill_null(""))
+        return replace(column, cells=pc.struct_field(parts, name).fill_null(to_scalar("")))
 
     def number(name: str) -> Floats:
         digits = pc.utf8_lpad(pc.replace_substring(part(name).cells, ",", "."), 1, "0")
-        return np.asarray(digits.cast(pa.float64()).to_numpy())
+        return to_numpy(digits.cast(pa.float64()))
 
     if len(places := set(part("place").distinct()[0].to_pylist()) - {""}) > 1:
         raise column.error(
             0, f"starts times in the zones {', '.join(sorted(places))}. Write offsets like +01:00."
         )
-    half = pc.utf8_upper(part("half").cells)
-    hours = np.where(pc.equal(half, "").to_numpy(), number("hour"), number("hour") % 12)
-    hours += 12 * pc.equal(half, "PM").to_numpy()
+    half = replace(column, cells=pc.utf8_upper(part("half").cells))
+    hours = np.where(half.holds(""), number("hour"), number("hour") % 12) + 12 * half.holds("PM")
     zones, zone_codes = part("zone").distinct()
     seconds: Floats = hours * 3600 + number("minute") * 60 + number("second")
     seconds -= np.array([_zone_offset_s(zone) for zone in zones.to_pylist()])[zone_codes]
-    seconds[parts.is_null().to_numpy()] = np.nan
+    seconds[to_numpy(parts.is_null())] = np.nan
     dates, date_codes = part("date").distinct()
     if any(dates.to_pylist()):
         days = _days(dates.to_pylist(), column, warnings, day_first)
         return np.asarray(seconds + _DAY_S * days[date_codes])
     wrap_s = _DAY_S
-    if pc.all(pc.equal(part("second").cells, "")).as_py() and not np.isnan(seconds).all():
+    if part("second").holds("").all() and not np.isnan(seconds).all():
         if unit not in ("min", "s"):
             raise column.error(
                 0, "may be hours and minutes, or minutes and seconds. Give --time-unit min or --time-unit s."

@@ -9,9 +9,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pyarrow.compute as pc
 
 from labauto.arrays import Floats
+from labauto.arrow import to_arrow, to_numpy
 from labauto.errors import InputError
 from labauto.tables import Column, Heading
 from labauto.tables.meaning import Kind, counts_rows, names_a_quantity
@@ -163,12 +163,13 @@ def numbered(labels: list[Column]) -> tuple[Indices | None, list[str]]:
     device = None
     for label in labels:
         names, codes = label.distinct()
-        combined = codes if device is None else device * len(names) + codes
-        device = pc.dictionary_encode(combined).indices.to_numpy().astype(np.intp)
+        if device is not None:
+            codes = to_numpy(to_arrow(device * len(names) + codes).dictionary_encode().indices)
+        device = codes.astype(np.intp)
     if device is None:
         return None, []
     first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(device), prepend=-1))
-    cells = [label.cells.take(first_rows).to_pylist() for label in labels]
+    cells = [label.at(first_rows) for label in labels]
     return device, ["/".join(parts) for parts in zip(*cells, strict=True)]
 
 

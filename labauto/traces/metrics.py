@@ -50,7 +50,7 @@ def find_metric(words: list[Column], options: ReadOptions) -> Metric | None:
         unit_of = {name: Heading(0, name, "").unit for name in names}
         if units:
             first_rows = np.unique(codes, return_index=True)[1]
-            unit_of = dict(zip(names, units.cells.take(first_rows).to_pylist(), strict=True))
+            unit_of = dict(zip(names, units.at(first_rows), strict=True))
         if wanted:
             taken = [name for name in names if name.casefold() in wanted]
             if len(taken) < len(set(wanted)):
@@ -63,7 +63,7 @@ def find_metric(words: list[Column], options: ReadOptions) -> Metric | None:
             continue
         rows = np.isin(codes, [names.index(name) for name in taken])
         found: set[str] = set(
-            units.cells.filter(rows).unique().to_pylist() if units else map(unit_of.__getitem__, taken)
+            units.only(rows).cells.unique().to_pylist() if units else map(unit_of.__getitem__, taken)
         )
         if len(found) > 1:
             raise InputError(f"{column.source}: the rows of {', '.join(taken)} differ in unit. Use one unit.")

@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
@@ -60,7 +58,7 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
     wanted = list(dict.fromkeys(wanted))
     column = dict(zip(wanted, table.columns(wanted), strict=True))
     if metric := find_metric([column[each] for each in choice.words], options):
-        column = {heading: _only(each, metric.rows) for heading, each in column.items()}
+        column = {heading: each.only(metric.rows) for heading, each in column.items()}
     if len(choice.times) > 1:
         read, units = _powers(column, choice, metric, options, table.warnings)
         time, power_w, device = _stacked([column[heading] for heading in choice.times], read)
@@ -70,7 +68,7 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
         )
     time = column[wanted[0]]
     if choice.date:
-        time = replace(time, cells=pc.binary_join_element_wise(column[choice.date].cells, time.cells, " "))
+        time = time.after(column[choice.date])
     of_times: list[str] = []
     with ThreadPoolExecutor(1) as beside:  # In a large log, each takes about as long as the other.
         powers = beside.submit(_powers, column, choice, metric, options, table.warnings)
@@ -80,7 +78,7 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
     rows = Rows(time_s, np.column_stack(read) if read[1:] else read[0][:, None], None, time.lines)
     if not (timed := ~np.isnan(time_s)).all():  # A row of totals must not name a device.
         rows = rows.take(np.flatnonzero(timed))
-        column = {heading: _only(each, timed) for heading, each in column.items()}
+        column = {heading: each.only(timed) for heading, each in column.items()}
     labels = _labels(survey, column, rows, choice, metric, options)
     numbers_of_devices, names = devices.numbered(labels)
     rows = replace(rows, device=numbers_of_devices)
@@ -90,10 +88,6 @@ def parse(survey: Survey, choice: Choice, options: ReadOptions) -> Parsed:
     if not choice.times:
         rows = _paced(rows, options, [] if metric else table.warnings)
     return Parsed(rows, units, names, tuple(label.heading for label in labels), metric)
-
-
-def _only(column: Column, rows: NDArray[np.bool_]) -> Column:
-    return replace(column, cells=column.cells.filter(rows), lines=column.lines[rows])
 
 
 def _labels(
@@ -143,10 +137,10 @@ def _paced(rows: Rows, options: ReadOptions, warnings: list[str]) -> Rows:
 def _stacked(times: list[Column], powers_w: list[Floats]) -> tuple[Column, Floats, Indices]:
     """Devices that stand side by side, each with its own times, as rows below each other."""
     cells = pa.chunked_array([chunk for time in times for chunk in time.cells.chunks])
-    filled = pc.not_equal(cells, "").to_numpy()
-    time = replace(times[0], cells=cells.filter(filled), lines=np.tile(times[0].lines, len(times))[filled])
+    time = replace(times[0], cells=cells, lines=np.tile(times[0].lines, len(times)))
+    filled = ~time.holds("")
     return (
-        time,
+        time.only(filled),
         np.concatenate(powers_w)[filled, None],
         np.repeat(np.arange(len(times)), len(powers_w[0]))[filled],
     )

@@ -13,8 +13,10 @@ def write(trace: Trace, path: str | Path) -> None:
     import pyarrow as pa
     from pyarrow import csv
 
+    from labauto.arrow import to_arrow
+
     trace = unlooped(trace)
     with Path(path).open("wb") as file:
         file.write(b"time_s,power_w\n")
-        table = pa.table({"time_s": trace.time_s, "power_w": trace.power_w})
+        table = pa.Table.from_arrays([to_arrow(trace.time_s), to_arrow(trace.power_w)], ["time_s", "power_w"])
         csv.write_csv(table, file, csv.WriteOptions(include_header=False))

@@ -228,3 +228,22 @@ def test_a_damaged_file_is_read_or_refused_by_name(read, content, edits):
 def test_importing_traces_loads_neither_pandas_nor_arrow():
     code = "import sys, labauto.traces; sys.exit(bool({'pandas', 'pyarrow'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_plain_logs_are_read_and_written_without_the_slow_imports(tmp_path):
+    logs = {
+        "smi.csv": "timestamp, power.draw [W]\n"
+        + "".join(f"2025/07/01 12:00:0{i // 2}.00{i % 2}, {70 + i}.25 W\n" for i in range(12)),
+        "epoch.csv": "time,host,gpu,power_w\n# a comment\n"
+        + "".join(f"{1_750_000_000 + i // 4},{'ab'[i % 2]},{i // 2 % 2},{70 + i}\n" for i in range(12)),
+        "clock.csv": "time;power [kW]\n11:59:59 AM;1,5\n12:00:00 PM;N/A\n12:00:01 PM;2,5\n",
+    }
+    for name, text in logs.items():
+        (tmp_path / name).write_text(text)
+    code = (
+        "import sys; from labauto import traces\n"
+        "for log in sys.argv[1:]: traces.write(traces.read(log), log + '.clean')\n"
+        "print(*{'pandas', 'openpyxl', 'charset_normalizer', 'isal', 'pyarrow.parquet'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", code, *(tmp_path / name for name in logs)]
+    assert subprocess.check_output(command, text=True).split() == []
