@@ -7,31 +7,11 @@ from typing import Annotated
 
 import typer
 
-from labauto.cli import (
-    analyze,
-    check,
-    compare,
-    console,
-    design,
-    export,
-    init,
-    life,
-    predict,
-    replay,
-    report,
-    run,
-    runs,
-    safe,
-    sim,
-    site,
-    sweep,
-    trace,
-    watch,
-)
-from labauto.cli.output import guarded
+from labauto.cli.menu import Menu
 from labauto.version import __version__
 
 app = typer.Typer(
+    cls=Menu,
     help="Test a rack power buffer: replay GPU power traces on the bench, record, and judge.",
     epilog="Exit codes: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 4 aborted.",
     no_args_is_help=True,
@@ -40,28 +20,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    replay.replay,
-    run.run,
-    predict.predict,
-    watch.watch,
-    console.console,
-    init.init,
-    check.check,
-    safe.safe,
-    trace.trace,
-    analyze.analyze,
-    runs.runs,
-    report.report,
-    export.export,
-    compare.compare,
-    design.design,
-    site.site,
-    life.life,
-    sweep.sweep,
-    sim.sim,
-):
-    app.command()(guarded(_command))
 
 
 def _show_version(asked: bool) -> None:
