@@ -4,6 +4,7 @@ import pytest
 
 from labauto import Run, traces
 from labauto.bench.commissioning import check_bench
+from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.sim.instruments import scpi
 
@@ -72,16 +73,24 @@ def test_nothing_is_set_while_an_output_is_on(sims):
     assert [(each.role, each.level) for each in said] == [("bench", "warning")]
 
 
-def test_a_meters_channels_are_set_against_their_limits(tmp_path):
-    from labauto.bench.setup.bench_file import read_bench_file
-
-    (tmp_path / "bench.toml").write_text(
+def with_a_meter(folder, *faults):
+    (folder / "bench.toml").write_text(
         'load = { driver = "ea-elr", address = "TCPIP::load.example::5025::SOCKET" }\n'
         'supply = { driver = "ea-psi", address = "TCPIP::supply.example::5025::SOCKET" }\n'
         '[instruments.daq]\ndriver = "scpi-meter"\naddress = "TCPIP::daq.example::5025::SOCKET"\n'
         'channels.heatsink_c = { query = "MEAS:TEMP?", max = 5 }\n'
     )
-    bench = open_simulated(Simulation(), read_bench_file(tmp_path / "bench.toml"))
+    bench = open_simulated(Simulation(faults=faults), read_bench_file(folder / "bench.toml"))
     found = {(each.role, each.topic): each.level for each in check_bench(bench)}
     bench.close()
+    return found
+
+
+def test_a_meters_channels_are_set_against_their_limits(tmp_path):
+    found = with_a_meter(tmp_path)
     assert (found["daq", "commands"], found["daq", "heatsink_c"]) == ("ok", "problem")
+
+
+def test_a_meter_that_does_not_answer_is_a_problem_and_the_rest_is_still_tried(tmp_path):
+    found = with_a_meter(tmp_path, "dead:daq")
+    assert (found["daq", "link"], found["load", "commands"]) == ("problem", "ok")

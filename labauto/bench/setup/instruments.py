@@ -135,9 +135,9 @@ class Bench:
 
     @property
     def meters(self) -> dict[str, Meter]:
-        """The further instruments that have channels, by name."""
-        tables = self.config.instruments
-        return {name: cast(Meter, self.instruments[name]) for name in tables if tables[name].channels}
+        """The further instruments that have channels and are connected, by name."""
+        names = (name for name, table in self.config.instruments.items() if table.channels)
+        return {name: cast(Meter, self.instruments[name]) for name in names if name in self.instruments}
 
     def prepared_meter(self, name: str) -> Meter:
         meter = self.meters[name]
