@@ -7,6 +7,7 @@ from typing import NamedTuple
 from labauto.bench.actions.acquisition import Acquisition, Trigger
 from labauto.bench.safety import power
 from labauto.bench.setup.instruments import Bench
+from labauto.design import Design
 from labauto_drivers import Instrument, InstrumentError, Load, PowerInstrument, Supply, Switch
 
 _SMALL_SHARE = 0.01
@@ -43,9 +44,10 @@ def _steps(bench: Bench, role: str, instrument: Instrument) -> Iterator[Step]:
         yield "set-up and trips", partial(power.protect, bench, role)
         yield "setpoints", partial(_set_and_zero, bench, instrument)
         yield "watchdog", partial(_arm_and_restore, instrument, bench.config.safety.watchdog_s)
-    elif role == "scope":
-        yield "a triggered set-up", partial(_arm_on_an_edge, bench)
-        yield "a short record", partial(_take_a_shot, bench)
+    elif role == "scope" and bench.scope and bench.config.scope:
+        acquisition = Acquisition(bench, bench.scope, bench.config.scope)
+        yield "a triggered set-up", partial(_arm_on_an_edge, acquisition, bench.config.design)
+        yield "a short record", partial(_take_a_shot, acquisition)
     elif role == "buffer" and bench.buffer:
         yield "a trickle command of zero", partial(bench.buffer.set_trickle, 0.0)
     if role in bench.meters:
@@ -77,26 +79,19 @@ def _arm_and_restore(instrument: PowerInstrument, timeout_s: int) -> None:
         instrument.restore_watchdog(before)
 
 
-def _acquisition(bench: Bench) -> Acquisition:
-    assert bench.scope
-    assert bench.config.scope
-    return Acquisition(bench, bench.scope, bench.config.scope)
-
-
-def _arm_on_an_edge(bench: Bench) -> None:
-    assert bench.scope
-    acquisition = _acquisition(bench)
-    column = next(
-        (each for each in reversed(acquisition.table.probes) if each.endswith("_a")), "rack_current_a"
-    )
+def _arm_on_an_edge(acquisition: Acquisition, design: Design) -> None:
+    """On a current, as a capture does, if the scope has a channel for one."""
+    columns = [each for each in acquisition.probes if each.endswith("_a")] or list(acquisition.probes)
+    if not columns:
+        raise InstrumentError("no probe is on a channel that it has. Correct their channels in [scope]")
+    level = design.rated_a / 2 if columns[-1].endswith("_a") else design.bus_v
     try:
-        acquisition.arm(_SHOT_S, _SHOT_HZ, Trigger(column, bench.config.design.rated_a / 2, rising=True))
+        acquisition.arm(_SHOT_S, _SHOT_HZ, Trigger(columns[-1], level, rising=True))
     finally:
-        bench.scope.stop()
+        acquisition.stop()
 
 
-def _take_a_shot(bench: Bench) -> None:
-    acquisition = _acquisition(bench)
+def _take_a_shot(acquisition: Acquisition) -> None:
     timebase = acquisition.arm(_SHOT_S, _SHOT_HZ)
     trigger_s = acquisition.start()
     acquisition.wait_for({"done"}, _SHOT_TIMEOUT_S + timebase.duration_s)

@@ -60,8 +60,8 @@ def probes_in_use(scope: Scope, table: ScopeTable) -> dict[str, Probe]:
 class Acquisition:
     def __init__(self, bench: Bench, scope: Scope, table: ScopeTable) -> None:
         self._clock, self._design, self._scope = bench.clock, bench.config.design, scope
-        self.table, self._probes = table, probes_in_use(scope, table)
-        self.state = scope.state
+        self.table, self.probes = table, probes_in_use(scope, table)
+        self.state, self.stop = scope.state, scope.stop
         self.after_trigger_s = 0.0
         """How long the record goes on after its trigger."""
         self.given_up = False
@@ -82,11 +82,11 @@ class Acquisition:
         """Returns once the scope would accept a trigger."""
         spans = {
             probe.channel: Span(*sorted(_at_scope(probe, end) for end in self._span(column)))
-            for column, probe in self._probes.items()
+            for column, probe in self.probes.items()
         }
         edge = None
         if trigger:
-            probe = self._probes[trigger.column]
+            probe = self.probes[trigger.column]
             rising = trigger.rising == (probe.sign > 0)
             edge = EdgeTrigger(
                 probe.channel, _at_scope(probe, trigger.level), rising, trigger.pretrigger_share
@@ -111,7 +111,7 @@ class Acquisition:
         while (state := self._scope.state()) not in states:
             if (not_yet := self._clock.now()) > deadline:
                 self.given_up = True
-                self._scope.stop()
+                self.stop()
                 raise InstrumentError(f"the scope was still {state} after {timeout_s:.0f} s")
             self._clock.wait(_POLL_S)
         return not_yet
@@ -121,7 +121,7 @@ class Acquisition:
     ) -> tuple[Columns, StreamInfo]:
         """The record, with the trigger placed at ``trigger_s``. ``before_each`` channel may raise, to give up."""
         waveforms: dict[int, Waveform] = {}
-        for probe in self._probes.values():
+        for probe in self.probes.values():
             before_each()
             waveforms |= self._scope.fetch([probe.channel])
         shapes = {(len(each.values), each.step_s) for each in waveforms.values()}
@@ -134,7 +134,7 @@ class Acquisition:
         stop = np.searchsorted(time_s, until_s) + 1
         columns: Columns = {"time_s": time_s[:stop]}
         info = StreamInfo()
-        for column, probe in self._probes.items():
+        for column, probe in self.probes.items():
             waveform = waveforms[probe.channel]
             values = waveform.values[:stop] * (probe.sign * probe.ratio)
             values -= probe.sign * probe.offset

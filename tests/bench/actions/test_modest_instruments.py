@@ -5,6 +5,9 @@ import re
 import pytest
 
 from labauto import Run, Trace, checks
+from labauto.bench.commissioning import check_bench
+from labauto.bench.setup.config import BenchFile
+from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.errors import InputError
 from labauto.sim.instruments import ea_stage
 from labauto.sim.instruments.itech import ItechSupply
@@ -85,3 +88,15 @@ def test_two_channels_record_the_grid_and_the_load_stands_in_for_the_rack(tmp_pa
 def test_the_step_response_does_without_its_capture_on_two_channels(tmp_path, two_channels):
     code, result = cli_json("run", "step_response", "--scope", "rigol-dho", "--out", tmp_path)
     assert (code, result["verdict"]) == (0, "pass")
+
+
+@pytest.mark.parametrize(
+    "probes", [{}, {"grid_current": {"channel": 3}, "rack_voltage": {"channel": 2}}], ids=["grid", "voltages"]
+)
+def test_check_triggers_two_channels_on_a_probe_that_they_have(two_channels, probes):
+    like = open_simulated(Simulation(models=RIGOL)).config.model_dump(exclude_unset=True)
+    like["scope"] |= probes
+    bench = open_simulated(Simulation(), BenchFile.model_validate(like))
+    found = {(each.role, each.topic): each.message for each in check_bench(bench)}
+    bench.close()
+    assert found["scope", "commands"] == "It took: a triggered set-up, a short record."
