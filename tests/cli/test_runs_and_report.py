@@ -34,6 +34,14 @@ def test_runs_are_listed_newest_first_and_damage_is_named(results):
     assert (text.count("(simulated)"), text.count("Unreadable")) == (4, 2)
 
 
+def test_a_manifest_nested_too_deeply_to_parse_is_damage_too(results):
+    (results / "cut/manifest.json").write_text("[" * 10_000)
+    code, found = cli_json("runs", results)
+    assert (code, len(found["runs"]), len(found["unreadable"])) == (0, 5, 2)
+    code, found = cli_json("report", results / "cut")
+    assert (code, "Restore it from a copy" in found["error"]) == (2, True)
+
+
 def test_filters(results):
     for arguments, names in {
         "--verdict FAIL": "a",
