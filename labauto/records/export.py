@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
 from labauto.errors import InputError, choices
 from labauto.records.alignment import Aligner
+from labauto.records.csv_text import csv_header, csv_rows
 from labauto.records.manifest import RecordingInfo
 from labauto.records.recording import polled_streams
 from labauto.records.stored_run import StoredRun, open_run
@@ -128,40 +129,36 @@ def _chunk(aligners: list[Aligner], rows: range, rate_hz: float, zero_s: float, 
 
 def _write(path: Path, chunks: Iterator[Columns]) -> list[str]:
     """A table that is cut short would look whole, so it gets its name only at the end."""
-    from pyarrow import csv, parquet
-
-    as_text = path.suffix.lower() == ".csv"
-    table = _table(next(chunks), as_text)
+    first = next(chunks)
+    write = _write_csv if path.suffix.lower() == ".csv" else _write_parquet
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
-            if as_text:
-                file.write(",".join(table.column_names).encode() + b"\n")
-                writer = csv.CSVWriter(
-                    file, table.schema, write_options=csv.WriteOptions(include_header=False)
-                )
-            else:
-                writer = parquet.ParquetWriter(file, table.schema)
-            with writer:
-                writer.write_table(table)
-                for chunk in chunks:
-                    writer.write_table(_table(chunk, as_text))
+            write(file, first, chunks)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    return list(table.column_names)
+    return list(first)
 
 
-def _table(columns: Columns, as_text: bool) -> Any:
-    """NaN becomes an empty cell. As text, a reading has seven digits, which is finer than any instrument."""
-    short = columns.keys() - {"time_s", "simulated"} if as_text else set()
-    return pa.table(
-        {
-            name: pa.array(values.astype("f4") if name in short else values, from_pandas=True)
-            for name, values in columns.items()
-        }
-    )
+def _write_csv(file: IO[bytes], first: Columns, rest: Iterator[Columns]) -> None:
+    file.write(csv_header(first) + csv_rows(first))
+    file.writelines(map(csv_rows, rest))
+
+
+def _write_parquet(file: IO[bytes], first: Columns, rest: Iterator[Columns]) -> None:
+    from pyarrow import parquet
+
+    table = _with_nulls(first)
+    with parquet.ParquetWriter(file, table.schema) as writer:
+        writer.write_table(table)
+        for chunk in rest:
+            writer.write_table(_with_nulls(chunk))
+
+
+def _with_nulls(columns: Columns) -> Any:
+    return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
 
 
 def _warnings(run: StoredRun, streams: list[str | None], aligners: list[Aligner]) -> Iterator[str]:

@@ -37,6 +37,14 @@ def test_gaps_stay_empty_and_commands_hold(table, monkeypatch, rate_hz, chunk_ro
     assert found.command_power_w.fillna(0).tolist() == np.select([at_s >= 20, at_s >= 2], [9, 5]).tolist()
 
 
+def test_a_title_stays_one_cell_of_text(tmp_path):
+    time_s, title = np.arange(50) / 10, '=1+1,"x"'
+    folder = store(tmp_path, grid={"time_s": time_s, "grid_power_w": time_s, title: 2 * time_s}).folder
+    found = pd.read_csv(export_run(folder, tmp_path / "t.csv").path)
+    assert list(found) == ["time_s", "grid_power_w", f"'{title}", "simulated"]
+    assert found[f"'{title}"].tolist() == pytest.approx(2 * time_s)
+
+
 def test_a_lower_rate_averages(table):
     time_s = np.arange(2001) / 100
     found = table(1, grid={"time_s": time_s, "grid_power_w": 500 + 400 * np.cos(2 * np.pi * time_s)})

@@ -1,17 +1,13 @@
 """Every sample in view as CSV: a row for each reading, with the columns of other streams left empty."""
 
-import csv
-import io
 import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv as arrow_csv
 
 from labauto.console.data.timeline import Stretch, Timeline
-from labauto.text import one_line
+from labauto.records.csv_text import csv_header, csv_rows
 
 
 def csv_pieces(timeline: Timeline, from_s: float, to_s: float) -> Iterator[bytes]:
@@ -22,11 +18,9 @@ def csv_pieces(timeline: Timeline, from_s: float, to_s: float) -> Iterator[bytes
         columns: dict[Stretch, list[str]] = {}
         for column, stretches in timeline.stretches.items():
             for stretch in stretches:
-                columns.setdefault(stretch, []).append(column)
+                columns.setdefault(stretch, ["time_s"]).append(column)
         starts_s = {at_s for each in columns for at_s in each.samples.chunk_starts_s if from_s < at_s < to_s}
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(["time_s", *map(_as_text, titles), "simulated"])
-    yield header.getvalue().encode()
+    yield csv_header(["time_s", *titles, "simulated"])
     for first_s, last_s in itertools.pairwise([from_s, *sorted(starts_s), to_s]):
         with timeline.lock:
             read = [
@@ -37,25 +31,15 @@ def csv_pieces(timeline: Timeline, from_s: float, to_s: float) -> Iterator[bytes
             ]
         if not read:
             continue
-        time_s = np.concatenate([samples["time_s"] for samples, _ in read])
-        order = np.argsort(time_s, kind="stable")
-        arrays = [pa.array(time_s[order])]
-        for title in titles:
-            values = np.concatenate(
+        table = {
+            title: np.concatenate(
                 [
                     each[title] if title in names else np.full(len(each["time_s"]), np.nan)
                     for each, names in read
                 ]
             )
-            arrays.append(pa.array(values[order].astype("f4"), from_pandas=True))
-        arrays.append(pa.array(np.full(len(order), simulated)))
-        piece = io.BytesIO()
-        table = pa.table(arrays, names=list(map(str, range(len(arrays)))))
-        arrow_csv.write_csv(table, piece, arrow_csv.WriteOptions(include_header=False))
-        yield piece.getvalue()
-
-
-def _as_text(title: str) -> str:
-    """A spreadsheet would run a title that starts like a formula."""
-    title = one_line(title)
-    return f"'{title}" if title.lstrip().startswith(("=", "+", "-", "@")) else title
+            for title in ("time_s", *titles)
+        }
+        order = np.argsort(table["time_s"], kind="stable")
+        in_order = {title: values[order] for title, values in table.items()}
+        yield csv_rows({**in_order, "simulated": np.full(len(order), simulated)})
