@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.records.streams import Columns, Cursor, read_batches, with_derived
+from labauto.records.layout import HELD, NO_READINGS, stream_columns
+from labauto.records.streams import Columns, Cursor, read_batches
 
-_HELD = ("command_power_w", "trickle_w")
 _STEPPED = ("soc_percent",)
 """Lines between its coarse steps would hide them from a check's uncertainty."""
-_ABOUT_THE_LINK = ("time_s", "latency_s", "late_s")
-_GAP_STEPS = 3
-_NEIGHBOURS = 15
+GAP_STEPS = 3
+"""An interval of more than so many usual ones is a gap."""
+NEIGHBOURS = 15
 """On each side of an interval, which tell the sample rate there: a plan may change it."""
 _FIRST_SAMPLES = 1000
 
@@ -21,26 +21,24 @@ _FIRST_SAMPLES = 1000
 class Aligner:
     def __init__(self, path: Path, start_s: float) -> None:
         self._cursor = Cursor(path)
-        self.columns = [
-            name for name in with_derived(next(read_batches(path), {})) if name not in _ABOUT_THE_LINK
-        ]
+        self.columns = [name for name in stream_columns(path) if name not in NO_READINGS]
         self.step_s = _usual_step_s(path, start_s)
         """Infinite if there are under two samples."""
 
     @property
     def is_measured(self) -> bool:
-        return math.isfinite(self.step_s) and not set(self.columns) <= set(_HELD)
+        return math.isfinite(self.step_s) and not set(self.columns) <= set(HELD)
 
     def at(self, time_s: Floats, cell_s: float) -> Columns:
         """Each column at these times, which are ``cell_s`` apart and never go back. NaN where nothing is known."""
-        reach_s = cell_s / 2 + (2 * _NEIGHBOURS * self.step_s if self.is_measured else 0)
+        reach_s = cell_s / 2 + (2 * NEIGHBOURS * self.step_s if self.is_measured else 0)
         samples = self._cursor.take(time_s[0] - reach_s, time_s[-1] + reach_s)
         aligned = {}
         for name in self.columns:
             values = samples.get(name, np.empty(0)).astype(float)
             usable = np.isfinite(values)
             known_s, values = samples["time_s"][usable], values[usable]
-            if name in _HELD:
+            if name in HELD:
                 aligned[name] = np.append(np.nan, values)[np.searchsorted(known_s, time_s, side="right")]
             else:
                 aligned[name] = self._measured(known_s, values, time_s, cell_s, stepped=name in _STEPPED)
@@ -54,11 +52,11 @@ class Aligner:
         intervals_s = np.diff(known_s)
         step_s = float(np.median(intervals_s))
         # The suspects are few, so only they get a median of their own.
-        suspects = np.flatnonzero(intervals_s > _GAP_STEPS * min(step_s, self.step_s))
-        padded_s = np.pad(intervals_s, _NEIGHBOURS, constant_values=self.step_s)
-        around_s = np.lib.stride_tricks.sliding_window_view(padded_s, 2 * _NEIGHBOURS + 1)[suspects]
+        suspects = np.flatnonzero(intervals_s > GAP_STEPS * min(step_s, self.step_s))
+        padded_s = np.pad(intervals_s, NEIGHBOURS, constant_values=self.step_s)
+        around_s = np.lib.stride_tricks.sliding_window_view(padded_s, 2 * NEIGHBOURS + 1)[suspects]
         seen = np.ones(len(intervals_s))
-        seen[suspects] = intervals_s[suspects] <= _GAP_STEPS * np.median(around_s, axis=1)
+        seen[suspects] = intervals_s[suspects] <= GAP_STEPS * np.median(around_s, axis=1)
         if cell_s > 1.05 * step_s:
             return _means(known_s, values, seen, np.append(time_s - cell_s / 2, time_s[-1] + cell_s / 2))
         # A row that only rounding parts from a sample is on that sample, even at the edge of a gap.

@@ -13,9 +13,10 @@ import pyarrow as pa
 from labauto.errors import InputError, choices
 from labauto.records.alignment import Aligner
 from labauto.records.csv_text import csv_header, csv_rows
+from labauto.records.layout import stream_path
 from labauto.records.manifest import RecordingInfo
 from labauto.records.recording import polled_streams
-from labauto.records.stored_run import StoredRun, open_run
+from labauto.records.stored_run import StoredRun, chosen_recording, open_run
 from labauto.records.streams import Columns
 
 MAX_ROWS = 10**9
@@ -49,8 +50,10 @@ def export_run(
     if whole_run and (recording is not None or source != "instruments"):
         raise InputError("--whole-run goes with neither --recording nor --source scope. Leave one out.")
     stretch = _whole(run) if whole_run else _stretch(run, recording, source)
-    streams = [stretch.scope_stream] * (source == "scope") + polled_streams(run.manifest)
-    aligners = [Aligner(run.path / "streams" / f"{name}.arrows", stretch.start_s) for name in streams]
+    streams = polled_streams(run.manifest)
+    if source == "scope" and stretch.scope_stream:
+        streams.insert(0, stretch.scope_stream)
+    aligners = [Aligner(stream_path(run.path, name), stretch.start_s) for name in streams]
     steps_s = [aligner.step_s for aligner in aligners if aligner.is_measured]
     if not steps_s or (source == "scope" and not aligners[0].is_measured):
         raise InputError(f"{run.path}: it holds no samples from the {source}. Choose another run or source.")
@@ -90,12 +93,12 @@ def _recorded(run: StoredRun) -> RecordingInfo:
 def _stretch(run: StoredRun, name: str | None, source: str) -> RecordingInfo:
     if source not in _SOURCES:
         raise InputError(f"There is no source {source!r}. {choices(source, _SOURCES)}")
-    recordings = {info.name: info for info in run.manifest.recordings}
-    if name is not None and name not in recordings:
-        raise InputError(f"{run.path}: there is no recording {name!r}. {choices(name, recordings)}")
+    if name is None and source == "instruments":
+        return _recorded(run)
+    infos = run.manifest.recordings if name is None else [chosen_recording(run, name).info]
     if source == "instruments":
-        return _recorded(run) if name is None else recordings[name]
-    scoped = [info for info in recordings.values() if info.scope_stream and name in (None, info.name)]
+        return infos[0]
+    scoped = [info for info in infos if info.scope_stream]
     if not scoped:
         raise InputError(f"{run.path}: {name or 'the run'} has no scope record. Leave out --source.")
     if len(scoped) > 1:
@@ -161,11 +164,11 @@ def _with_nulls(columns: Columns) -> Any:
     return pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
 
 
-def _warnings(run: StoredRun, streams: list[str | None], aligners: list[Aligner]) -> Iterator[str]:
+def _warnings(run: StoredRun, streams: list[str], aligners: list[Aligner]) -> Iterator[str]:
     if run.manifest.status != "complete":
         yield f"The run was aborted: {run.manifest.abort_reason}."
     for name, aligner in zip(streams, aligners, strict=True):
-        if info := run.manifest.streams.get(name or ""):
+        if info := run.manifest.streams.get(name):
             if not aligner.columns:
                 yield f"The {name} stream is missing or empty."
             if info.clipped:

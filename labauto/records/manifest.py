@@ -173,6 +173,12 @@ class Manifest(_Entry):
         buffer = self.settings.get("bench", {}).get("buffer") or {}
         return buffer.get("max_trickle_w") or TRICKLE_SHARE * self.design.rated_w
 
+    @property
+    def serial(self) -> str | None:
+        """The unit's, in an acceptance test."""
+        serial = self.settings.get("parameters", {}).get("serial")
+        return None if serial is None else str(serial)
+
     def add_cause(self, cause: str) -> None:
         if self.abort_reason is None:
             self.abort_reason = cause

@@ -12,8 +12,9 @@ import numpy as np
 from labauto.arrays import Floats
 from labauto.design import Design, Limits
 from labauto.errors import InputError
+from labauto.records.layout import stream_columns, stream_path
 from labauto.records.manifest import REPLACEABLE, Accuracy, Manifest, RecordingInfo
-from labauto.records.streams import Columns, Cursor, read_batches, with_derived
+from labauto.records.streams import Columns, Cursor
 from labauto.traces import Trace
 
 if TYPE_CHECKING:
@@ -116,16 +117,13 @@ class Recording:
         return None
 
     def cursor(self, stream: str) -> Cursor:
-        return Cursor(self._path(stream))
-
-    def _path(self, stream: str) -> Path:
-        return self.folder / "streams" / f"{stream}.arrows"
+        return Cursor(stream_path(self.folder, stream))
 
     @cached_property
     def _columns_by_stream(self) -> dict[str, set[str]]:
         # The manifest counts too: a stream that was lost is a gap, not an instrument that was absent.
         return {
-            stream: {*with_derived(next(read_batches(self._path(stream)), {})), *info.accuracy}
+            stream: {*stream_columns(stream_path(self.folder, stream)), *info.accuracy}
             for stream in (self.info.scope_stream, *polled_streams(self.manifest))
             if stream is not None and (info := self.manifest.streams.get(stream))
         }

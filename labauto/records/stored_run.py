@@ -10,8 +10,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from labauto.errors import InputError
+from labauto.errors import InputError, choices
 from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE
+from labauto.records.layout import stream_path
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.recording import Recording
 from labauto.records.streams import join, read_batches, with_derived
@@ -45,7 +46,7 @@ class StoredRun:
             raise InputError(
                 f"{self.path}: there is no {stream} stream. Choose from: {', '.join(self.manifest.streams)}."
             )
-        batches = list(read_batches(self.path / "streams" / f"{stream}.arrows"))
+        batches = list(read_batches(stream_path(self.path, stream)))
         return pd.DataFrame(with_derived(join(batches)))
 
     @property
@@ -76,6 +77,20 @@ class StoredRun:
         return pd.DataFrame(read_events(self.path), columns=["time_s", "kind", "message"])
 
 
+def chosen_recording(run: StoredRun, name: str | None) -> Recording:
+    """The one that ``--recording`` names, or the only one."""
+    recordings = {each.name: each for each in run.recordings}
+    if name in recordings:
+        return recordings[name]
+    if not recordings:
+        raise InputError(f"{run.path}: it holds no recording. Give a run that replayed a trace.")
+    if name is not None:
+        raise InputError(f"{run.path}: there is no recording {name!r}. {choices(name, recordings)}")
+    if len(recordings) > 1:
+        raise InputError(f"{run.path}: it holds {', '.join(recordings)}. Choose one with --recording.")
+    return run.recordings[0]
+
+
 def read_events(folder: Path) -> list[dict[str, Any]]:
     events = []
     with contextlib.suppress(FileNotFoundError):
@@ -98,7 +113,7 @@ def _recover(folder: Path, manifest: Manifest) -> None:
     """Describe, in memory only, a run that never wrote its ending."""
     ends_s = [
         float(batch["time_s"][-1])
-        for batch in read_batches(folder / "streams" / "grid.arrows")
+        for batch in read_batches(stream_path(folder, "grid"))
         if len(batch["time_s"])
     ]
     manifest.status = "aborted"

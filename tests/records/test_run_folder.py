@@ -5,7 +5,8 @@ import pyarrow as pa
 import pytest
 
 from labauto import InputError, open_run, traces
-from labauto.records.manifest import Manifest, StreamInfo
+from labauto.records.manifest import Manifest, RecordingInfo, StreamInfo
+from labauto.records.stored_run import StoredRun, chosen_recording
 from labauto.records.streams import Cursor, StreamWriter, join, read_batches
 from labauto.records.writer import RunWriter, timestamp
 from support.recordings import store
@@ -88,3 +89,19 @@ def test_the_played_trace_comes_back_exactly_and_an_edit_is_noticed(tmp_path):
     file.write_text(file.read_text() + "999,1\n")
     with pytest.raises(InputError, match="changed since the run"):
         _ = open_run(recording.folder).recordings[0].trace
+
+
+def test_a_recording_is_chosen_by_name_unless_it_is_the_only_one(tmp_path):
+    def choose(names, name):
+        infos = [RecordingInfo(name=each, start_s=0, end_s=1, zero_s=0) for each in names]
+        manifest = Manifest(title="t", started="2026-01-01", simulated=True, recordings=infos)
+        return chosen_recording(StoredRun(tmp_path, manifest), name).name
+
+    assert (choose(["soak"], None), choose(["soak", "edge"], "edge")) == ("soak", "edge")
+    for names, name, said in (
+        ([], None, "it holds no recording"),
+        (["soak", "edge"], None, "it holds soak, edge. Choose one with --recording"),
+        (["soak"], "sock", "no recording 'sock'. Did you mean soak"),
+    ):
+        with pytest.raises(InputError, match=said):
+            choose(names, name)

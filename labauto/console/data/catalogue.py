@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from labauto.analysis.judging.result import as_stored
 from labauto.analysis.listing import STATES
-from labauto.console.data.paths import is_run, run_folder
+from labauto.console.data.paths import run_folder
 from labauto.errors import InputError, choices
+from labauto.records.layout import is_run
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.stored_run import StoredRun, seems_running
 
@@ -118,14 +119,13 @@ def _entry(folder: Path, manifest: Manifest) -> Entry:
             figures[str(name)] = Figure(
                 finite(check.value), check.unit, finite(check.uncertainty), finite(check.limit), check.verdict
             )
-    serial = manifest.settings.get("parameters", {}).get("serial")
     started = datetime.fromisoformat(manifest.started)
     return Entry(
         folder.name,
         manifest.title,
         started if started.tzinfo else started.astimezone(),
         result.verdict,
-        None if serial is None else str(serial),
+        manifest.serial,
         manifest.simulated,
         manifest.duration_s,
         manifest.abort_reason,

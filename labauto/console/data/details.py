@@ -12,9 +12,9 @@ from labauto.console.data.paths import inside
 from labauto.console.data.ramp import RAMP
 from labauto.console.data.timeline import ramp_check, stream_paths
 from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE
+from labauto.records.layout import stream_columns
 from labauto.records.manifest import Manifest, read_manifest
 from labauto.records.stored_run import StoredRun, read_events
-from labauto.records.streams import read_batches, with_derived
 
 _MOST_EVENTS = 2000
 _PANELS = (
@@ -97,7 +97,7 @@ def _check(check: Check, manifest: Manifest) -> dict[str, Any]:
 
 def _panels(folder: Path, manifest: Manifest) -> Iterator[dict[str, Any]]:
     paths = stream_paths(folder, manifest).values()
-    held = {column for path in paths for column in with_derived(next(read_batches(path), {}))}
+    held = {column for path in paths for column in stream_columns(path)}
     if "grid_power_w" in held and manifest.recordings:
         held.add(RAMP)
     ramp_limits = [check.limit for info in manifest.recordings if (check := ramp_check(manifest, info))]

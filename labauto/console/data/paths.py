@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from labauto.errors import InputError
+from labauto.records.layout import is_run
 from labauto.records.manifest import FILE_NAME
 
 
@@ -18,13 +19,6 @@ def inside(folder: Path, name: str) -> Path:
     except (OSError, ValueError, RuntimeError):  # too long, a NUL, or a loop of links
         pass
     raise NotFoundError(f"{name}: leads out of {folder.name}, so it is not served. Copy it there.")
-
-
-def is_run(folder: Path) -> bool:
-    try:
-        return (folder / FILE_NAME).exists() or (folder / "streams").is_dir()
-    except OSError:
-        return False
 
 
 def run_folder(results: Path, run_id: str) -> Path:

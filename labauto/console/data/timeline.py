@@ -15,10 +15,10 @@ from labauto.console.data.paths import inside
 from labauto.console.data.ramp import RAMP, RampSamples
 from labauto.console.data.samples import Samples, Scratch, StreamSamples
 from labauto.errors import InputError
+from labauto.records.layout import NO_READINGS
 from labauto.records.manifest import Manifest, RecordingInfo, read_manifest
 from labauto.records.recording import Recording, polled_streams
 
-_ABOUT_THE_LINK = ("time_s", "latency_s", "late_s")
 _RUNS_KEPT = 6
 
 
@@ -96,7 +96,7 @@ class Timeline:
                         stretches[column] = _overlaid(stretches.get(column, []), scoped)
             if ramp := self._ramp(recording):
                 stretches[RAMP] = _overlaid(stretches.get(RAMP, []), ramp)
-        self.stretches = {name: each for name, each in stretches.items() if name not in _ABOUT_THE_LINK}
+        self.stretches = {name: each for name, each in stretches.items() if name not in NO_READINGS}
 
     def _as_judged(self, info: RecordingInfo) -> Recording:
         """Without its scope record if the checks set that aside, which always leaves a problem on record."""

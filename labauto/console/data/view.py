@@ -9,12 +9,12 @@ from labauto.arrays import Floats
 from labauto.console.data.ramp import RAMP
 from labauto.console.data.samples import Points, extremes, joined
 from labauto.console.data.timeline import Stretch, Timeline
+from labauto.records.alignment import GAP_STEPS, NEIGHBOURS
+from labauto.records.layout import HELD
 
 _FOREMOST = ("grid_power_w", "rack_power_w", RAMP)
 _SHARED_BY_THE_REST = 8
 """The other columns share this many times the points of one, so that an answer's size has a bound."""
-_HELD = ("command_power_w", "trickle_w")
-_GAP_STEPS, _NEIGHBOURS = 3, 15
 
 
 def view(timeline: Timeline, from_s: float, to_s: float, points: int) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def view(timeline: Timeline, from_s: float, to_s: float, points: int) -> dict[st
     # Columns that come from the same streams are read together.
     groups: dict[tuple[tuple[Stretch, ...], int], list[str]] = {}
     for column, stretches in timeline.stretches.items():
-        most = points if column in _FOREMOST else fewer // 2 if column in _HELD else fewer
+        most = points if column in _FOREMOST else fewer // 2 if column in HELD else fewer
         groups.setdefault((tuple(stretches), most), []).append(column)
     series = {}
     for (shared, most), columns in groups.items():
@@ -43,8 +43,8 @@ def _series(
     bin_s = 2 * (to_s - from_s) / most
     found = [each.samples.points(columns, each.from_s, each.to_s, most, bin_s) for each in cut]
     # Samples beyond the view carry the line to its edges, and tell a gap from a slow meter.
-    before = cut[0].samples.beside(from_s, -_NEIGHBOURS) if cut else {}
-    after = cut[-1].samples.beside(to_s, _NEIGHBOURS) if cut else {}
+    before = cut[0].samples.beside(from_s, -NEIGHBOURS) if cut else {}
+    after = cut[-1].samples.beside(to_s, NEIGHBOURS) if cut else {}
     source = ", ".join(dict.fromkeys(each.source for each in cut or stretches[:1]))
     series = {}
     for column in columns:
@@ -53,7 +53,7 @@ def _series(
             parts[0] = joined([(before["time_s"], before[column]), parts[0]])
         if cut and cut[-1].to_s == to_s:
             parts[-1] = joined([parts[-1], (after["time_s"], after[column])])
-        if column in _HELD:
+        if column in HELD:
             time_s, values = _stairs(*_trimmed(*joined(parts), from_s, to_s))
         else:
             parts = [_with_gaps(*part, 0 if raw else 2 * bin_s) for part in parts]
@@ -69,9 +69,9 @@ def _with_gaps(time_s: Floats, values: Floats, shortest_s: float) -> Points:
         return time_s, values
     intervals_s = np.diff(time_s)
     around_s = np.lib.stride_tricks.sliding_window_view(
-        np.pad(intervals_s, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1
+        np.pad(intervals_s, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1
     )
-    gaps = np.flatnonzero(intervals_s > np.maximum(_GAP_STEPS * np.median(around_s, axis=1), shortest_s)) + 1
+    gaps = np.flatnonzero(intervals_s > np.maximum(GAP_STEPS * np.median(around_s, axis=1), shortest_s)) + 1
     middles_s = (time_s[gaps - 1] + time_s[gaps]) / 2
     return np.insert(time_s, gaps, middles_s), np.insert(values, gaps, np.nan)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from labauto.arrays import Floats
 from labauto.design import Design
-from labauto.errors import InputError, choices
+from labauto.errors import InputError
 from labauto.records.recording import Recording
-from labauto.records.stored_run import StoredRun
+from labauto.records.stored_run import StoredRun, chosen_recording
 from labauto.traces import Trace
 from labauto.traces.shaping import averaged, long_gaps_s, usual_step_s
 
@@ -90,7 +90,7 @@ def modelled(trace: Trace, design: Design, dead_band_w: float | None = None) -> 
 
 
 def measured(run: StoredRun, recording: str | None = None, dead_band_w: float | None = None) -> Duty:
-    manifest, chosen = run.manifest, _chosen(run, recording)
+    manifest, chosen = run.manifest, chosen_recording(run, recording)
     start_s, end_s = _span_s(chosen)
     time_s, power_w, refresh_s = _readings(chosen, start_s, end_s)
     steps_s = np.diff(time_s)
@@ -139,15 +139,3 @@ def _readings(recording: Recording, start_s: float, end_s: float) -> tuple[Float
         f"{recording.folder}: {recording.name} holds no readings of the battery's power or current. "
         "Give a run with a BMS, or the trace itself."
     )
-
-
-def _chosen(run: StoredRun, name: str | None) -> Recording:
-    found = {each.name: each for each in run.recordings}
-    if name is None and len(found) == 1:
-        return run.recordings[0]
-    if name in found:
-        return found[name]
-    if not found:
-        raise InputError(f"{run.path}: it holds no recording. Give a run that replayed a trace.")
-    problem = "it holds several recordings" if name is None else f"there is no recording {name!r}"
-    raise InputError(f"{run.path}: {problem}. Name one with --recording. {choices(name or '', found)}")

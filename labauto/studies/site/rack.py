@@ -7,9 +7,7 @@ import numpy as np
 
 from labauto.analysis.meters.survey import survey
 from labauto.design import Design
-from labauto.errors import InputError, choices
-from labauto.records.recording import Recording
-from labauto.records.stored_run import StoredRun
+from labauto.records.stored_run import StoredRun, chosen_recording
 from labauto.studies.site import power
 from labauto.studies.site.power import Drop, Power
 from labauto.traces import Trace
@@ -37,7 +35,7 @@ def modelled(trace: Trace, design: Design) -> Rack:
 
 
 def measured(run: StoredRun, recording: str | None) -> Rack:
-    manifest, found = run.manifest, survey(_chosen(run, recording))
+    manifest, found = run.manifest, survey(chosen_recording(run, recording))
     aborted = manifest.status != "complete"
     problems = (
         [f"The run was aborted: {manifest.abort_reason}."] * aborted + manifest.problems + found.problems
@@ -59,14 +57,3 @@ def measured(run: StoredRun, recording: str | None) -> Rack:
         warnings,
         aborted,
     )
-
-
-def _chosen(run: StoredRun, name: str | None) -> Recording:
-    recordings = {each.name: each for each in run.recordings}
-    if not recordings:
-        raise InputError(f"{run.path}: it holds no recording. Give a run that replayed a trace.")
-    if name is None and len(recordings) > 1:
-        raise InputError(f"{run.path}: it holds {', '.join(recordings)}. Choose one with --recording.")
-    if name is not None and name not in recordings:
-        raise InputError(f"{run.path}: there is no recording {name!r}. {choices(name, recordings)}")
-    return run.recordings[0] if name is None else recordings[name]
