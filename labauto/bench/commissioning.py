@@ -2,23 +2,26 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from labauto.bench.lanes.sampling import battery_stream_info
 from labauto.bench.safety import notices, plausibility
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
+from labauto.bench.setup.channels import Channel
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.trace_fitting import rating_problems
-from labauto.bench.trial import try_commands
+from labauto.bench.trial import METER_READING, try_commands
 from labauto.errors import AbortError, InputError
-from labauto_drivers import BatteryReading, Bms, Instrument, InstrumentError, PowerInstrument
+from labauto_drivers import Bms, ChannelReading, InstrumentError, PowerInstrument
 
 _READINGS = 12
 _USUAL_TRACE_HZ = 10
 Level = Literal["ok", "warning", "problem"]
+Steps = Iterator[tuple[str, Level, str]]
+"""Findings about one role: topic, level and message."""
 
 
 class Finding(NamedTuple):
@@ -74,7 +77,7 @@ def _guardians_notices(bench: Bench) -> list[Finding]:
     ]
 
 
-def _collect(bench: Bench, role: str, steps: Iterator[tuple[str, Level, str]]) -> Iterator[Finding]:
+def _collect(bench: Bench, role: str, steps: Steps) -> Iterator[Finding]:
     try:
         for step in steps:
             yield Finding(role, *step)
@@ -84,19 +87,18 @@ def _collect(bench: Bench, role: str, steps: Iterator[tuple[str, Level, str]]) -
         yield Finding(role, "unverified", "warning", bench.notices.pop(0))
 
 
-def _check_commands(bench: Bench, role: str) -> Iterator[tuple[str, Level, str]]:
+def _check_commands(bench: Bench, role: str) -> Steps:
     tried, failed = try_commands(bench, role)
     for what, complaint in failed.items():
         yield "commands", "problem", f"A run would fail at {what}: {complaint}"
     if tried and not failed:
         yield "commands", "ok", f"It took: {', '.join(tried)}."
-    if role in bench.meters and not failed:
-        yield from _check_channels(bench, role)
+    if METER_READING in tried and not failed:
+        yield from _check_channels(bench.config.instruments[role].channels, tried[METER_READING])
 
 
-def _check_channels(bench: Bench, name: str) -> Iterator[tuple[str, Level, str]]:
-    readings = bench.meters[name].measure()
-    for key, channel in bench.config.instruments[name].channels.items():
+def _check_channels(channels: Mapping[str, Channel], readings: Mapping[str, ChannelReading]) -> Steps:
+    for key, channel in channels.items():
         value, problem = readings[key]
         said = f"{value:.6g} {channel.unit_as(key)}".rstrip()
         if problem or not math.isfinite(value):
@@ -108,7 +110,7 @@ def _check_channels(bench: Bench, name: str) -> Iterator[tuple[str, Level, str]]
             yield key, "ok", f"{said}."
 
 
-def _check_role(bench: Bench, role: str, latencies_s: dict[str, float]) -> Iterator[tuple[str, Level, str]]:
+def _check_role(bench: Bench, role: str, latencies_s: dict[str, float]) -> Steps:
     table = bench.config.tables[role]
     if table.calibration_overdue:
         yield (
@@ -133,20 +135,21 @@ def _measures(bench: Bench, role: str) -> bool:
     return bool(further.channels) if further else role != "buffer"
 
 
-def _latency_s(bench: Bench, instrument: Instrument, read: Callable[[], object]) -> tuple[float, float]:
-    """The median and the longest."""
+def _latency(bench: Bench, instrument: PowerInstrument | Bms) -> tuple[float, float, str]:
+    """Of a reading: the median, the longest, and both in words."""
     times_s = []
     for _ in range(_READINGS):
         bench.clock.sleep(instrument.min_interval_s)
         start = bench.clock.now()
-        read()
+        instrument.read()
         times_s.append(bench.clock.now() - start)
-    return statistics.median(times_s), max(times_s)
+    usual_s, longest_s = statistics.median(times_s), max(times_s)
+    return usual_s, longest_s, f"{1e3 * usual_s:.1f} ms, at most {1e3 * longest_s:.1f} ms"
 
 
 def _check_output(
     bench: Bench, role: str, instrument: PowerInstrument, latencies_s: dict[str, float]
-) -> Iterator[tuple[str, Level, str]]:
+) -> Steps:
     reading = instrument.read()
     if reading.on:
         yield (
@@ -163,10 +166,8 @@ def _check_output(
             "warning",
             f"It shows {', '.join(reading.trips)}. Its set-up clears that if the cause has gone.",
         )
-    usual_s, longest_s = _latency_s(bench, instrument, instrument.read)
-    latencies_s[role] = usual_s
-    rate_hz = min(1 / max(2 * instrument.min_interval_s, usual_s, 1e-6), 100)
-    text = f"{1e3 * usual_s:.1f} ms, at most {1e3 * longest_s:.1f} ms"
+    latencies_s[role], _, text = _latency(bench, instrument)
+    rate_hz = min(1 / max(2 * instrument.min_interval_s, latencies_s[role], 1e-6), 100)
     if role == "load":
         slow = rate_hz < _USUAL_TRACE_HZ
         remedy = f" GPU logs usually need {_USUAL_TRACE_HZ}: use a faster link." if slow else ""
@@ -186,22 +187,10 @@ def _check_output(
         )
 
 
-def _check_cold(reading: BatteryReading, least_c: float) -> Iterator[tuple[str, Level, str]]:
-    """A pack at rest trips no interlock, however cold."""
-    coldest_c = reading.coldest_c
-    if coldest_c < least_c:
-        yield (
-            "temperature",
-            "problem",
-            f"The pack is at {coldest_c:.1f} °C, below safety.min_charge_temperature_c = {least_c:g}. "
-            "The buffer charges it whenever the load falls, which ends a run. Let it warm up.",
-        )
-
-
-def _check_bms(bench: Bench, bms: Bms, latencies_s: dict[str, float]) -> Iterator[tuple[str, Level, str]]:
+def _check_bms(bench: Bench, bms: Bms, latencies_s: dict[str, float]) -> Steps:
     config, reading = bench.config, bms.read()
     try:
-        Interlocks(config, bench.clock.now).guard_battery(reading)
+        Interlocks(config, bench.clock.now).guard_battery(reading, will_charge=True)
         yield "state", "ok", f"{reading.voltage_v:.1f} V, SoC {reading.soc_percent:g} %."
     except AbortError as error:
         yield "state", "problem", f"A run would be refused: {error}."
@@ -211,16 +200,10 @@ def _check_bms(bench: Bench, bms: Bms, latencies_s: dict[str, float]) -> Iterato
             "problem",
             f"The design has a {config.design.battery_v:g} V pack. Correct battery_v, or the driver.",
         )
-    yield from _check_cold(reading, config.safety.min_charge_temperature_c)
     if unseen := blind_spots(reading):
         yield "interlocks", "warning", unseen
-    usual_s, longest_s = _latency_s(bench, bms, bms.read)
-    latencies_s["bms"] = usual_s
-    yield (
-        "latency",
-        "ok" if longest_s < 1 else "warning",
-        f"{1e3 * usual_s:.1f} ms, at most {1e3 * longest_s:.1f} ms.",
-    )
+    latencies_s["bms"], longest_s, text = _latency(bench, bms)
+    yield "latency", "ok" if longest_s < 1 else "warning", f"{text}."
     step, limit = bms.soc_step_percent, config.limits.soc_drift
     if step <= limit / 2 or config.bms is None:
         yield "resolution", "ok", f"SoC steps of {step:.2g} %, against a drift limit of {limit:g}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from labauto.bench.actions.acquisition import Acquisition, Trigger
 from labauto.bench.safety import power
@@ -10,6 +10,7 @@ from labauto.bench.setup.instruments import Bench
 from labauto.design import Design
 from labauto_drivers import Instrument, InstrumentError, Load, PowerInstrument, Supply, Switch
 
+METER_READING = "a reading"
 _SMALL_SHARE = 0.01
 _SHOT_S, _SHOT_HZ = 0.1, 1e4
 _SHOT_TIMEOUT_S = 5.0
@@ -17,24 +18,25 @@ Step = tuple[str, Callable[[], object]]
 
 
 class Outcome(NamedTuple):
-    tried: list[str]
+    tried: dict[str, Any]
+    """What came back, by what was tried."""
     failed: dict[str, str]
     """The instrument's complaint, by what was tried."""
 
 
 def try_commands(bench: Bench, role: str) -> Outcome:
     """Call it only while both outputs are off."""
-    outcome, instrument = Outcome([], {}), bench.instruments[role]
+    outcome, instrument = Outcome({}, {}), bench.instruments[role]
     for what, send in _steps(bench, role, instrument):
         try:
-            send()
+            reply = send()
             if isinstance(instrument, PowerInstrument):
                 instrument.read()  # a write has no reply, so a refusal shows only now
         except InstrumentError as error:
             if str(error) not in outcome.failed.values():
                 outcome.failed[what] = str(error)
         else:
-            outcome.tried.append(what)
+            outcome.tried[what] = reply
     return outcome
 
 
@@ -52,7 +54,7 @@ def _steps(bench: Bench, role: str, instrument: Instrument) -> Iterator[Step]:
         yield "a trickle command of zero", partial(bench.buffer.set_trickle, 0.0)
     if role in bench.meters:
         yield "set-up", bench.meters[role].prepare
-        yield "a reading", bench.meters[role].measure
+        yield METER_READING, bench.meters[role].measure
     for name, relay in bench.config.switches.relays.items():
         if relay.instrument == role and isinstance(instrument, Switch):
             yield f"reading the {name}", partial(instrument.read_line, relay.line)

@@ -40,9 +40,8 @@ def test_a_pack_is_too_cold_by_its_coldest_cell(sims, bms, hottest_c, cold):
     with sims[0].plant.changing():
         sims[0].plant.pack.temperature_c = hottest_c
     bench.clock.sleep(1)
-    assert (
-        "below safety.min_charge_temperature_c = 0" in problems(bench).get(("bms", "temperature"), "")
-    ) == cold
+    said = problems(bench).get(("bms", "state"), "")
+    assert ("too cold to charge" in said and "safety.min_charge_temperature_c = 0" in said) == cold
 
 
 def test_an_output_that_a_guardian_gave_up_is_a_problem_until_it_is_confirmed_off(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from labauto.bench.commissioning import check_bench
 from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.sim.instruments import scpi
+from labauto_drivers.families.scpi_meter import ScpiMeter
 
 BENCHES = [
     {"load": "ea-elr", "supply": "ea-psi", "scope": "tek-mso"},
@@ -94,3 +95,10 @@ def test_a_meters_channels_are_set_against_their_limits(tmp_path):
 def test_a_meter_that_does_not_answer_is_a_problem_and_the_rest_is_still_tried(tmp_path):
     found = with_a_meter(tmp_path, "dead:daq")
     assert (found["daq", "link"], found["load", "commands"]) == ("problem", "ok")
+
+
+def test_a_meter_is_read_once(tmp_path, monkeypatch):
+    measure, calls = ScpiMeter.measure, []
+    monkeypatch.setattr(ScpiMeter, "measure", lambda meter: calls.append(meter) or measure(meter))
+    with_a_meter(tmp_path)
+    assert len(calls) == 1
