@@ -19,10 +19,13 @@ live: $(READY)
 browser: $(READY)
 	$(BIN)/pytest tests/browser
 
+# What only Linux has shows in the pass for Windows, so that for macOS needs only the code with branches.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 -p labauto -p labauto_drivers
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin -p labauto.system
 	$(BIN)/lint-imports
 
 bench: $(READY)

@@ -12,10 +12,10 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 from labauto.errors import AbortError
+from labauto.system import seconds_now
 
 Lane = Iterator[float]
 
@@ -23,14 +23,6 @@ _SLICE_S = 0.05
 _MOST_CAUSES = 1000
 _TURN_S = 1e-4
 """How long a lane that is due waits for a busy thread, such as the live view's. Python's default is 5 ms."""
-
-# A suspended PC must show as a stall, and the usual monotonic clock stops with it except on Windows.
-if sys.platform == "linux":
-    _seconds = partial(time.clock_gettime, time.CLOCK_BOOTTIME)
-elif sys.platform == "darwin":
-    _seconds = partial(time.clock_gettime, time.CLOCK_MONOTONIC_RAW)
-else:
-    _seconds = time.perf_counter
 
 
 class StoppedError(AbortError):
@@ -125,7 +117,7 @@ class RealClock(Clock):
         self._usual_turn_s = sys.getswitchinterval()
 
     def now(self) -> float:
-        return _seconds()
+        return seconds_now()
 
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
@@ -149,7 +141,7 @@ class RealClock(Clock):
         try:
             for deadline in lane:
                 # time.sleep is precise on Windows too, where waiting on an event is not.
-                while not self._stopped and (left_s := deadline - _seconds()) > 0:
+                while not self._stopped and (left_s := deadline - seconds_now()) > 0:
                     time.sleep(min(left_s, _SLICE_S))
                 if self._stopped:
                     return

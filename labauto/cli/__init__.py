@@ -1,13 +1,12 @@
 """The ``labauto`` command. Each module imports its work only when it runs, so that help is instant."""
 
 import gc
-import io
-import sys
 from typing import Annotated
 
 import typer
 
 from labauto.cli.menu import Menu
+from labauto.system import tolerate_any_text
 from labauto.version import __version__
 
 app = typer.Typer(
@@ -38,9 +37,7 @@ def _options(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a legacy console has no ω or ≤
-            stream.reconfigure(errors="replace")
+    tolerate_any_text()
     # Searching the libraries' objects for garbage, as they load and again on exit, takes a tenth of a replay.
     gc.set_threshold(100_000)
     try:

@@ -1,5 +1,4 @@
 import math
-import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +10,7 @@ from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
 from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
+from labauto.system import command_line
 
 if TYPE_CHECKING:
     from labauto.studies.predict.prediction import Stretch
@@ -66,7 +66,7 @@ def predict(
     if stretch := result.stretch:
         part = _shaping_of(stretch, result.trace, scaled, shaping)
         words = [*_words(reading), *["--scale", scale] * (scale != "peak"), *_words(part)]
-        command = shlex.join(["labauto", "replay", str(file), *words])
+        command = command_line(["labauto", "replay", str(file), *words])
         worth_replaying = {**stretch._asdict(), "options": words, "command": command}
     page = report.publish_prediction(result, command, out)
     if as_json:

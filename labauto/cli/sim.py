@@ -5,6 +5,7 @@ from typer import Option
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
+from labauto.system import stops_as_ctrl_c
 from labauto.text import tell
 
 
@@ -30,18 +31,13 @@ def sim(
 ) -> None:
     """Serve the simulated bench on free loopback ports until stopped."""
     import contextlib
-    import signal
     import time
 
     from labauto.bench.setup.simulated import Simulation, read_like, serve, write_bench_file
 
     simulation = Simulation(seed or 0, tuple(faults or ()), models=models.given())
     served = serve(simulation, read_like(like) if like else None, log, link)
-    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        stack.callback(
-            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-        )
-        bench_text, differences = stack.enter_context(served)
+    with contextlib.suppress(KeyboardInterrupt), stops_as_ctrl_c(), served as (bench_text, differences):
         for difference in differences:
             tell(f"Warning: {difference}")
         if write_bench:

@@ -19,12 +19,14 @@ from labauto.console.data.routes import routes as data_routes
 from labauto.console.guard import Guard, refusal
 from labauto.console.trying import Trying
 from labauto.errors import InputError
+from labauto.system import mend_media_types
 
 STATIC = Path(__file__).with_name("static")
 
 
 def create_app(results: Path, token: str, closing: Callable[[], bool] = lambda: False) -> ASGIApp:
     """Streams end once ``closing`` is true."""
+    mend_media_types()
     trying = Trying(results)
 
     @contextlib.asynccontextmanager

@@ -8,10 +8,11 @@ from typing import Any
 from labauto.bench.safety.shutdown import Shutdown
 from labauto.bench.safety.stop_channel import StopRequest, run_key
 from labauto.bench.setup.connections import OUTPUTS
-from labauto.bench.setup.lock import address_key, login
+from labauto.bench.setup.lock import address_key
 from labauto.errors import InputError
 from labauto.records.files import GUARDIAN_FILE
 from labauto.records.manifest import Manifest, read_manifest
+from labauto.system import login
 
 _HEARING_S = 1.5
 _TURN_S = 0.7

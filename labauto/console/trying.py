@@ -6,12 +6,10 @@ Each is a process of its own, so a log that is slow to read, or fills the memory
 import asyncio
 import contextlib
 import json
-import os
 import re
 import secrets
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,6 +21,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from labauto import system
 from labauto.console.guard import limited_body
 from labauto.errors import InputError, choices
 from labauto.records.files import slug
@@ -114,17 +113,13 @@ class _Command:
         self._name = upload.file.name
         self._output, self._errors = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
         self._deadline = asyncio.get_running_loop().time() + _PATIENCE_S
-        # -P: an upload named labauto.py, or numpy.py, is not imported.
-        program = [sys.executable, "-P", "-m", "labauto"]
-        self.process = subprocess.Popen(
-            [*program, name, "--json", *flags, *upload.flags, "--", self._name],
+        self.process = system.start_module(
+            "labauto",
+            *(name, "--json", *flags, *upload.flags, "--", self._name),
             cwd=upload.file.parent,
-            env=_with_absolute_paths(dict(os.environ)),
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=self._errors,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def is_going(self) -> bool:
@@ -160,15 +155,6 @@ class _Command:
         return document
 
 
-def _with_absolute_paths(environment: dict[str, str]) -> dict[str, str]:
-    """A relative one would mean the upload's folder to the command."""
-    for name in environment.keys() & {"PYTHONPATH", "LABAUTO_STATE_DIR"}:
-        if environment[name]:
-            paths = environment[name].split(os.pathsep)
-            environment[name] = os.pathsep.join(str(Path(path).absolute()) for path in paths)
-    return environment
-
-
 def _flags(query: QueryParams) -> list[str]:
     """An option is named as on the command line, or as ``traces.read`` names it."""
     flags = []
@@ -193,7 +179,7 @@ def _flags(query: QueryParams) -> list[str]:
 def _file_name(given: str) -> str:
     """Valid on every system. The ending stays, since it may say how to read the file."""
     name = re.sub(r"[^\w .,+()=-]", "_", re.split(r"[/\\]", given)[-1])[-60:].strip(". ")
-    return name or "trace.csv"
+    return f"_{name}" if system.is_reserved_name(name) else name or "trace.csv"
 
 
 def _curve(clean: Path) -> dict[str, list[float]]:

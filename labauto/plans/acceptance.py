@@ -9,7 +9,6 @@ from typing import Any
 
 from labauto.analysis.judging.own_checks import at_most
 from labauto.bench.setup.config import ROLES
-from labauto.bench.setup.lock import login
 from labauto.design import Design
 from labauto.errors import AbortError, InputError, choices
 from labauto.plans.acceptance_conditions import plans_of, settings_of
@@ -20,6 +19,7 @@ from labauto.records.files import new_folder, slug
 from labauto.records.status import Step
 from labauto.report.acceptance import NOT_RUN, Outcome, Resumed, publish_acceptance
 from labauto.report.wording import bus_state
+from labauto.system import login
 from labauto.text import harmless, one_line, require_identifier
 from labauto_drivers import InstrumentError
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 from typing import NoReturn
 
 from labauto.bench.session import Session
-from labauto.bench.setup.lock import login
 from labauto.errors import AbortError, InputError
-from labauto.plans.keyboard import Keyboard
 from labauto.records import questions
 from labauto.records.manifest import Answer
 from labauto.records.questions import Question, Value
 from labauto.records.writer import timestamp
+from labauto.system import Keyboard, login
 from labauto.text import one_line
 
 _LOOK_EVERY_S, _RENEW_EVERY_S = 0.05, 0.5
@@ -103,7 +102,7 @@ def _listen(session: Session, question: Question, keyboard: Keyboard, timeout_s:
     while (now := time.monotonic()) - began < timeout_s:
         if now - renewed >= _RENEW_EVERY_S:
             renewed = now
-            with contextlib.suppress(PermissionError):  # a reader on Windows
+            with contextlib.suppress(PermissionError):  # a reader holds it, and the next renewal will do
                 questions.post(folder, question, timeout_s - (now - began))
         _pause(session)
         if (line := keyboard.line()) is not None:

@@ -13,6 +13,7 @@ from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
+from labauto.system import stdin_is_a_terminal
 from labauto.text import tell
 
 
@@ -73,7 +74,7 @@ class BenchChoice:
 
 def ask(question: str) -> bool:
     """At the terminal. Without one, the answer is no."""
-    if not (sys.stdin and sys.stdin.isatty()):
+    if not stdin_is_a_terminal():
         return False
     tell(f"{question} [y/N] ", end="")
     return sys.stdin.readline().strip().lower() in ("y", "yes")

@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
+from labauto import system
 from labauto.errors import InputError, choices
 from labauto.records.alignment import Aligner
 from labauto.records.csv_text import csv_header, csv_rows
@@ -139,7 +140,7 @@ def _write(path: Path, chunks: Iterator[Columns]) -> list[str]:
     try:
         with draft.open("wb") as file:
             write(file, first, chunks)
-        draft.replace(path)
+        system.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
     return list(first)

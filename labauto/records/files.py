@@ -1,17 +1,18 @@
 """File names and writes that cannot clobber or half-write anything."""
 
+import contextlib
 import itertools
 import json
-import os
 import re
-import time
+import threading
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
+from labauto import system
 from labauto.errors import InputError
 
 EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE = "events.jsonl", "guardian.json", "status.json"
-
-_READER_PAUSES_S = (0.01, 0.05, 0.25)
 
 
 def slug(text: str, longest: int = 60) -> str:
@@ -37,23 +38,38 @@ def new_folder(parent: Path, name: str) -> Path:
     return folder
 
 
+@contextlib.contextmanager
+def replacing(path: Path, *, durable: bool = True) -> Iterator[BinaryIO]:
+    """A reader, or a crash, sees the old content or the new, never a part. So does a second writer."""
+    draft = path.with_name(f".{path.name}.{threading.get_native_id()}.draft")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            if durable:
+                system.sync(file)
+        system.replace(draft, path, durable=durable)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise
+
+
 def replace_text(path: Path, text: str, *, durable: bool = True) -> None:
-    """A reader, or a crash, sees the old text or the new, never a part."""
-    draft = path.with_name(f".{path.name}.draft")
-    with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
-        file.write(text)
-        if durable:
-            file.flush()
-            os.fsync(file.fileno())
-    for pause_s in _READER_PAUSES_S:
-        try:
-            draft.replace(path)
-            return
-        except PermissionError:  # Windows refuses while another process reads the file
-            time.sleep(pause_s)
-    draft.replace(path)
+    with replacing(path, durable=durable) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def read_replaced(path: Path) -> bytes:
+    """For a file that another process may be replacing just now."""
+    return system.patiently(path.read_bytes)
+
+
+def remove(path: Path) -> None:
+    """If it is there and can be."""
+    with contextlib.suppress(OSError):
+        system.patiently(path.unlink)
 
 
 def append_event(folder: Path, time_s: float, kind: str, message: str) -> None:
-    with (folder / EVENTS_FILE).open("a", encoding="utf-8") as file:
+    with (folder / EVENTS_FILE).open("a", encoding="utf-8", newline="\n") as file:
         file.write(json.dumps({"time_s": round(time_s, 4), "kind": kind, "message": message}) + "\n")

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat, ValidationError
 from labauto.design import Design, Limits
 from labauto.design.limits import TRICKLE_SHARE
 from labauto.errors import InputError
-from labauto.records.files import GUARDIAN_FILE
+from labauto.records.files import GUARDIAN_FILE, read_replaced
 from labauto.rounding import plus_minus
 from labauto.settings import Settings
 from labauto.version import __version__
@@ -212,7 +212,7 @@ class Manifest(_Entry):
 def read_manifest(folder: Path) -> Manifest:
     path = folder / FILE_NAME
     try:
-        document = json.loads(path.read_text(encoding="utf-8-sig"))
+        document = json.loads(read_replaced(path).decode("utf-8-sig"))
         if document["format"] > FORMAT:
             raise InputError(
                 f"{path}: format {document['format']} is newer than this labauto reads ({FORMAT}). "

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from labauto.errors import InputError
-from labauto.records.files import replace_text
+from labauto.records.files import read_replaced, remove, replace_text
 from labauto.text import LONGEST_NAME, one_line, require_identifier
 
 QUESTION_FILE, _ANSWERS, _WATCHED_FILE = "question.json", "answers", ".watched"
@@ -108,8 +108,7 @@ def post(folder: Path, question: Question, left_s: float) -> None:
 def withdraw(folder: Path, question: Question) -> None:
     with contextlib.suppress(OSError):
         claim(folder, question, None, "nobody")
-    with contextlib.suppress(OSError):
-        (folder / QUESTION_FILE).unlink()
+    remove(folder / QUESTION_FILE)
 
 
 def claim(folder: Path, question: Question, entered: str | None, by: str) -> bool:
@@ -134,7 +133,7 @@ def read_answer(folder: Path, question: Question) -> tuple[Value, str] | None:
 
 def _open_question(folder: Path) -> tuple[Question, float] | None:
     try:
-        fields = json.loads((folder / QUESTION_FILE).read_bytes())
+        fields = json.loads(read_replaced(folder / QUESTION_FILE))
         age_s = max(_age_s(folder / QUESTION_FILE), 0.0)
         left_s = fields.pop("left_s") - age_s
         question = Question(**fields)

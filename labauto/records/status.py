@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from labauto.records.files import STATUS_FILE, replace_text
+from labauto.records.files import STATUS_FILE, read_replaced, replace_text
 
 Power = Literal["off", "on", "switching off", "confirmed off", "not confirmed"]
 
@@ -94,7 +94,7 @@ def write_status(folder: Path, status: Status) -> None:
 
 def read_status(folder: Path) -> Status | None:
     try:
-        values = json.loads((folder / STATUS_FILE).read_bytes())
+        values = json.loads(read_replaced(folder / STATUS_FILE))
         links = [LinkHealth(*link) for link in values["links"]]
         channels = [ChannelStatus(**channel) for channel in values.get("channels", ())]
         margins = [Margin(**margin) for margin in values.get("margins", ())]

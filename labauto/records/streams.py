@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from labauto import system
+
 Columns = dict[str, NDArray[Any]]
 
 BATCH_ROWS = 1 << 16
@@ -51,7 +53,7 @@ class StreamWriter:
 
     def sync(self) -> None:
         """Make what was flushed outlive a power cut too."""
-        os.fsync(self._file.fileno())
+        system.sync(self._file)
 
     def close(self) -> None:
         with self._file:

@@ -21,7 +21,7 @@ class WireLog:
         return lambda direction, data: self._pending.append((self._now(), role, direction, bytes(data)))
 
     def flush(self, path: Path, origin: float) -> None:
-        with self._lock, path.open("a", encoding="utf-8") as file:
+        with self._lock, path.open("a", encoding="utf-8", newline="\n") as file:
             count = len(self._pending)
             for time, role, direction, data in self._pending[:count]:
                 entry = {

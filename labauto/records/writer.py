@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from labauto.records.files import append_event, new_folder, replace_text, slug
+from labauto.records.files import append_event, new_folder, remove, replace_text, slug
 from labauto.records.manifest import FILE_NAME, Manifest, StreamInfo, TraceInfo
 from labauto.records.streams import Columns, StreamWriter
+from labauto.system import patiently
 from labauto.traces import Trace
 
 _RESERVE = ".reserve"
@@ -72,7 +73,7 @@ class RunWriter:
         self._traces = max(self._traces, len(self.manifest.recordings)) + 1
         file = f"traces/{self._traces}-{slug(trace.name)}.csv"
         (self.folder / "traces").mkdir(exist_ok=True)
-        with (self.folder / file).open("x", encoding="utf-8") as output:
+        with (self.folder / file).open("x", encoding="utf-8", newline="\n") as output:
             output.write("time_s,power_w\n")
             # repr keeps every digit, so the stored samples still have the manifest's hash.
             for first in range(0, len(trace.time_s), _ROWS_AT_ONCE):
@@ -99,8 +100,7 @@ class RunWriter:
         (self.folder / _RESERVE).write_bytes(os.urandom(1 << 18))
 
     def free_reserve(self) -> None:
-        with contextlib.suppress(OSError):
-            (self.folder / _RESERVE).unlink()
+        remove(self.folder / _RESERVE)
 
     def close_streams(self) -> None:
         with self._lock, contextlib.ExitStack() as closing:
@@ -116,4 +116,4 @@ class RunWriter:
     def discard(self) -> None:
         """For a run that was refused before it began."""
         self.close()
-        shutil.rmtree(self.folder)
+        patiently(lambda: shutil.rmtree(self.folder))

@@ -1,14 +1,14 @@
 """Serves emulators on a pseudo-terminal, which clients open as a serial port. Not on Windows."""
 
-import os
-import select
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Self
 
 from labauto.sim.instruments.emulator import Connection, Emulator
 from labauto.sim.instruments.modbus import ModbusEmulator
+from labauto.system import PseudoTerminal
+
+_POLL_S = 0.05
 
 
 class SerialServer:
@@ -21,12 +21,8 @@ class SerialServer:
         self._thread = threading.Thread(target=self._serve, name="sim-serial", daemon=True)
 
     def __enter__(self) -> Self:
-        import tty
-
-        self._line, self._port = os.openpty()
-        tty.setraw(self._port)
-        os.set_blocking(self._line, False)
-        self.device = os.ttyname(self._port)
+        self._line = PseudoTerminal()
+        self.device = self._line.device
         self.address = f"ASRL{self.device}::INSTR"
         for emulator in self._emulators:
             if isinstance(emulator, ModbusEmulator):
@@ -37,13 +33,11 @@ class SerialServer:
     def __exit__(self, *exception: object) -> None:
         self._stopping.set()
         self._thread.join()
-        os.close(self._line)
-        os.close(self._port)
+        self._line.close()
 
     def _serve(self) -> None:
         while not self._stopping.is_set():
-            if select.select([self._line], [], [], 0.05)[0]:
-                data = os.read(self._line, 4096)
+            if data := self._line.read(_POLL_S):
                 for emulator in self._emulators:
                     self._deliver(emulator, data)
 
@@ -62,6 +56,4 @@ class SerialServer:
 
     def _send(self, data: bytes) -> None:
         while data and not self._stopping.is_set():
-            if select.select([], [self._line], [], 0.05)[1]:
-                with suppress(BlockingIOError):
-                    data = data[os.write(self._line, data) :]
+            data = data[self._line.write(data, _POLL_S) :]

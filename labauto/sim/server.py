@@ -3,8 +3,6 @@
 import json
 import select
 import socket
-import struct
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -12,6 +10,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Self, TextIO
 
+from labauto import system
 from labauto.errors import InputError
 from labauto.sim.bench import SimulatedBench
 from labauto.sim.instruments.emulator import Reply
@@ -22,7 +21,6 @@ from labauto.sim.vxi11 import Vxi11Channel
 _LINKS = ("socket", "vxi11", "serial")
 _HOST = "127.0.0.1"
 _POLL_S = 0.05
-_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class SimServer:
@@ -34,7 +32,7 @@ class SimServer:
     def __init__(self, bench: SimulatedBench, log: Path | None = None, link: str = "socket") -> None:
         if link not in _LINKS:
             raise InputError(f"The simulated bench has no link {link!r}. Use one of: {', '.join(_LINKS)}.")
-        if link == "serial" and sys.platform == "win32":
+        if link == "serial" and not system.HAS_PSEUDO_TERMINALS:
             raise InputError("The link 'serial' needs a pseudo-terminal, which Windows lacks. Use another.")
         self._link = link
         self.addresses: dict[str, str] = {}
@@ -127,7 +125,7 @@ class SimServer:
                 return False
             client.sendall(reply.data)
             if reply.reset:
-                client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+                system.reset_on_close(client)
             if reply.close:
                 return False
         return True
@@ -141,6 +139,6 @@ class SimServer:
 
 def _open_log(path: Path) -> TextIO:
     try:
-        return path.open("a", encoding="utf-8")
+        return path.open("a", encoding="utf-8", newline="\n")
     except OSError as error:
         raise InputError(f"{path}: cannot write the log ({error.strerror}). Choose another file.") from error

@@ -128,7 +128,7 @@ class Vxi11Channel:
         pieces = self._connection.receive(data + ending)
         if pieces and pieces[-1].close:
             return pieces[-1]._replace(data=b"")
-        self._written_s = time.monotonic()
+        self._written_s = time.perf_counter()
         ready_s = max(self._written_s, self._unread[-1][0] if self._unread else 0.0)
         for number, piece in enumerate(pieces, 1):
             ready_s += piece.delay_s
@@ -140,7 +140,7 @@ class Vxi11Channel:
         return Reply(_words(0, len(data)))
 
     def _read(self, count: int, timeout_s: float, terminator: int | None) -> Reply:
-        now_s = ready_s = time.monotonic()
+        now_s = ready_s = time.perf_counter()
         if now_s - self._written_s < (self._connection.fault("early-read") or 0.0):
             self._unread.clear()
         data, reason = b"", 0

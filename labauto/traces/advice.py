@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterable, Sequence
 
+from labauto.system import command_line
 from labauto.tables import Heading
 
 MOST_NAMED = 12
@@ -16,7 +16,7 @@ def listed(headings: Sequence[Heading]) -> str:
 
 def spelled(option: str, values: Iterable[str]) -> str:
     """Ready to paste into a shell."""
-    return " ".join(f"{option} {shlex.quote(value)}" for value in values)
+    return " ".join(f"{option} {command_line([value])}" for value in values)
 
 
 def naming(option: str, chosen: Iterable[Heading], among: Sequence[Heading]) -> str:

@@ -13,10 +13,11 @@ import pytest
 from labauto import Run, checks
 from labauto.bench.safety.stop_channel import StopRequest, run_key
 from labauto.errors import AbortError, InputError
-from labauto.plans import asking, keyboard
+from labauto.plans import asking
 from labauto.records import questions
 from labauto.records.questions import Question, give_answer, mark_watched, read_question
 from labauto.records.status import read_status
+from labauto.system import terminal
 from support.commands import wait_for
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -24,8 +25,8 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 
 @pytest.fixture(autouse=True)
 def no_terminal(monkeypatch):
-    monkeypatch.setattr(keyboard, "_is_under_pytests_capture", lambda: False)
-    monkeypatch.setattr(keyboard, "_stdin_is_a_terminal", lambda: False)
+    monkeypatch.setattr(terminal, "_is_under_pytests_capture", lambda: False)
+    monkeypatch.setattr(terminal, "stdin_is_a_terminal", lambda: False)
 
 
 @contextlib.contextmanager

@@ -1,7 +1,6 @@
 """What the Modbus units on one RS-485 line share: the wire, the right to speak, and the gap between frames."""
 
 import math
-import os
 import threading
 import time
 from collections import deque
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from .modbus_address import Route
+from .system import in_forked_children
 
 
 class Line:
@@ -44,14 +44,14 @@ class Line:
             yield
         finally:
             with self._moved:
-                self._used_s = time.monotonic()
+                self._used_s = time.perf_counter()
                 if ticket in self._queue:
                     self._queue.remove(ticket)
                 self._moved.notify_all()
 
     def await_gap(self) -> None:
         """Every unit hears every frame, so the slowest sets the gap."""
-        if (wait_s := self._used_s + self._gap_s - time.monotonic()) > 0:
+        if (wait_s := self._used_s + self._gap_s - time.perf_counter()) > 0:
             time.sleep(wait_s)
 
     def join(self, link: object, route: Route, gap_s: float) -> "Line":
@@ -85,5 +85,4 @@ def _forget() -> None:
     _lines.clear()
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget)
+in_forked_children(_forget)

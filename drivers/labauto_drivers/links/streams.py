@@ -9,12 +9,10 @@ from contextlib import suppress
 
 import serial
 
-from .forks import keep_from_children
+from .system import Selector, keep_from_children
 
 _CHUNK_BYTES = 1 << 18
 _SERIAL_POLL_S = 0.02
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
-"""Neither holds a file of its own, and the first takes sockets of any number."""
 
 
 class BufferedWire(ABC):
@@ -59,11 +57,11 @@ class SocketWire(BufferedWire):
         self._connect = connect
         self._timeout_s = timeout_s
         self._socket: socket.socket | None = None
-        self._readable: selectors.BaseSelector = _Selector()
+        self._readable: selectors.BaseSelector = Selector()
 
     def open(self) -> None:
         self._buffer = bytearray()
-        self._socket, self._readable = self._connect(), _Selector()
+        self._socket, self._readable = self._connect(), Selector()
         keep_from_children(self._socket)
         self._socket.setblocking(False)
         self._readable.register(self._socket, selectors.EVENT_READ)

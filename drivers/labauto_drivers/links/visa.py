@@ -15,8 +15,8 @@ from pyvisa.constants import ResourceAttribute, StatusCode, VisaBoolean
 from pyvisa.resources import GPIBInstrument, MessageBasedResource, TCPIPInstrument, USBInstrument
 
 from ..connection import Wire
-from .forks import keep_from_children
 from .streams import BufferedWire, SocketWire
+from .system import keep_from_children
 
 _CHUNK_BYTES = 1 << 20
 """Large reads make VXI-11 about ten times faster."""

@@ -12,7 +12,7 @@ from labauto.bench.lanes.trend import RunningRamp, Trend
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.safety.margins import battery_margins, channel_margins, output_margins
 from labauto.bench.setup.instruments import Bench
-from labauto.records.files import STATUS_FILE
+from labauto.records.files import STATUS_FILE, remove
 from labauto.records.manifest import Manifest
 from labauto.records.status import LinkHealth, Margin, Power, Status, Step, write_status
 
@@ -115,8 +115,7 @@ class StatusFeed:
         return status
 
     def _remove_file(self) -> None:
-        with contextlib.suppress(OSError):
-            (self._folder / STATUS_FILE).unlink()
+        remove(self._folder / STATUS_FILE)
 
     def _margins(self, status: Status) -> Iterator[Margin]:
         if (polling := self._polling) is None:

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Mapping
@@ -15,8 +14,8 @@ from labauto.bench.safety.specs import bench_specs, voltmeter_of
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError
-from labauto.system import STATE_VARIABLE, private_folder, start_apart
-from labauto_drivers.links.forks import keep_from_children
+from labauto.system import private_folder, start_module
+from labauto_drivers.links.system import keep_from_children
 
 PATIENCE_S, EMULATED_PATIENCE_S = 12 * 3600.0, 300.0
 _START_TIMEOUT_S = 60
@@ -30,13 +29,9 @@ class Guardian:
     def __init__(self, bench: Bench, folder: Path, time_s: float) -> None:
         self._bench, self._pid, self._lock = bench, os.getpid(), threading.Lock()
         orders = _orders(bench, folder, time_s)
-        self._process = start_apart(
-            [sys.executable, "-P", "-m", "labauto.bench.safety.guardian_process"],
-            {
-                **os.environ,
-                "PYTHONPATH": os.pathsep.join(str(Path(each).absolute()) for each in sys.path if each),
-                STATE_VARIABLE: str(private_folder()),
-            },
+        private_folder()  # refuses one in which the guardian could leave no notice
+        self._process = start_module(
+            "labauto.bench.safety.guardian_process", stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
         )
         assert self._process.stdin is not None
         keep_from_children(self._process.stdin)

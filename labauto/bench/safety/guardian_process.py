@@ -12,6 +12,7 @@ import threading
 import time
 from typing import Any
 
+from labauto import system
 from labauto.bench.safety.guardian_report import Report
 from labauto.bench.safety.shutdown import SwitchingOff, shout
 from labauto.bench.safety.stop_channel import StopRequest
@@ -19,7 +20,6 @@ from labauto.bench.safety.voltmeter import with_filter_voltage
 from labauto.bench.setup.connections import OUTPUTS, NewConnection, key_of, share_boards
 from labauto.bench.setup.lock import guarding
 from labauto.errors import InputError
-from labauto.system import end_process, is_orphan_of, leave_caller
 
 SILENCE_S = 4.0
 _TIMEOUT_S = 2.0
@@ -36,21 +36,21 @@ class _Controller:
         self.orders: dict[str, Any] = {}
         self.heard, self.heard_epoch_s = time.monotonic(), time.time()
         self.spoke, self.hung_up = threading.Event(), threading.Event()
-        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._listen, args=(system.take_standard_input(),), daemon=True).start()
 
     @property
     def is_dead(self) -> bool:
         # A child that C code has forked keeps the pipe open.
-        return self.hung_up.is_set() or is_orphan_of(self.orders["pid"])
+        return self.hung_up.is_set() or system.is_orphan_of(self.orders["pid"])
 
     @property
     def is_silent(self) -> bool:
         return time.monotonic() - self.heard >= SILENCE_S and not self.is_dead
 
-    def _listen(self) -> None:
+    def _listen(self, pipe: int) -> None:
         pending = b""
         with contextlib.suppress(OSError, ValueError):
-            while data := os.read(0, 65_536):
+            while data := os.read(pipe, 65_536):
                 self.heard, self.heard_epoch_s = time.monotonic(), time.time()
                 *lines, pending = (pending + data).split(b"\n")
                 for line in lines:
@@ -63,9 +63,7 @@ class _Controller:
 class _Watch:
     def __init__(self) -> None:
         self._terminated = False
-        for name in ("SIGINT", "SIGHUP", "SIGBREAK"):
-            if hasattr(signal, name):
-                signal.signal(getattr(signal, name), signal.SIG_IGN)
+        system.ignore_the_terminal()
         signal.signal(signal.SIGTERM, lambda *_: setattr(self, "_terminated", True))
         self._controller, self._locks = _Controller(), contextlib.ExitStack()
 
@@ -122,15 +120,16 @@ class _Watch:
         report.announce(work.so_far())
         _await_attempt(work)
         if work.so_far().not_confirmed and self._controller.is_silent:
-            end_process(orders["pid"])
+            system.end_process(orders["pid"])
             report.cause += f", and was ended (process {orders['pid']}) to free its connections"
             _await_attempt(work)
         shout(work.so_far(), orders["specs"])
         if not (work.wait(0) or self._terminated):
             report.interim(work.so_far())
             _say("trying")
-            leave_caller()
-            self._persist(work, report, deadline)
+            system.leave_caller()
+            with system.awake_and_punctual():
+                self._persist(work, report, deadline)
         shutdown = with_filter_voltage(work.finish(0), orders.get("voltmeter"))
         confirmed_by_others = self._confirmed_by_others(work, report)
         self._locks.close()

@@ -5,7 +5,6 @@ own listens as well, and the bench goes off while the plan is still in a long ca
 """
 
 import contextlib
-import select
 import signal
 import socket
 import threading
@@ -14,16 +13,19 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any
 
+from labauto import system
 from labauto.bench.clock import Clock
 from labauto.bench.safety.outputs import Outputs
 from labauto.bench.safety.stop_channel import StopListener
 from labauto.errors import AbortError
-from labauto.system import NUDGE, STOP_SIGNALS, nudge_main_thread, signals_held_while_forking
+from labauto.system import NUDGE, STOP_SIGNALS
 
 _POLL_S = 0.05
 _LIFE_S = 0.25
 _RETRY_S = 1.0
 _NUDGE_AFTER_S = 0.5
+_CLOSING_S = 4.0
+"""Within the 5 s that Windows gives a process whose window is closed."""
 _REPEAT_S = 1.0
 """A signal that follows another sooner is only recorded: the first is still on its way out of the plan."""
 
@@ -41,7 +43,7 @@ class Interrupts:
         self._wakeup_before: int | None = None
         self._raised_at = -_REPEAT_S
         self._asked_at: float | None = None
-        self._done = threading.Event()
+        self._done, self._of_the_system = threading.Event(), contextlib.ExitStack()
         self._thread = threading.Thread(target=self._watch, name="labauto stops", daemon=True)
         self.shutting_down = False
         """From now on nothing is raised in the main thread."""
@@ -50,6 +52,7 @@ class Interrupts:
 
     def install(self) -> None:
         self._signals, self._wakeup = socket.socketpair()
+        self._signals.settimeout(_POLL_S)  # not select, which refuses a process with many open files
         self._wakeup.setblocking(False)
         if threading.current_thread() is threading.main_thread():
             # Under nohup the user has asked for the run to outlive its terminal.
@@ -58,6 +61,9 @@ class Interrupts:
             self._before = {number: signal.signal(number, self._handle) for number in wanted}
             self._before[NUDGE] = signal.signal(NUDGE, self._take_nudge)
             _installed.append(self._give_back_signals)
+        if not self._clock.virtual:
+            self._of_the_system.enter_context(system.on_closing_window(self._last_words))
+            self._of_the_system.enter_context(system.awake_and_punctual())
         self._thread.start()
 
     def restore(self) -> None:
@@ -70,6 +76,7 @@ class Interrupts:
         if self._before:
             _installed.remove(self._give_back_signals)
             self._give_back_signals()
+        self._of_the_system.close()
         self._signals.close()
         self._wakeup.close()
 
@@ -102,6 +109,11 @@ class Interrupts:
         if clock.failure and not (self.shutting_down or clock.waiting or clock.failure_was_raised):
             clock.raise_failure()
 
+    def _last_words(self) -> None:
+        """The process ends when this returns. What it has not switched off by then is the guardian's."""
+        self._clock.note(Interrupted("its window was closed"))
+        self._done.wait(_CLOSING_S)
+
     def _note(self, number: int) -> Interrupted:
         error = Interrupted(f"interrupted by {signal.Signals(number).name}")
         self._clock.note(error)
@@ -128,10 +140,10 @@ class Interrupts:
             answered = answered or self._answer()
             if self._asked_at and self._before and not nudged and now - self._asked_at > _NUDGE_AFTER_S:
                 nudged = True
-                nudge_main_thread()
+                system.nudge_main_thread()
 
     def _hear_signals(self) -> None:
-        if select.select([self._signals], [], [], _POLL_S)[0]:
+        with contextlib.suppress(TimeoutError):
             numbers = self._signals.recv(256)
             for number in set(numbers) & set(self._before) - {NUDGE}:
                 self._note(number)
@@ -158,4 +170,4 @@ def _leave_child_alone() -> None:
         _installed.pop()()
 
 
-signals_held_while_forking(in_child=_leave_child_alone)
+system.signals_held_while_forking(in_child=_leave_child_alone)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from labauto.errors import InputError
-from labauto.records.files import replace_text
+from labauto.records.files import read_replaced, remove, replace_text
 from labauto.system import private_folder
 
 _GUARDIAN_ENDS_S = 2.0
@@ -122,7 +122,7 @@ def _posted() -> Iterator[tuple[Path, _Word]]:
 
 def _read(path: Path) -> _Word | None:
     try:
-        found = json.loads(path.read_bytes())
+        found = json.loads(read_replaced(path))
         return _Word(
             dict(found["marks"]),
             [str(line) for line in found["lines"]],
@@ -139,9 +139,8 @@ def _read(path: Path) -> _Word | None:
 
 
 def _remove(path: Path) -> None:
-    for each in (path, path.with_suffix(".shown")):
-        with contextlib.suppress(OSError):
-            each.unlink()
+    remove(path)
+    remove(path.with_suffix(".shown"))
 
 
 def _mark_file(key: str) -> Path:
@@ -150,5 +149,5 @@ def _mark_file(key: str) -> Path:
 
 def _mark(key: str) -> str:
     with contextlib.suppress(OSError, InputError):
-        return _mark_file(key).read_text(encoding="utf-8", errors="replace")
+        return read_replaced(_mark_file(key)).decode(errors="replace")
     return ""

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from labauto.bench.safety.shutdown import Shutdown
-from labauto.records.files import replace_text
+from labauto.records.files import read_replaced, replace_text
 from labauto.system import private_folder
 
 _HEARD_WITHIN_S = 0.4
@@ -80,7 +80,7 @@ def _request_files(keys: Iterable[str]) -> list[Path]:
 
 def _read(path: Path) -> dict[str, Any]:
     with contextlib.suppress(OSError, ValueError):
-        if isinstance(found := json.loads(path.read_bytes()), dict):
+        if isinstance(found := json.loads(read_replaced(path)), dict):
             return found
     return {}
 

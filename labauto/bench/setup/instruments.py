@@ -14,6 +14,7 @@ from labauto.bench.setup.connections import OUTPUTS, close_all
 from labauto.bench.setup.lock import address_key, holding
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
+from labauto.system import names_a_pseudo_terminal
 from labauto_drivers import (
     Bms,
     Buffer,
@@ -149,7 +150,8 @@ class Bench:
     def is_emulated(self, role: str) -> bool:
         """By the instrument's own word, and only on this machine: a bench file cannot claim it."""
         address = self.config.tables[role].address
-        local = role in self.wires or any(host in address for host in ("127.0.0.1", "localhost", "/dev/pts/"))
+        on_loopback = any(host in address for host in ("127.0.0.1", "localhost"))
+        local = role in self.wires or on_loopback or names_a_pseudo_terminal(address)
         return local and self.instruments[role].identity.serial.startswith("SIM")
 
     @property

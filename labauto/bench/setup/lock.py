@@ -1,19 +1,18 @@
 """Keeps two runs on this computer off the same instrument. The system releases a lock when its process ends."""
 
 import contextlib
-import getpass
 import hashlib
 import os
 import re
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
+from labauto import system
 from labauto.errors import InputError
 from labauto.text import one_line
-from labauto_drivers.links.forks import keep_from_children
+from labauto_drivers.links.system import keep_from_children
 
 
 def address_key(address: str, unit: object = None) -> str:
@@ -21,18 +20,6 @@ def address_key(address: str, unit: object = None) -> str:
     key = address.strip().lower().partition("?")[0].replace("localhost", "127.0.0.1")
     key = re.sub(r"^(tcpip|usb|gpib)0::", r"\1::", key)
     return f"{key} unit {unit or 1}" if key.startswith("modbus-tcp") else key
-
-
-def _folder() -> Path:
-    # Not the temporary folder, which can differ between users and between shells.
-    shared = Path(os.environ.get("PROGRAMDATA", "") if sys.platform == "win32" else "/tmp")
-    folder = (
-        shared if shared.is_absolute() and shared.is_dir() else Path(tempfile.gettempdir())
-    ) / "labauto-locks"
-    folder.mkdir(exist_ok=True)
-    with contextlib.suppress(OSError):
-        folder.chmod(0o777)
-    return folder
 
 
 @contextlib.contextmanager
@@ -45,23 +32,24 @@ def holding(key: str, what: str) -> Iterator[None]:
 
 def guarding(key: str, what: str = "The bench") -> contextlib.AbstractContextManager[None]:
     """A second lock, which a run's guardian holds from its start. So there is no gap when the run dies."""
-    holder = f"the guardian of an earlier run (process {os.getpid()} of {login()}), which is switching it off"
+    holder = f"the guardian of an earlier run (process {os.getpid()} of {system.login()}), which is switching it off"
     remedy = 'Mend the link and run "labauto safe", or switch the bench off by hand and end that process.'
     return _locked(_path(key, "-guardian"), what, holder, remedy)
 
 
 def _path(key: str, ending: str = "") -> Path:
-    return _folder() / (hashlib.sha256(key.encode()).hexdigest()[:24] + ending)
+    return system.shared_folder("labauto-locks") / (hashlib.sha256(key.encode()).hexdigest()[:24] + ending)
 
 
 @contextlib.contextmanager
 def _locked(path: Path, what: str, holder: str, remedy: str) -> Iterator[None]:
     note, pid = path.with_suffix(".holder"), os.getpid()
-    if not (release := _acquire(path.with_suffix(".lock"))):
+    if not (lock := system.try_lock(path.with_suffix(".lock"))):
         other = "another process"
         with contextlib.suppress(OSError):
             other = one_line(note.read_text(encoding="utf-8", errors="replace"), 300) or other
         raise InputError(f"{what} is in use by {other}. {remedy}")
+    keep_from_children(lock)
     try:
         with contextlib.suppress(OSError):
             note.unlink(missing_ok=True)
@@ -71,48 +59,9 @@ def _locked(path: Path, what: str, holder: str, remedy: str) -> Iterator[None]:
         if os.getpid() == pid:  # not in a forked child
             with contextlib.suppress(OSError):
                 note.unlink()
-            release()
-
-
-def _acquire(path: Path) -> Callable[[], None] | None:
-    """Returns what releases the lock, or None if it is taken."""
-    if sys.platform == "win32":
-        from filelock import FileLock, Timeout
-
-        lock = FileLock(path, mode=0o666, thread_local=False)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            return None
-        return lock.release
-
-    import fcntl
-
-    # Not filelock, which hides the file that a forked child must let go of.
-    file = os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666), "rb", buffering=0)
-    keep_from_children(file)
-    with contextlib.suppress(OSError):
-        os.fchmod(file.fileno(), 0o666)
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        return None
-
-    def release() -> None:
-        with file:
-            fcntl.flock(file, fcntl.LOCK_UN)
-
-    return release
-
-
-def login() -> str:
-    try:
-        return getpass.getuser()
-    except (OSError, KeyError):
-        return "an unknown user"
+            system.unlock(lock)
 
 
 def _holder() -> str:
     command = " ".join([Path(sys.argv[0]).name, *sys.argv[1:3]])
-    return f"process {os.getpid()} of {login()} ({command}) since {datetime.now():%Y-%m-%d %H:%M:%S}"
+    return f"process {os.getpid()} of {system.login()} ({command}) since {datetime.now():%Y-%m-%d %H:%M:%S}"

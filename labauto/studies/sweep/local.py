@@ -4,25 +4,19 @@
 """
 
 import contextlib
-import os
 import pickle
 import subprocess
-import sys
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from queue import SimpleQueue
-from typing import Any
 
 from labauto.errors import AbortError
 from labauto.studies.sweep.model import Chunk, Outcome, evaluate
+from labauto.system import start_module
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_cores(chunks: Sequence[Chunk], workers: int) -> Generator[list[Outcome]]:
@@ -52,15 +46,8 @@ def on_cores(chunks: Sequence[Chunk], workers: int) -> Generator[list[Outcome]]:
 @contextlib.contextmanager
 def _worker() -> Iterator[subprocess.Popen[bytes]]:
     # Ctrl-C is for the parent alone.
-    apart: dict[str, Any] = {"start_new_session": True}
-    if sys.platform == "win32":
-        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    worker = subprocess.Popen(
-        [sys.executable, "-P", "-m", "labauto.studies.sweep.worker"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        **apart,
+    worker = start_module(
+        "labauto.studies.sweep.worker", environment=_ONE_THREAD, stdin=subprocess.PIPE, stdout=subprocess.PIPE
     )
     with worker:
         try:

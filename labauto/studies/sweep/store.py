@@ -1,7 +1,6 @@
 """The sweep's folder: its settings, and the chunks that are finished."""
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -12,7 +11,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from labauto.errors import InputError
-from labauto.records.files import new_folder, replace_text
+from labauto.records.files import new_folder, replace_text, replacing
 from labauto.studies.sweep.model import Outcome
 from labauto.studies.sweep.result import TABLE_FILE
 
@@ -67,9 +66,5 @@ def finished(folder: Path) -> dict[int, Outcome]:
 
 
 def save_table(folder: Path, table: pd.DataFrame) -> None:
-    draft = folder / f".{TABLE_FILE}.draft"
-    with draft.open("wb") as file:
+    with replacing(folder / TABLE_FILE) as file:
         table.to_parquet(file, index=False)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(folder / TABLE_FILE)

@@ -14,6 +14,7 @@ from labauto.studies.sweep.cases import Cases
 from labauto.studies.sweep.on_bench import judge_on_bench
 from labauto.studies.sweep.report import publish_sweep
 from labauto.studies.sweep.result import Sweep
+from labauto.system import cores
 from labauto.traces import Trace
 
 
@@ -59,9 +60,7 @@ def sweep(
             done = store.finished(folder)
             chunks = asked.chunks(done)
             running = (
-                cluster.on_cluster(chunks, client)
-                if client
-                else local.on_cores(chunks, workers or local.cores())
+                cluster.on_cluster(chunks, client) if client else local.on_cores(chunks, workers or cores())
             )
             try:
                 with closing(running):

@@ -1,10 +1,36 @@
 """The operator's terminal, read without ever blocking, so that a stop or another's answer ends the wait."""
 
 import contextlib
+import io
 import os
+import re
+import shlex
 import sys
+from collections.abc import Iterable
 
 from labauto.text import harmless
+
+_PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
+_NO_KEY = "\x01"
+
+
+def tolerate_any_text() -> None:
+    """A pipe or a file on Windows gets the local code page, which has no ω or ≤."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Ready to paste. Windows' cmd knows only double quotes, which PowerShell takes too."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if _PLAIN_ON_WINDOWS.fullmatch(word) else _in_double_quotes(word) for word in words)
+
+
+def _in_double_quotes(word: str) -> str:
+    """Backslashes count double before a quote."""
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def _is_under_pytests_capture() -> bool:
@@ -13,17 +39,35 @@ def _is_under_pytests_capture() -> bool:
     return testing and sys.stdin is not sys.__stdin__
 
 
-def _stdin_is_a_terminal() -> bool:
-    return bool(sys.stdin and not sys.stdin.closed and sys.stdin.isatty())
+def stdin_is_a_terminal() -> bool:
+    return bool(sys.stdin and not sys.stdin.closed and sys.stdin.isatty()) and not _stdin_is_nul()
 
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
+
+    def _stdin_is_nul() -> bool:
+        """As in a scheduled task. ``isatty`` is true for any character device."""
+        try:
+            handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        except OSError:  # an editor's own stand-in for a terminal
+            return False
+        return not ctypes.WinDLL("kernel32").GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong()))
+
+    def _next_key() -> str:
+        """Nothing for an arrow or a function key. It comes in two halves, of which the first may also be an à."""
+        key = msvcrt.getwch()
+        if key not in "\x00\xe0":
+            return key
+        with contextlib.suppress(OSError):  # refused while a second half waits, which kbhit does not see
+            msvcrt.ungetwch(_NO_KEY)
+        return key if msvcrt.getwch() == _NO_KEY else ""
 
     class Keyboard:
         def __init__(self) -> None:
             self._typed = ""
-            self.is_there = _stdin_is_a_terminal() or _is_under_pytests_capture()
+            self.is_there = stdin_is_a_terminal() or _is_under_pytests_capture()
             self.close()
 
         def write(self, text: str) -> None:
@@ -32,14 +76,12 @@ if sys.platform == "win32":
 
         def line(self) -> str | None:
             while self.is_there and msvcrt.kbhit():
-                key = msvcrt.getwch()
+                key = _next_key()
                 if key == "\r":
                     self.write("\n")
                     line, self._typed = self._typed, ""
                     return line
-                if key in "\x00\xe0" and msvcrt.kbhit():  # the first half of an arrow or function key
-                    msvcrt.getwch()
-                elif key == "\b":
+                if key == "\b":
                     self._put("\b \b" if self._typed else "")
                     self._typed = self._typed[:-1]
                 else:
@@ -49,7 +91,7 @@ if sys.platform == "win32":
 
         def close(self) -> None:
             while self.is_there and msvcrt.kbhit():
-                msvcrt.getwch()
+                _next_key()
 
         def _put(self, text: str) -> None:
             for character in text:
@@ -58,6 +100,9 @@ if sys.platform == "win32":
 else:
     import termios
 
+    def _stdin_is_nul() -> bool:
+        return False
+
     class Keyboard:
         """What was typed before a question, or left unfinished after it, answers nothing."""
 
@@ -65,7 +110,7 @@ else:
             self._file: int | None = None
             self._typed = b""
             with contextlib.suppress(OSError, ValueError):
-                if _stdin_is_a_terminal():
+                if stdin_is_a_terminal():
                     self._open(os.ttyname(sys.stdin.fileno()))
                 elif _is_under_pytests_capture():
                     self._open("/dev/tty")

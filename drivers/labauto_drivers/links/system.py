@@ -1,9 +1,17 @@
-"""A forked child inherits every open file, and would keep an instrument's only connection after its parent."""
+"""What differs between operating systems, for the drivers.
+
+A forked child inherits every open file, and would keep an instrument's only connection after its parent.
+"""
 
 import os
+import selectors
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
+
+Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+"""Neither holds a file of its own, and the first, which Windows lacks, takes sockets of any number."""
 
 
 class _File(Protocol):
@@ -27,5 +35,9 @@ def _let_go() -> None:
     os.close(nowhere)
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_let_go)
+def in_forked_children(call: Callable[[], None]) -> None:
+    if hasattr(os, "register_at_fork"):  # Windows has no fork
+        os.register_at_fork(after_in_child=call)
+
+
+in_forked_children(_let_go)
