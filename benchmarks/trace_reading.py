@@ -18,7 +18,7 @@ from benchmarks.harness import Ratio, seconds_of, weigh_process
 from benchmarks.logs.tangles import SCREEN, SCREEN_GPU, tangles
 from labauto import traces
 from labauto.errors import InputError
-from labauto.text import MAX_FILE_BYTES
+from labauto.text_files import MAX_FILE_BYTES
 
 GPUS = 8
 _SWEEPS_AT_ONCE = 12_500

@@ -18,7 +18,7 @@ from labauto.importers.soundness import cut_short
 from labauto.importers.timeline import evened
 from labauto.tables import TIME_UNITS, Column, Heading, numbers
 from labauto.tables.containers import unpack
-from labauto.text import decode, read_bytes
+from labauto.text_files import decode, read_bytes
 
 _HEAD_BYTES = 1 << 14
 _TIME_TITLE = re.compile(r"(?:time|x-axis|x|second)\s*(?:[\[(](\w+)[\])])?", re.IGNORECASE)

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 
 from labauto.errors import InputError
 from labauto.tables import limits
-from labauto.text import check_size
+from labauto.text_files import check_size
 
 _CHUNK_BYTES = 1 << 20
 _ROWS_IN_A_SHEET = 1 << 20

@@ -24,7 +24,7 @@ from labauto.tables.heading import Heading
 from labauto.tables.layout import Layout, find_layout, single_spaced, split_line
 from labauto.tables.limits import check_lines
 from labauto.tables.tabulating import as_text
-from labauto.text import as_utf8, read_bytes
+from labauto.text_files import as_utf8, read_bytes
 
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 500

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 from pyarrow import parquet
 
-from labauto import text
+from labauto import text_files
 from labauto.errors import InputError
 from labauto.tables import elapsed_s, limits, numbers, open_table
 
@@ -81,7 +81,7 @@ def test_a_cut_gzip_gives_its_whole_lines(values):
     ids=["text", "gzip", "xlsx", "parquet"],
 )
 def test_the_size_limit_counts_unpacked_bytes(values, monkeypatch, content):
-    monkeypatch.setattr(text, "MAX_FILE_BYTES", 30_000)
+    monkeypatch.setattr(text_files, "MAX_FILE_BYTES", 30_000)
     monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", 30_000)
     with pytest.raises(InputError, match=r"above the limit of .* GB"):
         values(content)

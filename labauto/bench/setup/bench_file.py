@@ -14,7 +14,7 @@ from labauto.bench.setup.profiles import ReadProfile, read_profiles
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
-from labauto.text import read_text
+from labauto.text_files import read_text
 from labauto_drivers import InstrumentError, driver_class, driver_names
 
 _OPTION = "option_"

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from labauto.bench.setup.config import BenchFile
 from labauto.errors import InputError, choices
 from labauto.settings import explain
-from labauto.text import read_text
+from labauto.text_files import read_text
 from labauto_drivers.profiles import shipped_profiles
 
 if TYPE_CHECKING:  # the models take a while to build, so a bench without a profile never imports them

@@ -11,7 +11,7 @@ from itertools import islice
 
 from labauto.errors import InputError
 from labauto.tables.limits import check_columns
-from labauto.text import check_size
+from labauto.text_files import check_size
 
 _HEAD_BYTES = 1 << 16
 _HEAD_LINES = 500

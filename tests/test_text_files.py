@@ -1,7 +1,7 @@
 import pytest
 
 from labauto.errors import InputError
-from labauto.text import read_text
+from labauto.text_files import read_text
 
 TEXT = 'name = "Prüfstand at 25 °C"\nlimit = 0.1\n'
 
