@@ -1,10 +1,11 @@
 """What a plan hands to its run: checks, measurements and figures."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection
 from dataclasses import replace
-
-from matplotlib.axes import Axes
+from typing import TYPE_CHECKING
 
 from labauto.analysis.judging.result import Result, judge, summarise
 from labauto.analysis.judging.verdict import Check
@@ -20,6 +21,10 @@ from labauto.report.html import save_pictures
 from labauto.report.publish import publish
 from labauto.report.style import Picture, legend, new_figure
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 def unused(name: str, taken: Collection[str]) -> str:
     """A second result of the same name must not hide the first, on any file system."""
@@ -33,7 +38,7 @@ class Findings:
         self._writer, self._manifest = writer, writer.manifest
         self.recordings: list[Recording] = []
         self.checks: list[Check] = []
-        self._pictures: list[Picture] = []
+        self._figures: list[tuple[str, Figure]] = []
 
     def add_recording(self, recording: Recording) -> Recording:
         self.recordings.append(recording)
@@ -63,9 +68,7 @@ class Findings:
 
     def add_figure(self, caption: str, rows: int) -> list[Axes]:
         figure, axes = new_figure(rows, 1.4 + 2.2 * rows)
-        self._pictures.append(
-            Picture(f"plan-{len(self._pictures) + 1}-{slug(caption)[:40]}", caption, figure)
-        )
+        self._figures.append((caption, figure))
         return axes
 
     def conclude(self) -> Result:
@@ -85,15 +88,14 @@ class Findings:
             return replace(result, notes=(*result.notes, lost))
 
     def _save_figures(self) -> None:
-        for picture in self._pictures:
+        for number, (caption, figure) in enumerate(self._figures, 1):
+            picture = Picture(f"plan-{number}-{slug(caption)[:40]}", caption, figure)
             try:
-                for axes in picture.figure.axes:
+                for axes in figure.axes:
                     if axes.get_legend() is None:
                         legend(axes)
-                save_pictures([picture], self._writer.folder, simulated=self._manifest.simulated)
+                (image,) = save_pictures([picture], self._writer.folder, simulated=self._manifest.simulated)
             except (ValueError, TypeError) as error:  # such as a label that is broken TeX
-                self._manifest.warnings.append(f"The figure {picture.caption!r} could not be drawn: {error}")
+                self._manifest.warnings.append(f"The figure {caption!r} could not be drawn: {error}")
             else:
-                self._manifest.figures.append(
-                    FigureInfo(file=f"figures/{slug(picture.name)}.png", caption=picture.caption)
-                )
+                self._manifest.figures.append(FigureInfo(file=f"figures/{image.path.name}", caption=caption))

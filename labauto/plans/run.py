@@ -9,9 +9,8 @@ from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Self, TypeVar, overload
+from typing import TYPE_CHECKING, Self, TypeVar, overload
 
-from matplotlib.axes import Axes
 from pydantic import ValidationError
 
 from labauto.analysis.judging.result import Result
@@ -34,11 +33,15 @@ from labauto.plans.opening import BenchChoice
 from labauto.records.questions import Question
 from labauto.records.recording import Recording
 from labauto.records.status import Status, Step
+from labauto.report import painter
 from labauto.settings import explain
 from labauto.text import one_line, require_identifier
 from labauto.traces import Trace, constant
 from labauto.traces.arguments import require_not_negative
 from labauto_drivers import Bms, Load, Scope, Supply
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Role = TypeVar("Role")
 _NO_SERIALS = ("", "not given", "simulated")
@@ -86,6 +89,10 @@ class Run:
         self._question_ids = itertools.count(1)
         self._step: Step | None = None
         """Set by a suite, before the block is entered."""
+        if self._choice.is_real or realtime:
+            painter.load_here()
+        else:
+            painter.start()
 
     def __enter__(self) -> Self:
         stop_requests, self._pid = self._choice.listen_for_stops(), os.getpid()

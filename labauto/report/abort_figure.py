@@ -4,7 +4,8 @@ import numpy as np
 
 from labauto.arrays import Floats
 from labauto.records.recording import Recording
-from labauto.report.style import GRID, MODEL, RACK, Picture, legend, new_figure, time_unit
+from labauto.report.sketch import Sketch
+from labauto.report.style import GRID, MODEL, RACK, Picture, time_unit
 
 _COLUMNS = 2000
 _BEFORE_S, _AFTER_S = 2.0, 4.0
@@ -25,7 +26,8 @@ def abort_picture(recording: Recording) -> Picture | None:
         return None
     time_s = time_s - info.zero_s
     per_s, label = time_unit(time_s[-1] - time_s[0])
-    figure, rows = new_figure(2, 4.8)
+    sketch = Sketch(2, 4.8)
+    rows = sketch.rows
     for axes, quantity, title in zip(
         rows, ("voltage_v", "current_a"), ("Voltage (V)", "Current (A)"), strict=True
     ):
@@ -37,11 +39,10 @@ def abort_picture(recording: Recording) -> Picture | None:
             axes.axvspan(end, time_s[-1] / per_s, color=MODEL, alpha=0.07, linewidth=0, label="Not judged")
         axes.set_ylabel(title)
         axes.ticklabel_format(useOffset=False)
-        legend(axes)
     rows[-1].set(xlabel=label, xlim=(time_s[0] / per_s, time_s[-1] / per_s))
     origin = "the trace's start" if info.trace else "the trigger"
     caption = f"The abort, from the scope's record. Time counts from {origin}."
-    return Picture("abort", f"{caption} A line ends where it leaves the scope's range.", figure)
+    return Picture("abort", f"{caption} A line ends where it leaves the scope's range.", sketch)
 
 
 def _outline(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from labauto.analysis.judging.result import RESULT_FORMAT, Result, as_stored
 from labauto.analysis.judging.verdict import overall
 from labauto.records.files import replace_text
 from labauto.records.stored_run import open_run
-from labauto.report.html import TEMPLATES, embed, write_page
+from labauto.report.html import TEMPLATES, Image, write_page
 from labauto.report.publish import own_images
 from labauto.report.wording import headlines
 
@@ -151,6 +151,6 @@ def _entry(outcome: Outcome, folder: Path) -> dict[str, Any]:
         entry["verdict"] = result.verdict
         why = [*headlines(result), *(why if "failed_assertions" in result.checks else [])]
     overview = sorted(outcome.run_dir.glob("figures/*power.png"))[:1]
-    images = own_images(result.run) or [embed(path, "Power and its ramp.") for path in overview]
+    images = own_images(result.run) or [Image("Power and its ramp.", path) for path in overview]
     link = quote(Path(os.path.relpath(outcome.run_dir / "report.html", folder)).as_posix())
     return {**entry, "result": result, "why": why, "images": images, "link": link}

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from labauto.analysis.meters.channels import ChannelMeter, follow
 from labauto.records.manifest import Manifest, RecordingInfo
 from labauto.records.recording import Recording
 from labauto.records.stored_run import StoredRun
-from labauto.report.style import GRID, LIMIT, MODEL, Picture, legend, new_figure, time_unit
+from labauto.report.sketch import Row, Sketch
+from labauto.report.style import GRID, LIMIT, MODEL, Picture, time_unit
 
 _ROWS = 4
 
@@ -23,17 +23,17 @@ def channel_pictures(run: StoredRun) -> Iterator[Picture]:
     meters, (per_s, label) = follow(whole, columns, scope=False), time_unit(end_s)
     for number, first in enumerate(range(0, len(meters), _ROWS), 1):
         shown = meters[first : first + _ROWS]
-        figure, rows = new_figure(len(shown), 1.0 + 1.7 * len(shown))
+        sketch = Sketch(len(shown), 1.0 + 1.7 * len(shown))
+        rows = sketch.rows
         for axes, meter in zip(rows, shown, strict=True):
             _draw(axes, meter, per_s, end_s)
             _mark_run(axes, manifest, per_s)
-            legend(axes)
         rows[-1].set(xlabel=label, xlim=(0, 1.01 * end_s / per_s))
         caption = f"{', '.join(meter.column for meter in shown)}, over the whole run and on its clock."
-        yield Picture(f"channels-{number}", caption, figure)
+        yield Picture(f"channels-{number}", caption, sketch)
 
 
-def _draw(axes: Axes, meter: ChannelMeter, per_s: float, end_s: float) -> None:
+def _draw(axes: Row, meter: ChannelMeter, per_s: float, end_s: float) -> None:
     if meter.envelope:
         time_s, values = meter.envelope.outline()
         gaps = np.flatnonzero(np.diff(time_s) > max(meter.allowed_gap_s, end_s / 800)) + 1
@@ -45,14 +45,13 @@ def _draw(axes: Axes, meter: ChannelMeter, per_s: float, end_s: float) -> None:
     for name, limit, line in (("Max", meter.info.max, "-"), ("Min", meter.info.min, "-.")):
         if limit is not None:
             axes.axhline(limit, color=LIMIT, linestyle=line, label=f"{name} {limit:g}")
-    axes.use_sticky_edges = False
     axes.margins(y=0.12)
     axes.autoscale(axis="y")
     axes.set_ylabel(meter.info.unit, parse_math=False)
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _mark_run(axes: Axes, manifest: Manifest, per_s: float) -> None:
+def _mark_run(axes: Row, manifest: Manifest, per_s: float) -> None:
     for index, info in enumerate(manifest.recordings):
         label = None if index else "Recording"
         axes.axvspan(info.start_s / per_s, info.end_s / per_s, color=MODEL, alpha=0.07, lw=0, label=label)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from labauto.analysis.judging.verdict import Check
 from labauto.analysis.meters.resampling import ResampledColumn
@@ -13,18 +12,8 @@ from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.signals import Signal
 from labauto.records.recording import Recording, analyser_of
 from labauto.report.abort_figure import abort_picture
-from labauto.report.style import (
-    BATTERY,
-    GRID,
-    LIMIT,
-    MODEL,
-    RACK,
-    Picture,
-    legend,
-    new_figure,
-    plain_ticks,
-    time_unit,
-)
+from labauto.report.sketch import Row, Sketch
+from labauto.report.style import BATTERY, GRID, LIMIT, MODEL, RACK, Picture, time_unit
 
 _ZOOM_WINDOWS = 20
 _SPECTRUM_WINDOW_S, _SPECTRUM_SAMPLES = 60.0, 1 << 18
@@ -52,14 +41,14 @@ def pictures(recording: Recording, ramp: Check | None) -> Iterator[Picture]:
         yield _battery(found)
 
 
-def _draw(axes: Axes, envelope: Envelope, per_s: float, factor: float, colour: str, label: str) -> None:
+def _draw(axes: Row, envelope: Envelope, per_s: float, factor: float, colour: str, label: str) -> None:
     if envelope:
         time_s, values = envelope.outline()
         width = 0.6 if colour == RACK else 1.2
         axes.plot(time_s / per_s, values * factor, color=colour, linewidth=width, label=label)
 
 
-def _draw_ramp(axes: Axes, found: Survey, limit: float, per_s: float, *, rack: bool) -> None:
+def _draw_ramp(axes: Row, found: Survey, limit: float, per_s: float, *, rack: bool) -> None:
     if rack and found.rack_ramp:
         _draw(axes, found.rack_ramp.envelope, per_s, 1, RACK, "Rack")
     if found.grid_ramp:
@@ -67,12 +56,12 @@ def _draw_ramp(axes: Axes, found: Survey, limit: float, per_s: float, *, rack: b
     axes.axhspan(-limit, limit, color=LIMIT, alpha=0.13, linewidth=0, label=f"Limit ±{limit:g}")
     axes.margins(y=0.12)  # so that the band's edges read as limits, and not as the plot's frame
     axes.set_ylabel("Ramp (p.u./s)")
-    legend(axes)
 
 
 def _power_and_ramp(found: Survey, limit: float) -> Picture:
     rows = 3 if found.rack_ramp and found.grid_ramp else 2
-    figure, (power, *ramps) = new_figure(rows, 0.4 + 2.4 * rows)
+    sketch = Sketch(rows, 0.4 + 2.4 * rows)
+    power, *ramps = sketch.rows
     per_s, label = time_unit(found.recording.duration_s)
     _draw(power, found.envelopes["rack_power_w"], per_s, 1e-3, RACK, "Rack")
     _draw(power, found.envelopes["grid_power_w"], per_s, 1e-3, GRID, "Grid, measured")
@@ -81,7 +70,6 @@ def _power_and_ramp(found: Survey, limit: float) -> Picture:
             modelled_kw = found.model.with_losses(line.time_s, line.values) / 1e3
             power.plot(line.time_s / per_s, modelled_kw, ":", color="black", linewidth=1.5, label=name)
     power.set_ylabel("Power (kW)")
-    legend(power)
     for axes, rack in zip(ramps, (True, False), strict=False):
         _draw_ramp(axes, found, limit, per_s, rack=rack)
     ramps[-1].set_xlabel(label)
@@ -91,7 +79,7 @@ def _power_and_ramp(found: Survey, limit: float) -> Picture:
             source += f", with {side} power from {analyser}"
     caption = f"Power and its ramp over {found.blocks.window_s:g} s, from {source}"
     caption += "; below, the grid side alone." if rows == 3 else "."
-    return Picture("power", caption, figure)
+    return Picture("power", caption, sketch)
 
 
 def _worst_moment(whole: Survey, limit: float, at_s: float) -> Picture:
@@ -100,21 +88,22 @@ def _worst_moment(whole: Survey, limit: float, at_s: float) -> Picture:
     ends = {"start_s": max(centre_s - reach_s, info.start_s), "end_s": min(centre_s + reach_s, info.end_s)}
     stretch = replace(whole.recording, info=info.model_copy(update={**ends, "trace": None}), cache={})
     found = Survey(stretch, whole.window_s, scope=whole.scope and not analyser_of(stretch, "grid_power_w"))
-    figure, (power, ramp) = new_figure(2, 4.8)
+    sketch = Sketch(2, 4.8)
+    power, ramp = sketch.rows
     _draw(power, found.envelopes["rack_power_w"], 1, 1e-3, RACK, "Rack")
     _draw(power, found.envelopes["grid_power_w"], 1, 1e-3, GRID, "Grid")
     power.set_ylabel("Power (kW)")
-    legend(power)
     _draw_ramp(ramp, found, limit, 1, rack=False)
     for axes in (power, ramp):
         axes.axvline(at_s, color=MODEL, linewidth=0.7, linestyle="--")
     ramp.ticklabel_format(axis="x", useOffset=False)
     ramp.set_xlabel("Time (s)")
-    return Picture("worst-moment", f"The steepest grid-side ramp, at {at_s:.1f} s.", figure)
+    return Picture("worst-moment", f"The steepest grid-side ramp, at {at_s:.1f} s.", sketch)
 
 
 def _ramp_against_window(found: Survey, limit: float) -> Picture:
-    figure, (axes,) = new_figure()
+    sketch = Sketch()
+    (axes,) = sketch.rows
     curve = found.grid_ramp.curve() if found.grid_ramp else []
     windows_s, values = [peak.window_s for peak in curve], np.array([peak.value for peak in curve])
     errors = np.array([peak.uncertainty for peak in curve])
@@ -125,9 +114,7 @@ def _ramp_against_window(found: Survey, limit: float) -> Picture:
     axes.set(xscale="log", xlabel="Window (s)", ylabel="Ramp (p.u./s)", xticks=windows_s)
     axes.margins(x=0.04)
     axes.set_ylim(0, 1.25 * max(limit, *values, 0))
-    plain_ticks(axes.xaxis)
-    legend(axes)
-    return Picture("ramp-against-window", "Peak ramp against window. Short windows see more noise.", figure)
+    return Picture("ramp-against-window", "Peak ramp against window. Short windows see more noise.", sketch)
 
 
 def _spectra(found: Survey) -> Picture | None:
@@ -150,7 +137,8 @@ def _spectra(found: Survey) -> Picture | None:
     ]
     if not any(len(seen.frequency_hz) > 16 and seen.amplitude_w.any() for seen, _, _ in lines):
         return None
-    figure, (axes,) = new_figure()
+    sketch = Sketch()
+    (axes,) = sketch.rows
     for seen, colour, label in lines:
         # Keep the highest of the bins that would share a pixel.
         first = np.unique(np.geomspace(2, max(len(seen.frequency_hz) - 1, 2), 1200).astype(int))
@@ -162,16 +150,14 @@ def _spectra(found: Survey) -> Picture | None:
             label=label,
         )
     axes.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Amplitude (W)")
-    plain_ticks(axes.xaxis, axes.yaxis)
-    legend(axes)
     caption = f"Zero-to-peak amplitude: the highest in any {window_s:g} s window, with a flat-top taper."
-    return Picture("spectra", caption, figure)
+    return Picture("spectra", caption, sketch)
 
 
 def _battery(found: Survey) -> Picture:
     rows = 2 if found.envelopes["battery_power_w"] else 1
-    figure, axes = new_figure(rows, 1.2 + 1.8 * rows)
-    charge, power = axes[0], axes[-1]
+    sketch = Sketch(rows, 1.2 + 1.8 * rows)
+    charge, power = sketch.rows[0], sketch.rows[-1]
     per_s, label = time_unit(found.recording.duration_s)
     soc, counted = found.envelopes["soc_percent"], found.battery.charge_c
     _draw(charge, soc, per_s, 1, BATTERY, "As reported")
@@ -183,16 +169,17 @@ def _battery(found: Survey) -> Picture:
             charge.plot(line.time_s / per_s, percent, color=MODEL, linewidth=1, label=name)
     charge.set_ylabel("SoC (%)" if soc else "SoC change (points)")
     charge.ticklabel_format(axis="y", useOffset=False)
-    legend(charge)
     _draw(power, found.envelopes["battery_power_w"], per_s, 1e-3, BATTERY, "Positive when charging")
     _draw(power, found.envelopes["trickle_w"], per_s, 1e-3, MODEL, "Trickle command")
-    power.set(xlabel=label, ylabel="Battery (kW)" if rows == 2 else charge.get_ylabel())
-    legend(power)
-    return Picture("battery", "State of charge" + (" and battery power." if rows == 2 else "."), figure)
+    if rows == 2:
+        power.set_ylabel("Battery (kW)")
+    power.set_xlabel(label)
+    return Picture("battery", "State of charge" + (" and battery power." if rows == 2 else "."), sketch)
 
 
 def _capture(recording: Recording) -> Picture:
-    figure, rows = new_figure(2, 4.4)
+    sketch = Sketch(2, 4.4)
+    rows = sketch.rows
     per_s, label = time_unit(recording.duration_s)
     for axes, column, name in zip(
         rows, ("rack_current_a", "rack_voltage_v"), ("Rack (A)", "Rack (V)"), strict=True
@@ -205,4 +192,4 @@ def _capture(recording: Recording) -> Picture:
         axes.set_ylabel(name)
         axes.ticklabel_format(axis="y", useOffset=False)
     rows[-1].set_xlabel(label)
-    return Picture("capture", "A triggered capture. Time counts from the trigger.", figure)
+    return Picture("capture", "A triggered capture. Time counts from the trigger.", sketch)

@@ -9,7 +9,7 @@ from labauto.records.files import replace_text, slug
 from labauto.records.stored_run import StoredRun, read_events
 from labauto.report.channel_figures import channel_pictures
 from labauto.report.figures import pictures
-from labauto.report.html import TEMPLATES, Image, embed, save_pictures, write_page
+from labauto.report.html import TEMPLATES, Gallery, Image, write_page
 from labauto.report.wording import bus_state
 
 _EVENTS_SHOWN = 200
@@ -21,24 +21,26 @@ def publish(result: Result, folder: Path) -> Path:
     replace_text(
         folder / "result.json", json.dumps(replace(result, report=report).to_json(), indent=1) + "\n"
     )
-    sections = []
-    for recording in (each for each in run.recordings if each.info.figures):
-        prefix = "" if len(run.recordings) == 1 else f"{slug(recording.name)}-"
-        named = (p._replace(name=prefix + p.name) for p in pictures(recording, result.ramp_check(recording)))
-        sections.append((recording, save_pictures(named, folder, simulated=result.simulated)))
-    events = read_events(run.path)
-    return write_page(
-        report,
-        TEMPLATES / "run.html",
-        result=result,
-        manifest=run.manifest,
-        sections=sections,
-        bus_state=bus_state(*result.bench_after),
-        channel_images=save_pictures(channel_pictures(run), folder, simulated=result.simulated),
-        own_images=own_images(run),
-        events=events[-_EVENTS_SHOWN:],
-        earlier_events=max(len(events) - _EVENTS_SHOWN, 0),
-    )
+    with Gallery(folder, simulated=result.simulated) as gallery:
+        sections = []
+        for recording in (each for each in run.recordings if each.info.figures):
+            prefix = "" if len(run.recordings) == 1 else f"{slug(recording.name)}-"
+            sections.append(
+                (recording, gallery.add(pictures(recording, result.ramp_check(recording)), prefix))
+            )
+        events = read_events(run.path)
+        return write_page(
+            report,
+            TEMPLATES / "run.html",
+            result=result,
+            manifest=run.manifest,
+            sections=sections,
+            bus_state=bus_state(*result.bench_after),
+            channel_images=gallery.add(channel_pictures(run)),
+            own_images=own_images(run),
+            events=events[-_EVENTS_SHOWN:],
+            earlier_events=max(len(events) - _EVENTS_SHOWN, 0),
+        )
 
 
 def own_images(run: StoredRun) -> list[Image]:
@@ -46,4 +48,4 @@ def own_images(run: StoredRun) -> list[Image]:
     paths = [
         (run.path / "figures" / Path(figure.file).name, figure.caption) for figure in run.manifest.figures
     ]
-    return [embed(path, caption) for path, caption in paths if path.exists()]
+    return [Image(caption, path) for path, caption in paths if path.exists()]

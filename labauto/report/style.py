@@ -1,15 +1,20 @@
-"""The look that all figures share. No pyplot: a report must not disturb a notebook's figures."""
+"""The look that all figures share. No pyplot: a report must not disturb a notebook's figures.
 
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+matplotlib is slow to import, so only the functions that draw do.
+"""
 
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, NullLocator
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 from labauto.text import one_line
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+    from labauto.report.sketch import Sketch
 
 RACK, GRID, MODEL, BATTERY, LIMIT = "#d1495b", "#2f86de", "#333333", "#b8770a", "#2e7d32"
 _LONGEST_LINE = 500  # Wider than any figure.
@@ -18,11 +23,13 @@ _LONGEST_LINE = 500  # Wider than any figure.
 class Picture(NamedTuple):
     name: str
     caption: str
-    figure: Figure
+    figure: Figure | Sketch
 
 
 def new_figure(rows: int = 1, height_in: float = 3.2, *, share_x: bool = True) -> tuple[Figure, list[Axes]]:
     """Fixed margins, since automatic layout would draw each figure twice."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(10, height_in), dpi=110)
     margins = {"left": 0.085, "right": 0.98, "top": 1 - 0.36 / height_in, "bottom": 0.52 / height_in}
     spacing = (0.42 if share_x else 0.95) * rows / (height_in - 0.88)
@@ -35,11 +42,12 @@ def new_figure(rows: int = 1, height_in: float = 3.2, *, share_x: bool = True) -
     return figure, list(grid[:, 0])
 
 
-def save_figure(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
+def clean_labels(figure: Figure) -> None:
     """Labels may hold users' text, which must neither stop the drawing nor spoil an SVG."""
+    from matplotlib.text import Text
+
     for text in figure.findobj(Text):
         text.set_text("\n".join(one_line(line, _LONGEST_LINE) for line in text.get_text().split("\n")))
-    figure.savefig(target, **options)
 
 
 def legend(axes: Axes) -> None:
@@ -54,15 +62,11 @@ def legend(axes: Axes) -> None:
 
 def plain_ticks(*log_axes: Axis) -> None:
     """Decimals and no minor ticks: powers of ten are slow to typeset, and so are many ticks."""
+    from matplotlib.ticker import FuncFormatter, NullLocator
+
     for axis in log_axes:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_locator(NullLocator())
-
-
-def mark_simulated(figure: Figure) -> None:
-    figure.text(
-        0.98, 0.04 / figure.get_figheight(), "simulated", ha="right", va="bottom", color="#777", fontsize=9
-    )
 
 
 def time_unit(duration_s: float) -> tuple[float, str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from labauto.errors import InputError
-from labauto.report.style import RACK, new_figure, save_figure, time_unit
+from labauto.report.style import RACK, clean_labels, new_figure, time_unit
 from labauto.traces import Trace
 
 _BINS = 4000
@@ -27,4 +27,5 @@ def save_plot(trace: Trace, path: Path) -> None:
     axes.step(np.repeat(trace.time_s[starts], 3) / unit_s, power_w, where="post", color=RACK, linewidth=0.9)
     axes.set(xlabel=label, ylabel="Power (W)")
     axes.set_title(trace.name, loc="left", parse_math=False)
-    save_figure(figure, path)
+    clean_labels(figure)
+    figure.savefig(path)

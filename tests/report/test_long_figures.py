@@ -28,7 +28,7 @@ def figures(tmp_path_factory):
             "soc_percent": 50 - soc_swing() * np.cos(2 * np.pi * time_s / PERIOD_S),
         },
     )
-    return {picture.name: picture.figure for picture in pictures(recording, None)}
+    return {picture.name: picture.figure.draw() for picture in pictures(recording, None)}
 
 
 def response(time_s):

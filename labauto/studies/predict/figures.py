@@ -1,13 +1,15 @@
 """A prediction's one figure."""
 
-from labauto.report.style import BATTERY, GRID, LIMIT, RACK, Picture, legend, new_figure, time_unit
+from labauto.report.sketch import Sketch
+from labauto.report.style import BATTERY, GRID, LIMIT, RACK, Picture, time_unit
 from labauto.studies.predict.prediction import Prediction
 
 
 def picture(result: Prediction) -> Picture:
     unit, manifest = result.source.unit, result.source.manifest
     per_s, time_label = time_unit(result.trace.duration_s)
-    figure, (power, ramp, battery) = new_figure(3, 6.4)
+    sketch = Sketch(3, 6.4, stamp="PREDICTION, not a measurement")
+    power, ramp, battery = sketch.rows
     gain = 1 + unit.loss_share
     for axes, name, label, colour, factor, offset in (
         (power, "rack_w", "Rack", RACK, 1e-3, 0.0),
@@ -27,7 +29,5 @@ def picture(result: Prediction) -> Picture:
         ramp.axvspan(stretch.start_s / per_s, stretch.end_s / per_s, color="#ffe9a8", label="Worth replaying")
     for axes, label in ((power, "kW"), (ramp, "p.u./s"), (battery, "kW")):
         axes.set_ylabel(label)
-        legend(axes)
     battery.set_xlabel(time_label)
-    figure.text(0.98, 0.985, "PREDICTION, not a measurement", ha="right", va="top", weight="bold")
-    return Picture("prediction", "Predicted from the unit's fitted model. Nothing was played.", figure)
+    return Picture("prediction", "Predicted from the unit's fitted model. Nothing was played.", sketch)

@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 
 from labauto.records.files import new_folder, slug
-from labauto.report.html import save_pictures, write_page
+from labauto.report.html import Gallery, write_page
 from labauto.report.terminal import VERDICT_STYLES, say, table, verdict_text
 from labauto.studies.predict.figures import picture
 from labauto.studies.predict.prediction import Prediction
@@ -35,15 +35,16 @@ def print_prediction(console: Console, result: Prediction, command: str | None, 
 
 def publish_prediction(result: Prediction, command: str | None, out: Path) -> Path:
     folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-prediction-{slug(result.trace.name, 60)}")
-    return write_page(
-        folder / "prediction.html",
-        Path(__file__).with_name("prediction.html"),
-        result=result,
-        basis=_basis(result),
-        advice=_advice(result),
-        command=command,
-        images=save_pictures([picture(result)], folder, simulated=result.source.manifest.simulated),
-    )
+    with Gallery(folder, simulated=result.source.manifest.simulated) as gallery:
+        return write_page(
+            folder / "prediction.html",
+            Path(__file__).with_name("prediction.html"),
+            result=result,
+            basis=_basis(result),
+            advice=_advice(result),
+            command=command,
+            images=gallery.add([picture(result)]),
+        )
 
 
 def _basis(result: Prediction) -> str:

@@ -56,7 +56,7 @@ def test_a_replay_records_exports_and_plots_a_thermometer(tmp_path, sensor):
     for name, read, how in [("a.csv", pd.read_csv, {}), ("b.parquet", pd.read_parquet, {"whole_run": True})]:
         assert set(read(export_run(run, tmp_path / name, **how).path).heatsink_c.dropna()) == {30}
     assert "grid_ramp" in cli_json("analyze", tmp_path / "a.csv", "--out", tmp_path)[1]["checks"]
-    ((axes,),) = (picture.figure.axes for picture in channel_pictures(run))
+    ((axes,),) = (picture.figure.draw().axes for picture in channel_pictures(run))
     assert {line.get_label(): set(line.get_ydata()) for line in axes.lines} == {
         "heatsink_c": {30},
         "Max 90": {90},

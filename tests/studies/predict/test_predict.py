@@ -45,7 +45,7 @@ def stored(folder, **fields):
 @pytest.fixture
 def no_figure(monkeypatch):
     monkeypatch.setattr("labauto.studies.predict.report.picture", lambda result: None)
-    monkeypatch.setattr("labauto.studies.predict.report.save_pictures", lambda *_, **__: [])
+    monkeypatch.setattr("labauto.studies.predict.report.Gallery.add", lambda *_, **__: [])
 
 
 def test_a_step_gives_the_closed_forms():
