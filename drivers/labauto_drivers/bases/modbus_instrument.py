@@ -1,11 +1,14 @@
-"""What Modbus instruments have in common: a link that stays open only to the right device."""
+"""What Modbus instruments have in common: text and numbers in registers."""
 
 import struct
-from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..links.modbus import ModbusLink
-from ..roles import Instrument
+from .linked import LinkedInstrument
+from .register_map import Words
+
+Poll = Mapping[Words, Sequence[int]]
+"""What each read of one poll brought."""
 
 
 def text_of(words: Sequence[int]) -> str:
@@ -13,21 +16,13 @@ def text_of(words: Sequence[int]) -> str:
     return struct.pack(f">{len(words)}H", *words).partition(b"\0")[0].decode(errors="replace").strip()
 
 
-class ModbusInstrument(Instrument):
+def words_at(poll: Poll, place: Words) -> Sequence[int]:
+    """Both words of a value come from the same read, even where reads overlap."""
+    read = next(
+        r for r in poll if r.function == place.function and r.first <= place.first < place.end <= r.end
+    )
+    return poll[read][place.first - read.first : place.end - read.first]
+
+
+class ModbusInstrument(LinkedInstrument):
     _link: ModbusLink
-
-    @abstractmethod
-    def _discover(self) -> None:
-        """Learn what the device is, and raise if it is not what the driver expects."""
-
-    def open(self) -> None:
-        with self._link.lock:
-            self._link.open()
-            try:
-                self._discover()
-            except BaseException:
-                self._link.close()
-                raise
-
-    def close(self) -> None:
-        self._link.close()

@@ -6,6 +6,7 @@ Neither averages a long record within one shot, so the record is taken faster th
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ from numpy.typing import NDArray
 
 from ..links.scpi import number
 from ..roles import EdgeTrigger, Span, Timebase, Waveform
-from .scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, PREAMBLE_WAIT_S, ScpiScope
+from .scpi_instrument import drained, error_entry
+from .scpi_scope import PREAMBLE_WAIT_S, ScpiScope
 
-_MOST_ERRORS = 32
 _LEAST_DITHER = 0.25
 """The share of samples that must differ from the one before, for a mean to be finer than one step."""
 
@@ -57,10 +58,6 @@ def _preamble(reply: str) -> Preamble | None:
         return None
     preamble = Preamble(*fields)
     return preamble if min(preamble.points, preamble.x_step, preamble.y_step) > 0 else None
-
-
-def _error(reply: str) -> str:
-    return reply if int(reply.partition(",")[0]) else ""
 
 
 def _group_size(points: int, rate_hz: float, wanted_hz: float) -> int:
@@ -154,10 +151,7 @@ class PreambleScope(ScpiScope):
     def _transfer(self, channel: int) -> RawRecord: ...
 
     def _errors(self) -> str:
-        errors: list[str] = []
-        while len(errors) < _MOST_ERRORS and (error := self._link.query(":SYSTem:ERRor?", _error)):
-            errors.append(error)
-        return "; ".join(errors)
+        return "; ".join(drained(lambda: self._link.query(":SYSTem:ERRor?", error_entry)))
 
     def _set_vertical(self, channel: int, span: Span) -> Span:
         node, sign = f":CHANnel{channel}", self._offset_sign
@@ -184,10 +178,8 @@ class PreambleScope(ScpiScope):
         if self._overhang_s:  # what precedes the screen was not asked for
             early = min(max(round((request.start_s - start_s) / step_s), 0), len(record.codes))
             preamble = record.preamble._replace(x_reference=record.preamble.x_reference - early)
-            record, start_s = (
-                record._replace(preamble=preamble, codes=record.codes[early:]),
-                start_s + early * step_s,
-            )
+            record = record._replace(preamble=preamble, codes=record.codes[early:])
+            start_s += early * step_s
         length_s = len(record.codes) * step_s
         if (
             length_s < request.duration_s * (1 - 1e-6)
@@ -201,17 +193,11 @@ class PreambleScope(ScpiScope):
         return _averaged(record, request.rate_hz)
 
     def _read_preamble(self, channel: int) -> Preamble:
-        for _ in range(EMPTY_TRIES):
-            if preamble := self._link.query(":WAVeform:PREamble?", _preamble, extra_s=PREAMBLE_WAIT_S):
-                return preamble
-            self._clock.sleep(EMPTY_PAUSE_S)
-        raise self._refusal(f"channel {channel} holds no record. Was it on, and triggered?")
+        ask = partial(self._link.query, ":WAVeform:PREamble?", _preamble, extra_s=PREAMBLE_WAIT_S)
+        if not (preamble := self._once_there(ask)):
+            raise self._no_record(channel)
+        return preamble
 
     def _read_codes(self, channel: int, points: int) -> Codes:
-        for _ in range(EMPTY_TRIES):
-            if block := self._link.query_block(":WAVeform:DATA?", 2 * points):
-                break
-            self._clock.sleep(EMPTY_PAUSE_S)
-        if len(block) != 2 * points:
-            raise self._refusal(f"channel {channel} sent {len(block) // 2:,} of {points:,} points")
-        return np.frombuffer(block, "<u2")
+        block = self._once_there(lambda: self._link.query_block(":WAVeform:DATA?", 2 * points))
+        return np.frombuffer(self._whole(block or b"", channel, points), "<u2")

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
-from ..errors import CommandError, RangeError
+from ..connection import Connection
+from ..errors import CommandError
 from ..links.scpi import ScpiLink, number
 from ..roles import ChannelReading, Meter
+from .scpi_instrument import ScpiInstrument, drained, error_entry
 
-_MOST_ERRORS = 32
 _NOT_A_NUMBER, _INFINITY = 9.91e37, 9.9e37
 
 
@@ -25,19 +26,12 @@ def reading_of(text: str, sentinels: Mapping[str, str]) -> ChannelReading:
     return ChannelReading(math.nan, "over range") if size >= _INFINITY else ChannelReading(number(text))
 
 
-class ScpiMeterBase(Meter):
-    def __init__(self, link: ScpiLink, channels: Iterable[str], error_query: str | None) -> None:
-        self._link, self._error_query = link, error_query
-        self.channels = tuple(channels)
-        if not self.channels:
-            raise RangeError(f"{link.name}: it has nothing to measure. Give it at least one channel")
-
-    def open(self) -> None:
-        self._link.open()
-        self.identity = self._link.identity
-
-    def close(self) -> None:
-        self._link.close()
+class ScpiMeterBase(ScpiInstrument, Meter):
+    def __init__(
+        self, connection: Connection, link: ScpiLink, channels: Iterable[str], error_query: str | None
+    ) -> None:
+        super().__init__(connection, link)
+        self.channels, self._error_query = self._channel_names(channels), error_query
 
     def _step(self, message: str) -> None:
         if "?" in message:
@@ -54,10 +48,5 @@ class ScpiMeterBase(Meter):
                     raise CommandError(f"{self._link.name}: it refused {step}: {'; '.join(errors)}")
 
     def _errors(self) -> list[str]:
-        errors: list[str] = []
-        while self._error_query and len(errors) < _MOST_ERRORS:
-            code, entry = self._link.query(self._error_query, lambda r: (int(r.partition(",")[0]), r))
-            if not code:
-                break
-            errors.append(entry)
-        return errors
+        query = self._error_query
+        return drained(lambda: self._link.query(query, error_entry)) if query else []

@@ -10,10 +10,9 @@ from ..connection import Connection
 from ..errors import CommandError, InstrumentError, LinkError, RangeError
 from ..links.scpi import ScpiLink, number
 from ..roles import PowerInstrument, PowerReading, Protection
-from .notices import Notices
+from .scpi_instrument import ScpiInstrument, drained
 
 _CONFIRM_PAUSE_S = 0.02  # writes act after a varying delay
-_MOST_ERRORS = 32
 _QUANTITIES = (("overvoltage", "V"), ("overcurrent", "A"), ("overpower", "W"))
 
 
@@ -34,15 +33,15 @@ def named_bits(status: int, names: Mapping[int, str]) -> tuple[str, ...]:
     return tuple(name for bit, name in names.items() if status >> bit & 1)
 
 
-class ScpiPower(PowerInstrument):
+class ScpiPower(ScpiInstrument, PowerInstrument):
     _ON: str
     _OFF: tuple[str, ...]
     """Takes control if that is needed, and switches off."""
     _HAND_BACK: ClassVar[str | None] = None
 
     def __init__(self, connection: Connection, link: ScpiLink) -> None:
-        self._clock, self._timeout_s, self._link = connection.clock, connection.timeout_s, link
-        self._notice = Notices(connection, link)
+        super().__init__(connection, link)
+        self._timeout_s = connection.timeout_s
         self._in_control = False
 
     @abstractmethod
@@ -56,15 +55,9 @@ class ScpiPower(PowerInstrument):
     def _causes(self) -> list[str]:
         """All that the instrument says is wrong."""
 
-    def open(self) -> None:
-        with self._link.lock:
-            self._link.open()
-            try:
-                self.identity = self._link.identity
-                self._learn_ratings()
-            except BaseException:
-                self._link.close()
-                raise
+    def _discover(self) -> None:
+        super()._discover()
+        self._learn_ratings()
 
     def close(self) -> None:
         with self._link.lock:
@@ -181,10 +174,7 @@ class HostGuarded(ScpiPower):
         )
 
     def _errors(self) -> list[str]:
-        errors: list[str] = []
-        while len(errors) < _MOST_ERRORS and (error := self._link.query("SYST:ERR?", error_entries)):
-            errors.append(error)
-        return errors
+        return drained(lambda: self._link.query("SYST:ERR?", error_entries) or None)
 
     def _causes(self) -> list[str]:
         return [*self._trips(), *self._errors()]

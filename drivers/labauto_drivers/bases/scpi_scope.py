@@ -3,19 +3,19 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal
+from typing import Literal, TypeVar
 
 from ..connection import Connection
 from ..errors import CommandError, RangeError
 from ..links.scpi import ScpiLink, number
 from ..roles import EdgeTrigger, Scope, Span
-from .notices import Notices
+from .scpi_instrument import ScpiInstrument
 
+T = TypeVar("T")
 State = Literal["filling", "ready", "triggered", "done"]
 
-EMPTY_TRIES, EMPTY_PAUSE_S = 4, 0.1
 PREAMBLE_WAIT_S = 10.0  # a scope may process the whole record first, which has been seen to take 5 s
-"""Data can lag the end of an acquisition."""
+_EMPTY_TRIES, _EMPTY_PAUSE_S = 4, 0.1
 _SCALE_WIDENINGS = (1, 1.25, 2, 2.5, 5, 10)
 _FLAGS = {"0": False, "OFF": False, "FALSE": False, "1": True, "ON": True, "TRUE": True}
 
@@ -38,28 +38,23 @@ def rounded_up(value: float) -> float:
     return math.ceil(value / step - 1e-9) * step
 
 
-class ScpiScope(Scope):
+class ScpiScope(ScpiInstrument, Scope):
     """Never sends ``*RST`` and never touches a probe setting, so calibrated probes stay as they are."""
 
     _vertical_divisions: int
     _force_command: str
 
     def __init__(self, connection: Connection, link: ScpiLink, max_points: int, max_duration_s: float):
-        self._clock, self._link = connection.clock, link
-        self._notice = Notices(connection, link)
+        super().__init__(connection, link)
         for option, value in (("max_points", max_points), ("max_duration_s", max_duration_s)):
             if not (isinstance(value, int | float) and value > 0):
                 raise RangeError(f"{link.name}: {option} must be a positive number, not {value!r}")
         self.max_points = max_points
         self.max_duration_s = max_duration_s
 
-    def open(self) -> None:
-        self._link.open()
-        self.identity = self._link.identity
+    def _discover(self) -> None:
+        super()._discover()
         self.channel_count = self._channel_count()
-
-    def close(self) -> None:
-        self._link.close()
 
     def force_trigger(self) -> None:
         with self._link.lock:
@@ -131,6 +126,23 @@ class ScpiScope(Scope):
         elif self._offer(header, screen.high + beyond * height) < screen.high - 1e-3 * height:
             raise self._refusal("the trigger level cannot be put out of the signal's reach")
 
+    def _once_there(self, ask: Callable[[], T | None]) -> T | None:
+        """The first answer that is not empty. Data can lag the end of an acquisition."""
+        for _ in range(_EMPTY_TRIES):
+            if answer := ask():
+                return answer
+            self._clock.sleep(_EMPTY_PAUSE_S)
+        return None
+
+    def _no_record(self, channel: int) -> CommandError:
+        return self._refusal(f"channel {channel} holds no record. Was it on, and triggered?")
+
+    def _whole(self, block: bytes, channel: int, points: int) -> bytes:
+        """Of two bytes a point."""
+        if len(block) != 2 * points:
+            raise self._refusal(f"channel {channel} sent {len(block) // 2:,} of {points:,} points")
+        return block
+
     def _offer(self, header: str, value: float) -> float:
         """Sets a number and returns what the scope made of it."""
         self._link.write(f"{header} {value:.10g}")
@@ -138,20 +150,20 @@ class ScpiScope(Scope):
 
     def _set_number(self, header: str, value: float, tolerance: float) -> None:
         held = self._offer(header, value)
-        self._require(abs(held - value) <= tolerance, header, value, held)
+        self._require_taken(abs(held - value) <= tolerance, header, value, held)
 
     def _set_flag(self, header: str, on: bool) -> None:
         self._link.write(f"{header} {'ON' if on else 'OFF'}")
         held = self._link.query(f"{header}?", flag)
-        self._require(held == on, header, on, held)
+        self._require_taken(held == on, header, on, held)
 
     def _set(self, header: str, keyword: str) -> None:
         """The reply is the keyword in full or in its short form."""
         self._link.write(f"{header} {keyword}")
         held = self._link.query(f"{header}?", word)
         short = "".join(letter for letter in keyword if not letter.islower())
-        self._require(held in (short, keyword.upper()), header, keyword, held)
+        self._require_taken(held in (short, keyword.upper()), header, keyword, held)
 
-    def _require(self, taken: bool, header: str, wanted: object, held: object) -> None:
+    def _require_taken(self, taken: bool, header: str, wanted: object, held: object) -> None:
         if not taken:
             raise self._refusal(f"{header} is {held}, not {wanted}. {self._errors()}")

@@ -29,7 +29,7 @@ class Keysight34970A(ScpiMeterBase):
 
     def __init__(self, connection: Connection, *, channels: Mapping[str, Thermocouple]) -> None:
         models = "(?:HEWLETT-PACKARD|Agilent Technologies|Keysight Technologies),(?:3497[02]A|DAQ97[03]A)"
-        super().__init__(ScpiLink(connection, "34970A", models), channels, "SYST:ERR?")
+        super().__init__(connection, ScpiLink(connection, "34970A", models), channels, "SYST:ERR?")
         self._probes = dict(channels)
         self._scan = sorted({probe.channel for probe in channels.values()})  # the order of every reply
         if len(self._scan) < len(channels):

@@ -1,9 +1,9 @@
 """Any Modbus BMS, whose registers the bench file describes. It only ever reads."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
-from ..bases.modbus_instrument import ModbusInstrument, text_of
+from ..bases.modbus_instrument import ModbusInstrument, Poll, text_of, words_at
 from ..bases.register_map import (
     Alarms,
     Coils,
@@ -18,12 +18,9 @@ from ..bases.register_map import (
     plan_reads,
 )
 from ..connection import Connection
-from ..errors import CommandError, IdentityError, RangeError
+from ..errors import CommandError, IdentityError
 from ..links.modbus import ModbusLink
 from ..roles import BatteryReading, Bms, Identity
-
-_Poll = Mapping[Words, Sequence[int]]
-"""What each read of one poll brought."""
 
 
 class ModbusMap(ModbusInstrument, Bms):
@@ -100,10 +97,6 @@ class ModbusMap(ModbusInstrument, Bms):
         self._survey(self._poll())
         self._raised_coils()
 
-    def _require(self, holds: bool, remedy: str) -> None:
-        if not holds:
-            raise RangeError(f"{self._link.name}: {remedy}")
-
     def _words(self, place: Place, count: int) -> Words:
         first, odd = divmod(place.address, self._addresses_per_word)
         self._require(not odd, f"address {place.address:#x} is odd. Use the one before it, with type u8_low")
@@ -129,7 +122,7 @@ class ModbusMap(ModbusInstrument, Bms):
                 f"{error}. Check the map's function, addresses, readable and max_read for these {count} registers"
             ) from error
 
-    def _poll(self) -> _Poll:
+    def _poll(self) -> Poll:
         with self._link.lock:
             return {words: self._fetch(words) for words in self._reads}
 
@@ -137,7 +130,7 @@ class ModbusMap(ModbusInstrument, Bms):
         words = self._fetch(self._serial) if self._serial else ()
         return text_of(words) or f"unit {self._unit}"
 
-    def _survey(self, poll: _Poll) -> None:
+    def _survey(self, poll: Poll) -> None:
         if not 0 <= (soc_percent := self._soc_percent(poll)) <= 110:
             raise IdentityError(
                 f"{self._link.name}: the map gives an SoC of {soc_percent:g} %. "
@@ -148,30 +141,26 @@ class ModbusMap(ModbusInstrument, Bms):
         elif self._remaining:
             self.soc_step_percent = 100 * self._remaining.resolution / self._value(poll, self._full)
 
-    def _raw(self, poll: _Poll, number: Number, place: Words) -> float:
-        # Both words of a value come from the same read, even where reads overlap.
-        read = next(
-            r for r in poll if r.function == place.function and r.first <= place.first < place.end <= r.end
-        )
-        return number.raw(poll[read][place.first - read.first : place.end - read.first], self._word_order)
+    def _raw(self, poll: Poll, number: Number, place: Words) -> float:
+        return number.raw(words_at(poll, place), self._word_order)
 
-    def _values(self, poll: _Poll, number: Number) -> list[float]:
+    def _values(self, poll: Poll, number: Number) -> list[float]:
         scale, offset = (number.scale, number.offset) if isinstance(number, Value) else (1, 0)
         return [self._raw(poll, number, place) * scale + offset for place in self._places[number]]
 
-    def _value(self, poll: _Poll, number: Number | None) -> float:
+    def _value(self, poll: Poll, number: Number | None) -> float:
         return self._values(poll, number)[0] if number else math.nan
 
-    def _reported(self, poll: _Poll, arrays: Sequence[Values]) -> list[float]:
+    def _reported(self, poll: Poll, arrays: Sequence[Values]) -> list[float]:
         return [value for array in arrays for value in self._values(poll, array) if not math.isnan(value)]
 
-    def _soc_percent(self, poll: _Poll) -> float:
+    def _soc_percent(self, poll: Poll) -> float:
         if self._soc:
             return self._value(poll, self._soc)
         full = self._value(poll, self._full)
         return 100 * self._value(poll, self._remaining) / full if full > 0 else math.nan
 
-    def _raised(self, poll: _Poll) -> Iterable[str]:
+    def _raised(self, poll: Poll) -> Iterable[str]:
         for alarms, place in zip(self._alarms, self._alarm_places, strict=True):
             if not math.isnan(raw := self._raw(poll, alarms, place)):
                 yield from (name for bit, name in alarms.bits.items() if int(raw) >> bit & 1)

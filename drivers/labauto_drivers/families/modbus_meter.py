@@ -3,10 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from ..bases.modbus_instrument import ModbusInstrument
+from ..bases.modbus_instrument import ModbusInstrument, words_at
 from ..bases.register_map import Function, Value, WordOrder, Words, plan_reads
 from ..connection import Connection
-from ..errors import RangeError
 from ..links.modbus import ModbusLink
 from ..roles import ChannelReading, Identity, Meter
 
@@ -25,9 +24,7 @@ class ModbusMeter(ModbusInstrument, Meter):
         word_order: WordOrder = "high_first",
     ) -> None:
         self._link = ModbusLink(connection, "meter", unit)
-        if not channels:
-            raise RangeError(f"{self._link.name}: it has nothing to measure. Give it at least one channel")
-        self.channels, self._values, self._order = tuple(channels), dict(channels), word_order
+        self.channels, self._values, self._order = self._channel_names(channels), dict(channels), word_order
         self._places = {
             name: Words(v.function or function, v.address, v.address + v.width)
             for name, v in channels.items()
@@ -36,17 +33,10 @@ class ModbusMeter(ModbusInstrument, Meter):
         self.identity = Identity("", "Modbus meter", "", "")
 
     def measure(self) -> Mapping[str, ChannelReading]:
-        words = {
-            (run.function, address): word
-            for run in self._reads
-            for address, word in enumerate(
-                self._link.read(run.first, run.end - run.first, run.function), run.first
-            )
-        }
+        poll = {run: self._link.read(run.first, run.end - run.first, run.function) for run in self._reads}
         readings = {}
         for name, value in self._values.items():
-            function, first, end = self._places[name]
-            raw = value.raw([words[function, address] for address in range(first, end)], self._order)
+            raw = value.raw(words_at(poll, self._places[name]), self._order)
             problem = "no data, or over range" if math.isnan(raw) else None
             readings[name] = ChannelReading(raw * value.scale + value.offset, problem)
         return readings

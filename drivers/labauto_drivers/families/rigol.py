@@ -71,7 +71,7 @@ class RigolDho(PreambleScope):
         for depth in enough or depths[-1:]:
             self._link.write(f":ACQuire:MDEPth {_DEPTHS[depth]}")
             held = self._link.query(":ACQuire:MDEPth?", number)
-            self._require(held == depth, ":ACQuire:MDEPth", depth, held)
+            self._require_taken(held == depth, ":ACQuire:MDEPth", depth, held)
             rate_hz = self._link.query(":ACQuire:SRATe?", number)
             if rate_hz >= sample_rate_hz * (1 - 1e-6):
                 break

@@ -57,7 +57,7 @@ class ScpiMeter(ScpiMeterBase):
         sentinels: Mapping[str, str] | None = None,
     ) -> None:
         link = ScpiLink(connection, "meter", _identity_pattern(identity, sentinels or ()), any_fields=True)
-        super().__init__(link, channels, error_query)
+        super().__init__(connection, link, channels, error_query)
         for text in (*setup, *before_reading, error_query or "", *(c.query for c in channels.values())):
             if not (text.isascii() and text.isprintable()):
                 raise RangeError(f"{self._link.name}: {text!r} must be one line of printable ASCII")

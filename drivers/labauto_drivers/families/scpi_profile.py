@@ -2,12 +2,14 @@
 
 import re
 import tomllib
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, Generic, TypeVar
 
+from ..bases.scpi_instrument import drained
 from ..bases.scpi_meter import reading_of
 from ..bases.scpi_power import HostGuarded, named_bits
 from ..bases.watchdog import SECONDS, SWITCH, Watchdog
@@ -19,12 +21,12 @@ from ..profiles.link import ProfileLink
 from ..roles import Load, Protection, Ratings, Supply
 
 T = TypeVar("T")
+P = TypeVar("P", bound=schema.Profile)
 
 ONLY_OFF = "only_off"
 """Holds what could be saved of a faulty profile. A driver built on that cannot switch on."""
 _ASSUMED_STEP_SHARE = 1e-4
 _SETTING_TOLERANCE_SHARE = 1e-3
-_MOST_ERRORS = 32
 _TAKES_CONTROL = re.compile(r":?SYST(EM)?:(REM|LOCK)[^?]*", re.IGNORECASE)
 
 
@@ -52,12 +54,12 @@ def _among(reply: str, words: Iterable[str]) -> bool:
     return reply.upper() in map(str.upper, words)
 
 
-class ProfileDriver(HostGuarded):
+class ProfileDriver(HostGuarded, Generic[P]):
     """``profile`` is a shipped profile's name, a file, or a file's contents. ``ratings`` replaces its own."""
 
     evidence = "The profile's own."
     unverified = "What the profile says is."
-    form: ClassVar[type[schema.Profile]]
+    form: type[P]
     _link: ProfileLink
 
     def __init__(
@@ -74,22 +76,21 @@ class ProfileDriver(HostGuarded):
         self._OFF = (*control, *keys.off)
         self.min_interval_s = keys.pacing.interval_s
 
-    @classmethod
-    def _parse(cls, profile: str | dict[str, Any], ratings: dict[str, Any] | None) -> schema.OffProfile:
+    def _parse(self, profile: str | dict[str, Any], ratings: dict[str, Any] | None) -> schema.OffProfile:
         name = profile if isinstance(profile, str) else "the profile"
         try:
             if isinstance(profile, str):
                 profile = tomllib.loads(shipped_profiles().get(profile, Path(profile)).read_text("utf-8-sig"))
             if ONLY_OFF in profile:
                 return schema.OffProfile.model_validate(profile[ONLY_OFF])
-            return cls.form.model_validate({**profile, "ratings": ratings} if ratings else profile)
+            return self.form.model_validate({**profile, "ratings": ratings} if ratings else profile)
         except (OSError, ValueError) as error:
             raise RangeError(f"{name} cannot be used: {error}") from None
 
     @property
-    def profile(self) -> schema.Profile:
+    def profile(self) -> P:
         """Known without connecting."""
-        if not isinstance(self._keys, schema.Profile):
+        if not isinstance(self._keys, self.form):
             raise RangeError(f"{self._link.name}: its profile has a mistake, and serves only to switch off")
         return self._keys
 
@@ -160,8 +161,8 @@ class ProfileDriver(HostGuarded):
             self.switch_off()
             raise CommandError(f"{self._link.name}: {cause} switched DC on. Correct that in its profile")
 
-    def _start_from_zero(self, protection: Protection) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _start_from_zero(self, protection: Protection) -> None: ...
 
     def switch_on(self) -> None:
         self._ON = self.profile.on
@@ -275,46 +276,31 @@ class ProfileDriver(HostGuarded):
             empty = _among(reply, keys.none) if keys.none else _error_code(reply) == 0
             return None if empty else reply[:200]
 
-        errors: list[str] = []
-        while len(errors) < _MOST_ERRORS and (error := self._ask(keys, entry)) is not None:
-            errors.append(error)
-        return errors
+        return drained(lambda: self._ask(keys, entry))
 
 
-class ScpiLoad(ProfileDriver, Load):
+class ScpiLoad(ProfileDriver[schema.LoadProfile], Load):
     form = schema.LoadProfile
 
-    @property
-    def _settings(self) -> schema.LoadProfile:
-        profile = self.profile
-        assert isinstance(profile, schema.LoadProfile)
-        return profile
-
     def _start_from_zero(self, protection: Protection) -> None:
-        self._set(self._settings.set_power, 0.0, self.ratings.power_w)
+        self._set(self.profile.set_power, 0.0, self.ratings.power_w)
 
     def set_power(self, power_w: float) -> None:
         rated_w = self.ratings.power_w
-        self._setpoint(self._settings.set_power, self._check("power", power_w, rated_w, "W"), rated_w)
+        self._setpoint(self.profile.set_power, self._check("power", power_w, rated_w, "W"), rated_w)
 
 
-class ScpiSupply(ProfileDriver, Supply):
+class ScpiSupply(ProfileDriver[schema.SupplyProfile], Supply):
     form = schema.SupplyProfile
 
-    @property
-    def _settings(self) -> schema.SupplyProfile:
-        profile = self.profile
-        assert isinstance(profile, schema.SupplyProfile)
-        return profile
-
     def _start_from_zero(self, protection: Protection) -> None:
-        self._set(self._settings.set_voltage, 0.0, self.ratings.voltage_v)
+        self._set(self.profile.set_voltage, 0.0, self.ratings.voltage_v)
         self.set_current_limit(protection.current_a)
 
     def set_voltage(self, voltage_v: float) -> None:
         rated_v = self.ratings.voltage_v
-        self._setpoint(self._settings.set_voltage, self._check("voltage", voltage_v, rated_v, "V"), rated_v)
+        self._setpoint(self.profile.set_voltage, self._check("voltage", voltage_v, rated_v, "V"), rated_v)
 
     def set_current_limit(self, current_a: float) -> None:
         rated_a = self.ratings.current_a
-        self._set(self._settings.set_current_limit, self._check("current", current_a, rated_a, "A"), rated_a)
+        self._set(self.profile.set_current_limit, self._check("current", current_a, rated_a, "A"), rated_a)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..bases.scpi_scope import EMPTY_PAUSE_S, EMPTY_TRIES, PREAMBLE_WAIT_S, ScpiScope, State, flag, word
+from ..bases.scpi_scope import PREAMBLE_WAIT_S, ScpiScope, State, flag, word
 from ..connection import Connection
 from ..links.scpi import ScpiLink, number
 from ..roles import EdgeTrigger, Span, Timebase, Waveform
@@ -37,10 +37,9 @@ class TekMso(ScpiScope):
         link = ScpiLink(connection, "Tektronix MSO", r"TEKTRONIX,MSO[456][468](?!\d)", marker="*ESR?")
         super().__init__(connection, link, max_points, max_duration_s)
 
-    def open(self) -> None:
-        with self._link.lock:
-            super().open()
-            self._link.write("HEADer OFF")
+    def _discover(self) -> None:
+        super()._discover()
+        self._link.write("HEADer OFF")
 
     def configure(
         self, spans: Mapping[int, Span], duration_s: float, sample_rate_hz: float, trigger: EdgeTrigger | None
@@ -128,7 +127,9 @@ class TekMso(ScpiScope):
         self._set_level(f"TRIGger:A:LEVel:CH{channel}", trigger, screens[channel], beyond=1)
 
     def _waveform(self, channel: int, points: int) -> Waveform:
-        codes = np.frombuffer(self._curve(channel, points), "<i2")
+        if not (block := self._once_there(lambda: self._curve(channel, points))):
+            raise self._no_record(channel)
+        codes = np.frombuffer(self._whole(block, channel, points), "<i2")
         count, step_s, zero_s, trigger_index, gain, code_offset, zero = (
             self._link.query(f"WFMOutpre:{field}?", number, extra_s=PREAMBLE_WAIT_S)
             for field in ("NR_Pt", "XINcr", "XZEro", "PT_Off", "YMUlt", "YOFf", "YZEro")
@@ -148,18 +149,12 @@ class TekMso(ScpiScope):
             clipped=clipped or int(codes.max()) >= _END_CODE or int(codes.min()) <= -_END_CODE,
         )
 
-    def _curve(self, channel: int, points: int) -> bytes:
-        """Data can lag the end of an acquisition, and asking for a channel that has none brings no reply."""
-        for _ in range(EMPTY_TRIES):
-            if f"CH{channel}" in self._link.query("DATa:SOUrce:AVAILable?", str.upper).split(","):
-                self._set("DATa:SOUrce", f"CH{channel}")
-                block = self._link.query_block("CURVe?", 2 * points)
-                if block and len(block) == 2 * points:
-                    return block
-                if block:
-                    raise self._refusal(f"channel {channel} sent {len(block) // 2:,} of {points:,} points")
-            self._clock.sleep(EMPTY_PAUSE_S)
-        raise self._refusal(f"channel {channel} holds no record. Was it on, and triggered?")
+    def _curve(self, channel: int, points: int) -> bytes | None:
+        """Asking for a channel that has no data brings no reply."""
+        if f"CH{channel}" not in self._link.query("DATa:SOUrce:AVAILable?", str.upper).split(","):
+            return None
+        self._set("DATa:SOUrce", f"CH{channel}")
+        return self._link.query_block("CURVe?", 2 * points)
 
     def _acquiring(self) -> bool:
         return self._link.query("ACQuire:STATE?", flag)

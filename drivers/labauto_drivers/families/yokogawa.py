@@ -54,15 +54,15 @@ class Wt300E(ScpiMeterBase):
         sensor_gain_accuracy: float | None = None,
     ) -> None:
         patient = replace(connection, timeout_s=max(connection.timeout_s, 2 * update_s))
-        super().__init__(ScpiLink(patient, "WT300E", "YOKOGAWA,WT3[13]"), channels, ":STAT:ERR?")
-        self._require("voltage_range_v", voltage_range_v, (15, 30, 60, 150, 300, 600))
-        self._require("update_s", update_s, tuple(_RATES))
+        super().__init__(connection, ScpiLink(patient, "WT300E", "YOKOGAWA,WT3[13]"), channels, ":STAT:ERR?")
+        self._require_listed("voltage_range_v", voltage_range_v, (15, 30, 60, 150, 300, 600))
+        self._require_listed("update_s", update_s, tuple(_RATES))
         self._items, self.poll_interval_s = dict(channels), update_s
         self._range_v, self._wanted_a = voltage_range_v, current_range_a
         self._sensor = self._checked(sensor_mv_per_a, sensor_range_v, sensor_gain_accuracy)
 
-    def open(self) -> None:
-        super().open()
+    def _discover(self) -> None:
+        super()._discover()
         self._high = self.identity.model.endswith("H")
         if self._sensor:
             self._most_a, self._range_a = math.inf, 1000 * self._sensor.range_v / self._sensor.mv_per_a
@@ -70,11 +70,7 @@ class Wt300E(ScpiMeterBase):
         ranges_a = (1, 2, 5, 10, 20, 40) if self._high else (0.5, 1, 2, 5, 10, 20)
         self._most_a = float(ranges_a[-1])
         self._range_a = self._most_a if self._wanted_a is None else self._wanted_a
-        try:
-            self._require("current_range_a", self._range_a, ranges_a)
-        except RangeError:
-            self.close()
-            raise
+        self._require_listed("current_range_a", self._range_a, ranges_a)
 
     def prepare(self) -> None:
         numbers = {":INP:VOLT:RANG": self._range_v}
@@ -152,6 +148,5 @@ class Wt300E(ScpiMeterBase):
             )
         return _Sensor(mv_per_a, range_v, accuracy)
 
-    def _require(self, key: str, value: float, choices: tuple[float, ...]) -> None:
-        if value not in choices:
-            raise RangeError(f"{self._link.name}: {key} cannot be {value:g}. Use one of {choices}")
+    def _require_listed(self, key: str, value: float, choices: tuple[float, ...]) -> None:
+        self._require(value in choices, f"{key} cannot be {value:g}. Use one of {choices}")

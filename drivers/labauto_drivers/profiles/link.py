@@ -1,7 +1,6 @@
 """An SCPI link with the habits that a profile gives it."""
 
 import math
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -21,17 +20,16 @@ class ProfileLink(ScpiLink):
             return Identity(*(fields.get(name, "").strip() for name in Identity._fields))
 
         pacing = self._pacing = profile.pacing
-        pattern = text.link_pattern(profile.identity)
         super().__init__(
             connection,
             label,
-            pattern,
+            text.link_pattern(profile.identity),
             marker=pacing.marker,
             min_interval_s=pacing.interval_s,
             idle_limit_s=pacing.idle_limit_s or math.inf,
+            any_fields=True,
             identify=identify,
         )
-        self._identity_pattern = re.compile(pattern, re.IGNORECASE)  # with any number of fields
         is_serial = connection.address.upper().startswith(("ASRL", "COM"))
         self._ending = ((is_serial and profile.serial_terminator) or profile.terminator).encode()
         self._blank_is_a_reply = bool(profile.errors and "" in (profile.errors.none or ()))
