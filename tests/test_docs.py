@@ -16,7 +16,7 @@ from support.commands import cli, cli_json, write_trace
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-NEEDS_A_BENCH = re.compile(r"--bench|labauto sim|--realtime|--scheduler")
+NEEDS_A_BENCH = re.compile(r"--bench|labauto sim|labauto selftest|--realtime|--scheduler")
 
 
 def blocks(page):

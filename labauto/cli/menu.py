@@ -21,6 +21,7 @@ MENU = {
     "Test a unit": {
         "init": "Start a lab folder: bench file, plans and acceptance suite.",
         "check": "Check a bench without energising it.",
+        "selftest": "Prove on this PC that a stop or a kill leaves the bench off.",
         "run": "Run a bench plan, or list the plans.",
         "watch": "Show a run as it goes, and then its verdict.",
         "safe": "Switch the load and the supply off, from any state.",

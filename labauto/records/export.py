@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from labauto import system
 from labauto.errors import InputError, choices
 from labauto.records.alignment import Aligner
 from labauto.records.csv_text import csv_header, csv_rows
+from labauto.records.files import replacing
 from labauto.records.layout import stream_path
 from labauto.records.manifest import RecordingInfo
 from labauto.records.recording import polled_streams
@@ -136,13 +136,8 @@ def _write(path: Path, chunks: Iterator[Columns]) -> list[str]:
     first = next(chunks)
     write = _write_csv if path.suffix.lower() == ".csv" else _write_parquet
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        with draft.open("wb") as file:
-            write(file, first, chunks)
-        system.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        write(file, first, chunks)
     return list(first)
 
 

@@ -18,6 +18,7 @@ from labauto.system.files import (
 from labauto.system.ports import HAS_PSEUDO_TERMINALS, PseudoTerminal, names_a_pseudo_terminal, reset_on_close
 from labauto.system.processes import (
     cores,
+    description,
     end_process,
     freeze,
     is_orphan_of,
@@ -49,6 +50,7 @@ __all__ = [
     "awake_and_punctual",
     "command_line",
     "cores",
+    "description",
     "end_process",
     "freeze",
     "ignore_the_terminal",

@@ -97,6 +97,12 @@ def freeze(seconds: int) -> None:
         ctypes.PyDLL(None).sleep(seconds)
 
 
+def description() -> str:
+    import platform
+
+    return f"{platform.system()} {platform.release()}, Python {platform.python_version()}"
+
+
 def cores() -> int:
     """That this process may use."""
     if sys.platform == "linux":

@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -12,9 +11,9 @@ from contextlib import contextmanager, suppress
 
 from typer.testing import CliRunner
 
-from labauto.bench.setup.lock import address_key, holding
+from labauto.bench.setup.lock import address_key, is_free
 from labauto.cli import app
-from labauto.errors import InputError
+from labauto.plans.selftest import witness
 
 LABAUTO = [sys.executable, "-m", "labauto"]
 
@@ -85,21 +84,13 @@ class Served:
         return tomllib.loads(self.bench.read_text())[role]["address"]
 
     def ask(self, role, message):
-        """Past labauto, as from the instrument's panel."""
-        port = int(self.address(role).split("::")[2])
-        with socket.create_connection(("127.0.0.1", port), timeout=5) as link:
-            link.sendall(message.encode() + b"\n")
-            return link.makefile().readline().strip()
+        return witness.ask(self.address(role), message)
 
     def states(self):
-        """Of the default load and supply."""
-        return self.ask("load", "INP?"), self.ask("supply", "OUTP?")
+        return tuple(witness.states({role: self.address(role) for role in ("load", "supply")}).values())
 
     def is_free(self):
-        """No run and no guardian holds the bench."""
-        with suppress(InputError), holding(address_key(self.address("load")), "the load"):
-            return True
-        return False
+        return is_free(address_key(self.address("load")))
 
     @contextmanager
     def driven_by(self, *arguments, **options):

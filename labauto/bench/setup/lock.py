@@ -37,6 +37,13 @@ def guarding(key: str, what: str = "The bench") -> contextlib.AbstractContextMan
     return _locked(_path(key, "-guardian"), what, holder, remedy)
 
 
+def is_free(key: str) -> bool:
+    """Whether no run and no guardian holds it. Looking takes the lock for a moment."""
+    with contextlib.suppress(InputError), holding(key, "It"):
+        return True
+    return False
+
+
 def _path(key: str, ending: str = "") -> Path:
     return system.shared_folder("labauto-locks") / (hashlib.sha256(key.encode()).hexdigest()[:24] + ending)
 
