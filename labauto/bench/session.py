@@ -162,13 +162,12 @@ class Session:
         power.confirm_bus(bench)
         self._switchgear.prove_voltmeter()
         self._switch_on("load")
-        if polling.battery is None or polling.battery.latest:
-            self._warn_if(blind_spots(polling.battery.latest if polling.battery else None))
+        battery = polling.battery
+        if (battery is None or battery.latest) and (
+            unseen := blind_spots(battery.latest if battery else None)
+        ):
+            self.warn(unseen)
         return polling
-
-    def _warn_if(self, message: str | None) -> None:
-        if message:
-            self.warn(message)
 
     def _switch_on(self, role: str) -> None:
         self._outputs.switch_on(role)

@@ -130,17 +130,15 @@ class StatusFeed:
 
     def _status(self) -> Status:
         (phase, since, total_s), manifest, polling = self._phase, self._manifest, self._polling
-        now, limit = self._clock.now(), manifest.limits.grid_ramp
+        now = self._clock.now()
         heading = Status(
-            *(
-                manifest.title,
-                manifest.simulated,
-                phase,
-                now - since,
-                total_s,
-                manifest.design.rated_w,
-                limit,
-            ),
+            manifest.title,
+            manifest.simulated,
+            phase,
+            now - since,
+            total_s,
+            manifest.design.rated_w,
+            manifest.limits.grid_ramp,
             step=self.step,
             elapsed_s=now - self._origin,
             serial=manifest.settings.get("parameters", {}).get("serial") or None,

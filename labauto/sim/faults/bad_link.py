@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable
 from random import Random
 from typing import cast
 
-from labauto.sim.faults.bad_line import RTU_ONLY, over_the_line
 from labauto.sim.faults.bad_replies import BAD_REPLIES, Exchange
 from labauto.sim.faults.events import Timeline
-from labauto.sim.faults.timed import KINDS, TimedFault
+from labauto.sim.faults.timed import KINDS, RTU_ONLY, TimedFault
 from labauto.sim.instruments import scpi
 from labauto.sim.instruments.emulator import Connection, Emulator, Reply
 from labauto.sim.instruments.modbus import ModbusEmulator
@@ -18,6 +17,7 @@ _MEASURING = ("MEAS", "FETC", "READ")
 _SLOW_COMMANDS = ("*RST", "*SAV", "*RCL", "OUTP", "INP", "LOAD")
 _PREAMBLE_START = re.compile(rb"(PRE(AMBLE)?|WFMO(UTPRE)?(:NR_PT?)?)\?", re.IGNORECASE)
 _ROUNDING_S = 1e-9
+_GLITCH = Reply(b"\0")
 
 
 class BadLink:
@@ -75,7 +75,10 @@ class BadLink:
         if self._framing() != "rtu" or message[0] != cast(ModbusEmulator, self.emulator).unit:
             return replies
         echo = self._echoes or self.lasting("echo") is not None
-        return over_the_line(message, replies, echo=echo, stray_bytes=self.lasting("stray-bytes") is not None)
+        if self.lasting("stray-bytes") is not None and any(reply.data for reply in replies):
+            replies = [_GLITCH, *replies, _GLITCH]
+        # The adapter echoes, whether or not the unit is alive.
+        return [Reply(message), *replies] if echo else replies
 
     def _answer(self, message: bytes, act: Callable[[bytes], list[Reply]]) -> list[Reply]:
         if self.lasting("dead") is not None or self._comes_too_soon(message):

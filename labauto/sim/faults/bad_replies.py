@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from labauto.sim.instruments.emulator import Reply
 from labauto.sim.instruments.modbus import crc
+from labauto.sim.instruments.scope import block
 
 _NOISE = b"\xb5\xff\xfe"
 _MOST_DRIPS = 40
@@ -98,11 +99,6 @@ def _to_block(change: Callable[[bytes], bytes]) -> Damage:
     return lambda exchange, *_: None if (data := exchange.block) is None else [Reply(change(data))]
 
 
-def _definite(data: bytes) -> bytes:
-    size = str(len(data))
-    return f"#{len(size)}{size}".encode() + data
-
-
 BAD_REPLIES: dict[str, Damage] = {
     "late": lambda exchange, seconds, _: [Reply(exchange.reply, seconds)],
     "partial": _partial,
@@ -112,10 +108,10 @@ BAD_REPLIES: dict[str, Damage] = {
     "short-reply": _short_reply,
     "wrong-function": _wrong_function,
     "bad-crc": _bad_crc,
-    "cut-block": _to_block(lambda data: _definite(data)[: -len(data) // 2] + b"\n"),
-    "short-block": _to_block(lambda data: _definite(data[: len(data) // 8 * 4]) + b"\n"),
-    "empty-block": _to_block(lambda data: _definite(b"") + b"\n"),
+    "cut-block": _to_block(lambda data: block(data)[: -len(data) // 2] + b"\n"),
+    "short-block": _to_block(lambda data: block(data[: len(data) // 8 * 4]) + b"\n"),
+    "empty-block": _to_block(lambda data: block(b"") + b"\n"),
     "indefinite-block": _to_block(lambda data: b"#0" + data + b"\n"),
-    "unterminated-block": _to_block(_definite),
+    "unterminated-block": _to_block(block),
     "empty-preamble": _empty_preamble,
 }

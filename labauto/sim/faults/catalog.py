@@ -1,7 +1,7 @@
 """Faults that can be put into the simulated bench."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from labauto.errors import InputError
@@ -65,7 +65,7 @@ def parse_faults(specs: Sequence[str]) -> Faults:
                 _read_into(fields, spec)
         except ValueError as error:
             raise _refusal(spec, str(error)) from None
-    return replace(Faults(), **fields, timed_faults=tuple(timed_faults))
+    return Faults(**fields, timed_faults=tuple(timed_faults))
 
 
 def _read_into(fields: dict[str, Any], spec: str) -> None:

@@ -64,6 +64,8 @@ KINDS = {
 }
 VXI11_ONLY = ("end-only", "early-read")
 """No other link has an END flag, or lets the instrument see a read."""
+RTU_ONLY = ("bad-crc", "echo", "stray-bytes")
+"""An instrument with one of these speaks RTU frames."""
 
 
 class TimedFault(NamedTuple):

@@ -104,10 +104,7 @@ class WaveformMemory:
         if len(fields) != 5:
             raise RefusedError(Cause.MISSING_ARGUMENT)
         waveform, step_s = self._find(fields[0]), scpi.within(fields[1], 1e-5, 20)
-        if (scpi.whole(fields[2], 0, 100_000), scpi.whole(fields[3], 0, 10), scpi.whole(fields[4], 0, 1)) != (
-            1,
-            0,
-            0,
-        ):
+        repeats, chained, interpolated = map(scpi.whole, fields[2:], (0, 0, 0), (100_000, 10, 1))
+        if repeats != 1 or chained or interpolated:
             raise RefusedError(Cause.CANNOT_EXECUTE)
         waveform.step_s = step_s

@@ -1,4 +1,4 @@
-"""Registers laid out as a bench file's ``modbus-map`` table describes them."""
+"""Registers laid out as a bench file's table for ``modbus-map`` or ``modbus-meter`` describes them."""
 
 import struct
 from collections import defaultdict
@@ -26,13 +26,23 @@ class Registers:
         self._words: defaultdict[tuple[int, int], int] = defaultdict(int)
 
     def read(self, function: int, address: int, count: int) -> list[int]:
-        return [self._words[function, address // self._stride + i] for i in range(count)]
+        return [self._words.get((function, address // self._stride + i), 0) for i in range(count)]
+
+    def holds(self, function: int, address: int, count: int) -> bool:
+        """Whether something was put into each of these registers."""
+        return all((function, address // self._stride + i) in self._words for i in range(count))
+
+    def function_of(self, entry: Entry) -> int:
+        return int(entry.get("function", self._table.get("function", 3)))
 
     def put(self, entry: Entry, value: float, index: int = 0) -> None:
-        """A quantity, in the entry's steps. One that does not fit stays at the end of the register's range."""
+        """A quantity, in the entry's steps."""
         if step := entry.get("step"):
             value = round(value / step) * step
-        raw = (value - entry.get("offset", 0.0)) / entry.get("scale", 1.0)
+        self.put_raw(entry, (value - entry.get("offset", 0.0)) / entry.get("scale", 1.0), index)
+
+    def put_raw(self, entry: Entry, raw: float, index: int = 0) -> None:
+        """A number that does not fit stays at the end of the register's range."""
         kind = entry.get("type", "u16")
         if kind == "f32":
             pattern = int.from_bytes(struct.pack(">f", raw))
@@ -49,7 +59,7 @@ class Registers:
             self.put(entry, value, index)
 
     def put_words(self, entry: Entry, words: Sequence[int], skip: int = 0) -> None:
-        function = entry.get("function", self._table.get("function", 3))
+        function = self.function_of(entry)
         for address, word in enumerate(words, entry["address"] // self._stride + skip):
             self._words[function, address] |= word  # two bytes may share a register
 

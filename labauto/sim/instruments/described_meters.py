@@ -1,15 +1,13 @@
 """Meters that are whatever a bench file says. They prove a plan, not the file's commands or registers."""
 
-import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from labauto.sim.instruments.described_map import Registers
 from labauto.sim.instruments.emulator import Reply
 from labauto.sim.instruments.modbus import ILLEGAL_ADDRESS, ModbusEmulator, ModbusError
 from labauto.sim.instruments.scpi import ScpiEmulator
 from labauto.sim.instruments.wiring import WiredMeter
-
-_PACKING = {"u8_high": "Bx", "u8_low": "xB", "u16": "H", "i16": "h", "u32": "I", "i32": "i", "f32": "f"}
 
 
 class DescribedScpiMeter(WiredMeter, ScpiEmulator):
@@ -53,30 +51,19 @@ class DescribedModbusMeter(WiredMeter, ModbusEmulator):
         self._table = table
 
     def read(self, address: int, count: int, now_s: float) -> Sequence[int]:
-        return self._words(3, range(address, address + count), now_s)
+        return self._words(3, address, count, now_s)
 
     def read_inputs(self, address: int, count: int, now_s: float) -> Sequence[int]:
-        return self._words(4, range(address, address + count), now_s)
+        return self._words(4, address, count, now_s)
 
     def write(self, address: int, words: Sequence[int]) -> None:
         raise ModbusError(ILLEGAL_ADDRESS)
 
-    def _words(self, function: int, wanted: range, now_s: float) -> list[int]:
-        memory: dict[int, int] = {}
-        for name, own in self.wiring.channels.items():
-            if own.get("function", self._table.get("function", 3)) != function:
-                continue
-            raw = self.wiring.raw(name, now_s)
-            kind = own.get("type", "u16")
-            if kind != "f32":
-                span = 1 << (8 if kind.startswith("u8") else int(kind[1:]))
-                low = -span // 2 if kind[0] == "i" else 0
-                raw = min(max(round(raw), low), low + span - 1)
-            words = [word for (word,) in struct.iter_unpack(">H", struct.pack(">" + _PACKING[kind], raw))]
-            if own.get("word_order", self._table.get("word_order")) == "low_first":
-                words.reverse()
-            for address, word in enumerate(words, own["address"]):
-                memory[address] = memory.get(address, 0) | word
-        if any(address not in memory for address in wanted):
+    def _words(self, function: int, address: int, count: int, now_s: float) -> list[int]:
+        image = Registers(self._table)
+        for name, channel in self.wiring.channels.items():
+            if image.function_of(channel) == function:
+                image.put_raw(channel, self.wiring.raw(name, now_s))
+        if not image.holds(function, address, count):
             raise ModbusError(ILLEGAL_ADDRESS)
-        return [memory[address] for address in wanted]
+        return image.read(function, address, count)

@@ -47,10 +47,8 @@ class KeysightScope(PreambleScope):
         noise_codes=0.6 * 256,
         step_codes=256,
         lowest_code=1,  # 0 marks a hole
+        optional_node=":EDGE",
     )
-
-    def _spelling(self, header: str) -> str:
-        return header.replace(":EDGE", "[:EDGE]")
 
     def _own_settings(self) -> dict[str, Setting]:
         settings: dict[str, Setting] = {
@@ -174,18 +172,13 @@ class KeysightScope(PreambleScope):
         shot = self._record()
         return self._show(len(range(0, shot.acquisition.sweep.points, self._stride(shot))) if shot else 0)
 
-    def _scaling(self, shot: Shot) -> tuple[float, float]:
-        """The value of one code of a word, and of the middle code."""
-        name = self._values["WAVeform:SOURce"]
-        return shot.values[f"{name}:SCALe"] / self.model.codes_per_division, shot.values[f"{name}:OFFSet"]
-
     def _preamble(self) -> str:
         shot, form = self._record(), self._values["WAVeform:FORMat"]
         if shot is None or not self._preamble_ready:
             self._preamble_ready = shot is not None
             return "+0"
         interval_s, _, trigger_index = shot.acquisition.sweep
-        (step, centre), divisor = self._scaling(shot), 256 if form == "BYTE" else 1
+        (step, centre), divisor = self._scaling(shot.values), 256 if form == "BYTE" else 1
         fields = (
             *(_FORMATS[form], _TYPES.index(shot.values["ACQuire:TYPE"]), int(self._count()), 1),
             *(interval_s * self._stride(shot), -trigger_index * interval_s, 0),
@@ -198,7 +191,7 @@ class KeysightScope(PreambleScope):
             return block(b"", 8)
         words, form = self._codes(shot)[:: self._stride(shot)], self._values["WAVeform:FORMat"]
         if form == "ASCii":
-            step, centre = self._scaling(shot)
+            step, centre = self._scaling(shot.values)
             values = (words.astype(float) - MIDDLE_CODE) * step + centre
             return block(",".join(f"{value:.5e}" for value in values).encode(), 8)
         sign_bit = 0 if self._values["WAVeform:UNSigned"] else MIDDLE_CODE

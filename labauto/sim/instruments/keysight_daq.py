@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 
 from labauto.sim.instruments import scpi
+from labauto.sim.instruments.scope import block
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
 from labauto.sim.instruments.scpi_meter import ScpiMeterEmulator
 
@@ -144,8 +145,7 @@ class Daq34970A(ScpiMeterEmulator):
         return self._take(scpi.whole(text, 1, len(self._memory)))
 
     def _block(self, text: str = str(_MEMORY)) -> str:
-        data = self._take(min(scpi.whole(text, 1, _MEMORY), len(self._memory)))
-        return f"#{len(str(len(data)))}{len(data)}{data}"
+        return block(self._take(min(scpi.whole(text, 1, _MEMORY), len(self._memory))).encode()).decode()
 
     def _take(self, count: int) -> str:
         return ",".join(self._memory.popleft() for _ in range(count))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
-from labauto.sim.instruments.acquisition import Acquisition, Edge, Sweep
+from labauto.sim.instruments.acquisition import Acquisition, Sweep
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.scope import Converter, ScopeEmulator, Values
 from labauto.sim.instruments.scpi import Cause, Command
@@ -45,6 +45,8 @@ class Model(NamedTuple):
     noise_codes: float
     step_codes: int
     lowest_code: int
+    optional_node: str
+    """What the maker lets a setting's header leave out."""
     channels: int = 4
 
 
@@ -66,8 +68,9 @@ class PreambleScope(ScopeEmulator):
         self._values: Values = {}
         self._settings = self._shared_settings() | self._own_settings()
         self._reset()
+        node = self.model.optional_node
         settings = {
-            self._spelling(header): Command(partial(self._set, header), partial(self._get, header))
+            header.replace(node, f"[{node}]"): Command(partial(self._set, header), partial(self._get, header))
             for header in self._settings
         }
         commands = settings | self._shared_commands() | self._own_commands()
@@ -87,10 +90,6 @@ class PreambleScope(ScopeEmulator):
 
     @abstractmethod
     def _sweep(self) -> Sweep: ...
-
-    def _spelling(self, header: str) -> str:
-        """A setting's header with the maker's optional nodes."""
-        return header
 
     def _shared_settings(self) -> dict[str, Setting]:
         settings: dict[str, Setting] = {
@@ -173,9 +172,8 @@ class PreambleScope(ScopeEmulator):
         self._drop_shot(free_running=False)
         values = self._values
         gain = self._gain(values, values[SOURCE])
-        up, down = (values[SLOPE] != "NEGative", values[SLOPE] != "POSitive")[:: 1 if gain > 0 else -1]
-        probe = self._probes[CHANNELS.index(values[SOURCE])]
-        edge = Edge(probe.quantity, values[LEVEL] / gain - probe.shift, up, down, patience_s)
+        probe, slope = self._probes[CHANNELS.index(values[SOURCE])], values[SLOPE]
+        edge = probe.edge(gain, values[LEVEL], slope != "NEGative", slope != "POSitive", patience_s)
         self._shot = Shot(Acquisition(self.plant, self._sweep(), edge), dict(values), {})
 
     def _force(self) -> None:
@@ -190,6 +188,11 @@ class PreambleScope(ScopeEmulator):
         """From the true value to the displayed one."""
         ratio = float(values[f"{name}:PROBe"]) / PROBE_RATIOS[name]
         return self._probes[CHANNELS.index(name)].gain * ratio * (-1 if values[f"{name}:INVert"] else 1)
+
+    def _scaling(self, values: Values) -> tuple[float, float]:
+        """Of the waveform source: the value of one code of a word, and the channel's offset."""
+        name = self._values["WAVeform:SOURce"]
+        return values[f"{name}:SCALe"] / self.model.codes_per_division, values[f"{name}:OFFSet"]
 
     def _record(self) -> Shot | None:
         """The last shot, if it holds the waveform source."""
@@ -210,7 +213,7 @@ class PreambleScope(ScopeEmulator):
             )
             levels = self._probes[CHANNELS.index(name)].levels(shot.acquisition, averaged=False)
             codes = converter.digitise(levels, self.errors, model.lowest_code - MIDDLE_CODE)
-            shot.codes[name] = codes.view(np.uint16) ^ MIDDLE_CODE
+            shot.codes[name] = codes.view(np.uint16) ^ np.uint16(MIDDLE_CODE)
         return shot.codes[name]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from labauto.arrays import Floats
 from labauto.design import Design
-from labauto.sim.instruments.acquisition import Acquisition
+from labauto.sim.instruments.acquisition import Acquisition, Edge
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.rough import Zero
 
@@ -41,6 +41,11 @@ class Probe:
         gain = error * self._excess * stated.get("sign", 1)
         self.gain: float = gain / stated.get("ratio", 1.0)
         self.shift: float = stated.get("offset", 0.0) / gain
+
+    def edge(self, gain: float, level: float, rising: bool, falling: bool, patience_s: float) -> Edge:
+        """A trigger that is set on the screen, where ``gain`` leads, in terms of the true value."""
+        up, down = (rising, falling) if gain > 0 else (falling, rising)
+        return Edge(self.quantity, level / gain - self.shift, up, down, patience_s)
 
     def levels(self, shot: Acquisition, averaged: bool) -> Floats:
         """A complete record, before the gain."""

@@ -57,13 +57,11 @@ class RigolScope(PreambleScope):
         noise_codes=3 * 16,
         step_codes=16,
         lowest_code=0,
+        optional_node=":MAIN",
     )
     memory_screens = 1
     """A real DHO824 has been seen with 2."""
     _lingers_until_s = -math.inf
-
-    def _spelling(self, header: str) -> str:
-        return header.replace(":MAIN", "[:MAIN]")
 
     def _own_settings(self) -> dict[str, Setting]:
         settings: dict[str, Setting] = {
@@ -150,11 +148,6 @@ class RigolScope(PreambleScope):
         points = shot.acquisition.sweep.points
         stride = points // _SCREEN_POINTS if self._values["WAVeform:MODE"] == "NORMal" else 1
         return range(0, points, stride)[self._values["WAVeform:STARt"] - 1 : self._values["WAVeform:STOP"]]
-
-    def _scaling(self, values: dict[str, float]) -> tuple[float, float]:
-        """The value of one code of a word, and the offset."""
-        name = self._values["WAVeform:SOURce"]
-        return values[f"{name}:SCALe"] / self.model.codes_per_division, values[f"{name}:OFFSet"]
 
     def _preamble(self) -> str:
         shot, form = self._record(), self._values["WAVeform:FORMat"]

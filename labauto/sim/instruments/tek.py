@@ -6,7 +6,7 @@ from functools import partial
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
-from labauto.sim.instruments.acquisition import Acquisition, Edge
+from labauto.sim.instruments.acquisition import Acquisition
 from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.scope import ScopeEmulator, Values
 from labauto.sim.instruments.scpi import Cause, Command, RefusedError
@@ -170,10 +170,9 @@ class TekScope(ScopeEmulator):
         source, slope = values["TRIGger:A:EDGE:SOUrce"], values["TRIGger:A:EDGE:SLOpe"]
         probe = self._probes[CHANNELS.index(source)]
         gain = displayed_gain(values, source, probe.gain)
-        up, down = (slope != "FALL", slope != "RISe")[:: 1 if gain > 0 else -1]
         patience_s = _AUTO_TRIGGER_S if values["TRIGger:A:MODe"] == "AUTO" else math.inf
-        level = values[f"TRIGger:A:LEVel:{source}"] / gain - probe.shift
-        edge = Edge(probe.quantity, level, up, down, patience_s)
+        level = values[f"TRIGger:A:LEVel:{source}"]
+        edge = probe.edge(gain, level, slope != "FALL", slope != "RISe", patience_s)
         shot = Acquisition(self.plant, self._timebase.sweep(), edge)
         self._running = Record(shot, values, self._probes, self.errors)
 

@@ -25,10 +25,10 @@ class WaveshareBoard(ModbusEmulator):
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         super().__init__(plant, errors, faults)
-        self.configure({})
+        self.imitate({})
 
-    def configure(self, table: Mapping[str, Any]) -> None:
-        self.unit = table.get("unit", self.unit)
+    def imitate(self, table: Mapping[str, Any]) -> None:
+        super().imitate(table)
         self.coils = [False] * table.get("relays", 8)
         self.modes = [0] * len(self.coils)
 
