@@ -4,17 +4,17 @@ import os
 import socket
 from collections.abc import Callable
 from typing import NamedTuple
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import urlsplit
 
 from ..connection import Connection, Wire
 from ..errors import RangeError
+from .line_settings import line_settings
 from .streams import SerialWire, SocketWire
 
 _FORMS = (
     "modbus-tcp://HOST:PORT, modbus-rtu-tcp://HOST:PORT, "
     "modbus-rtu:///dev/ttyUSB0?baud=9600&parity=N&stopbits=1 or modbus-rtu://COM3"
 )
-_LINE_DEFAULTS = {"baud": "9600", "parity": "N", "stopbits": "1"}
 
 
 class Route(NamedTuple):
@@ -57,17 +57,11 @@ def _socket(place: str, timeout_s: float, *, rtu: bool) -> Route:
 
 def _serial(place: str, timeout_s: float) -> Route:
     device, _, query = place.partition("?")
-    line = _LINE_DEFAULTS | dict(parse_qsl(query, keep_blank_values=True))
     if not device:
         raise ValueError("it names no serial port")
-    if unknown := line.keys() - _LINE_DEFAULTS.keys():
-        raise ValueError(f"{min(unknown)!r} is not a line setting")
-    if not line["baud"].isdecimal() or (baud := int(line["baud"])) == 0:
-        raise ValueError("baud must be a positive whole number")
-    if line["parity"].upper() not in ("N", "E", "O") or line["stopbits"] not in ("1", "2"):
-        raise ValueError("parity must be N, E or O, and stopbits 1 or 2")
-    wire = SerialWire(device, baud, line["parity"].upper(), int(line["stopbits"]), timeout_s)
+    baud, parity, stop_bits = line_settings(query)
+    wire = SerialWire(device, baud, parity, stop_bits, timeout_s)
     # Modbus asks for 3.5 characters of 11 bits, and for at least 1.75 ms.
     silence_s = max(3.5 * 11 / baud, 0.00175)
-    settings = f"{baud} baud, 8{line['parity'].upper()}{line['stopbits']} and "
+    settings = f"{baud} baud, 8{parity}{stop_bits} and "
     return Route(wire, True, silence_s, lambda: os.path.normcase(os.path.realpath(device)), settings)

@@ -11,10 +11,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyvisa
-from pyvisa.constants import ResourceAttribute, StatusCode, VisaBoolean
+from pyvisa.constants import Parity, ResourceAttribute, StatusCode, StopBits, VisaBoolean
 from pyvisa.resources import GPIBInstrument, MessageBasedResource, TCPIPInstrument, USBInstrument
 
 from ..connection import Wire
+from ..errors import RangeError
+from .line_settings import line_settings, names_a_serial_port
 from .streams import BufferedWire, SocketWire
 from .system import keep_from_children
 
@@ -103,6 +105,24 @@ def _connected(raw: socket.socket) -> socket.socket:
     return raw
 
 
+def _line_attributes(address: str, query: str) -> dict[str, int]:
+    """By pyvisa's names."""
+    try:
+        if not names_a_serial_port(address):
+            raise ValueError("only a serial port has line settings")
+        baud, parity, stop_bits = line_settings(query)
+    except ValueError as error:
+        raise RangeError(
+            f"bad address {address!r}: {error}. Use ASRL3::INSTR?baud=9600&parity=N&stopbits=1"
+        ) from error
+    return {
+        "baud_rate": baud,
+        "data_bits": 8,
+        "parity": {"N": Parity.none, "E": Parity.even, "O": Parity.odd}[parity],
+        "stop_bits": StopBits.one if stop_bits == 1 else StopBits.two,
+    }
+
+
 class _ResourceWire(BufferedWire):
     """I/O through pyvisa's public calls."""
 
@@ -152,7 +172,8 @@ class VisaWire:
     """Never calls ``clear()``, which can hang on a socket, nor closes the manager, which is shared."""
 
     def __init__(self, address: str, library: str, timeout_s: float) -> None:
-        self._address = address
+        self._address, _, query = address.partition("?")
+        self._line = _line_attributes(address, query) if query else {}
         self._library = library
         self._timeout_s = timeout_s
         self._resource: pyvisa.resources.Resource | None = None
@@ -166,6 +187,9 @@ class VisaWire:
         if not isinstance(resource, MessageBasedResource):
             raise OSError("this kind of VISA resource does not carry messages")
         resource.encoding = "latin-1"
+        with _as_os_errors():
+            for name, value in self._line.items():
+                setattr(resource, name, value)
         interface = _interface(resource)
         if isinstance(interface, socket.socket):
             # pyvisa-py's own reads crawl on binary data, and spin once the peer has closed.

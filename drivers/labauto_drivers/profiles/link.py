@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from ..connection import Connection
+from ..links.line_settings import names_a_serial_port
 from ..links.scpi import ScpiLink
 from ..roles import Identity
 from . import schema, text
@@ -30,7 +31,7 @@ class ProfileLink(ScpiLink):
             any_fields=True,
             identify=identify,
         )
-        is_serial = connection.address.upper().startswith(("ASRL", "COM"))
+        is_serial = names_a_serial_port(connection.address)
         self._ending = ((is_serial and profile.serial_terminator) or profile.terminator).encode()
         self._blank_is_a_reply = bool(profile.errors and "" in (profile.errors.none or ()))
 
