@@ -4,7 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from labauto.cli import options
-from labauto.cli.output import print_json
+from labauto.cli.studying import show_study
 
 
 def design(
@@ -32,9 +32,7 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Size a buffer for a ramp limit, and review its parts."""
-    from rich.console import Console
 
-    from labauto.report.terminal import say
     from labauto.studies.sizing.report import print_sizing, publish_sizing
     from labauto.studies.sizing.study import size_buffer
 
@@ -54,10 +52,4 @@ def design(
     if write:
         options.check_target(write, bench, "the bench file", force=force)
         write.write_text(sizing.tables(), encoding="utf-8")
-    page = publish_sizing(sizing, out)
-    if as_json:
-        print_json({**sizing.to_json(), "report": str(page)})
-    else:
-        console = Console()
-        print_sizing(console, sizing)
-        say(console, f"Report: {page}")
+    show_study(sizing, publish_sizing(sizing, out), print_sizing, as_json=as_json)

@@ -5,10 +5,8 @@ from typer import Argument, Exit, Option
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
-from labauto.cli.output import print_json
-from labauto.cli.reading import Reading, Shaping
+from labauto.cli.studying import RunOrTrace, show_study
 from labauto.errors import InputError
-from labauto.text import one_line
 
 
 @with_option_groups
@@ -33,60 +31,43 @@ def site(
     spread_s: Annotated[
         float, Option(metavar="SECONDS", help="Spread the racks' timing uniformly over this long.")
     ] = 0.0,
-    bench: Annotated[Path | None, Option(metavar="FILE", help="The design that buffers a trace.")] = None,
     omega_l: Annotated[float | None, Option(metavar="RAD/S", help="In place of the design's ω_L.")] = None,
-    scale: Annotated[
-        str | None,
-        Option(metavar="HOW", help="Fit a trace to a rack: peak (default), span, none or a factor."),
-    ] = None,
     usable_share: Annotated[float, Option(metavar="SHARE", help="Of a battery's energy.")] = 0.2,
-    recording: Annotated[str | None, Option(metavar="NAME", help="For a run that holds several.")] = None,
+    given: RunOrTrace,
     out: options.Out = options.RESULTS,
     as_json: options.Json = False,
-    shaping: Shaping,
-    reading: Reading,
 ) -> None:
     """Scale a rack to a site, and judge it against grid rules with and without its buffer."""
-    from rich.console import Console
 
-    from labauto import traces
     from labauto.bench.setup.bench_file import read_design
-    from labauto.report.terminal import say
     from labauto.studies.site import judge_site
     from labauto.studies.site.report import print_site
+    from labauto.traces import Trace
     from labauto.traces.arguments import require_positive
     from labauto.traces.shaping import usual_step_s
 
-    design, limits = read_design(bench)
+    design, limits = read_design(given.bench)
     if omega_l is not None:
         require_positive("--omega-l", omega_l=omega_l)
         design = design.model_copy(update={"omega_l": omega_l})
-    trace = None
-    if not source.is_dir():
-        trace = traces.scale(reading.read(source), scale or "peak", design.rated_w)
-        if (shaping.resample or 0) * usual_step_s(trace) > 1.01:
+    opened = given.open(source, design.rated_w)
+    if isinstance(opened, Trace):
+        if (given.shaping.resample or 0) * usual_step_s(opened) > 1.01:
             raise InputError(
                 f"{source}: --resample cannot add what the trace did not record. Give a lower rate."
             )
-        trace = shaping.apply(trace)
-    elif reading.given() or shaping != Shaping():
-        raise InputError(f"{source}: a run is not read or shaped as a trace is. Leave those options out.")
+        opened = given.shaping.apply(opened)
     result = judge_site(
-        trace or source,
+        opened,
         size_mw,
         rules=rules or (),
         ramp_limit_mw_s=ramp_limit_mw_s,
         ramp_window_s=limits.ramp_window_s if ramp_window_s is None else ramp_window_s,
         spread_s=spread_s,
-        design=design if bench or omega_l else None,
-        scale="none" if trace else scale,
+        design=design if given.bench or omega_l else None,
+        scale="none" if isinstance(opened, Trace) else None,
         usable_share=usable_share,
-        recording=recording,
+        recording=given.recording,
     )
-    page = result.publish(out)
-    if as_json:
-        print_json({**result.to_json(), "report": str(page)})
-    else:
-        print_site(console := Console(), result)
-        say(console, f"Report: {one_line(page)}")
+    show_study(result, result.publish(out), print_site, as_json=as_json)
     raise Exit(result.exit_code)

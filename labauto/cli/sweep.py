@@ -5,8 +5,8 @@ from typer import Argument, Option
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
-from labauto.cli.output import print_json
 from labauto.cli.reading import Reading, Shaping
+from labauto.cli.studying import show_study
 from labauto.errors import InputError
 
 
@@ -56,8 +56,9 @@ def sweep(
     from labauto.report.terminal import say
     from labauto.studies.sweep import study
     from labauto.studies.sweep.report import print_sweep
+    from labauto.studies.sweep.result import REPORT_FILE
 
-    design, limits = read_design(bench)
+    design, _ = read_design(bench)
     percents = options.numbers("--tolerance", [text.removesuffix("%") for text in tolerance or ()])
     errors = Console(stderr=True)
     bar = Progress(console=errors, transient=True, disable=as_json or not errors.is_terminal)
@@ -76,8 +77,6 @@ def sweep(
             grid=_grid(grid),
             seed=seed,
             scale="none",
-            design=design,
-            limits=limits,
             bench=bench,
             workers=workers,
             scheduler=scheduler,
@@ -85,10 +84,7 @@ def sweep(
             resume=resume,
             progress=show,
         )
-    if as_json:
-        print_json(found.to_json())
-    else:
-        print_sweep(Console(), found)
+    show_study(found, found.folder / REPORT_FILE, print_sweep, as_json=as_json)
 
 
 def _grid(texts: list[str] | None) -> dict[str, list[float]]:

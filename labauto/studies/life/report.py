@@ -1,12 +1,10 @@
 """A pack's life, for the terminal and as a page."""
 
-from datetime import datetime
 from pathlib import Path
 
 from rich.console import Console
 
-from labauto.records.files import new_folder
-from labauto.report.html import save_pictures, write_page
+from labauto.report.study import publish_study, say_warnings
 from labauto.report.terminal import say, table
 from labauto.studies.life import wording
 from labauto.studies.life.figures import pictures
@@ -24,14 +22,11 @@ def print_life(console: Console, life: Life) -> None:
     console.print(table(wording.MODEL_HEADINGS, wording.model_rows(life)))
     for line in wording.beyond_data(life):
         say(console, f"Beyond the data of {line}", "dim")
-    for warning in life.warnings:
-        say(console, f"Warning: {one_line(warning)}", "yellow")
+    say_warnings(console, life.warnings)
     say(console, f"\n{wording.headline(life)}", "bold")
     say(console, wording.CAUTION)
 
 
 def publish_life(life: Life, out: Path) -> Path:
-    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-life")
-    images = save_pictures(pictures(life), folder, simulated=life.duty.basis == "simulated")
-    template = Path(__file__).with_name("life.html")
-    return write_page(folder / "life.html", template, life=life, wording=wording, images=images)
+    template, simulated = Path(__file__).with_name("life.html"), life.duty.basis == "simulated"
+    return publish_study(template, out, pictures(life), simulated=simulated, life=life, wording=wording)

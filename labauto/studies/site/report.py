@@ -1,14 +1,12 @@
 """A site's result, for the terminal and as a page."""
 
-from datetime import datetime
 from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
 from labauto.analysis.judging.verdict import Check
-from labauto.records.files import new_folder
-from labauto.report.html import save_pictures, write_page
+from labauto.report.study import publish_study, say_warnings
 from labauto.report.terminal import VERDICT_STYLES, plain, say, table
 from labauto.studies.site import wording
 from labauto.studies.site.assessment import Assessment
@@ -28,22 +26,13 @@ def print_site(console: Console, result: Assessment) -> None:
         for line in [*wording.reasons(finding), wording.need(result, finding)]:
             say(console, one_line(line))
     console.print()
-    for warning in result.site.rack.warnings:
-        say(console, f"Warning: {one_line(warning)}", "yellow")
+    say_warnings(console, result.site.rack.warnings)
     say(console, one_line(repr(result)), VERDICT_STYLES[result.verdict])
 
 
 def publish_site(result: Assessment, out: Path) -> Path:
-    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-site")
-    simulated = result.site.rack.basis == "simulated"
-    images = save_pictures(pictures(result), folder, simulated=simulated)
-    return write_page(
-        folder / "site.html",
-        Path(__file__).with_name("site.html"),
-        result=result,
-        wording=wording,
-        images=images,
-    )
+    template, simulated = Path(__file__).with_name("site.html"), result.site.rack.basis == "simulated"
+    return publish_study(template, out, pictures(result), simulated=simulated, result=result, wording=wording)
 
 
 def _rows(finding: Finding) -> list[tuple[object, ...]]:

@@ -2,12 +2,12 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 from rich.console import Console
 
 from labauto.records.files import new_folder, replace_text
 from labauto.report.html import save_pictures, write_page
+from labauto.report.study import Table
 from labauto.report.terminal import say, table
 from labauto.studies.sizing.circuit import OURS
 from labauto.studies.sizing.corner import Corner
@@ -15,16 +15,10 @@ from labauto.studies.sizing.figures import pictures
 from labauto.studies.sizing.review import Sizing
 
 
-class Section(NamedTuple):
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-
-
 def print_sizing(console: Console, sizing: Sizing) -> None:
     say(console, _asked(sizing), "bold")
-    for section in _sections(sizing):
-        console.print(table([section.title, *section.headings], section.rows))
+    for title, (headings, rows) in _sections(sizing).items():
+        console.print(table([title, *headings], rows))
     for line in _margins(sizing):
         say(console, line)
     for line in sizing.findings:
@@ -59,7 +53,8 @@ def _asked(sizing: Sizing) -> str:
     )
 
 
-def _sections(sizing: Sizing) -> list[Section]:
+def _sections(sizing: Sizing) -> dict[str, Table]:
+    """By title, which in the terminal heads the first column."""
     columns = {
         "Given" if sizing.omega_l_is_given else "First order": sizing.paper,
         "Meets the limit": sizing.meets_limit,
@@ -68,14 +63,11 @@ def _sections(sizing: Sizing) -> list[Section]:
     cells = [_cells(each) for each in columns.values()]
     sizes = [[label, *(column[label] for column in cells)] for label in cells[0]]
     ramps = [[f"{ramp.window_s:g} s", f"{ramp.step:#.3g}", f"{ramp.worst:#.3g}"] for ramp in sizing.ramps]
-    return [
-        Section("Sizing", [f">{name}" for name in columns], sizes),
-        Section(
-            f"Ramp by window at ω_L {sizing.design.omega_l:.4g} rad/s",
-            [">Step (p.u./s)", ">Worst waveform (p.u./s)"],
-            ramps,
-        ),
-    ]
+    by_window = Table([">Step (p.u./s)", ">Worst waveform (p.u./s)"], ramps)
+    return {
+        "Sizing": Table([f">{name}" for name in columns], sizes),
+        f"Ramp by window at ω_L {sizing.design.omega_l:.4g} rad/s": by_window,
+    }
 
 
 def _cells(corner: Corner) -> dict[str, str]:

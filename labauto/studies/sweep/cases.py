@@ -15,7 +15,7 @@ from labauto.design import Design, Limits
 from labauto.design.buffer import stored_wh
 from labauto.errors import InputError
 from labauto.studies.sweep.model import Chunk, Outcome
-from labauto.studies.sweep.parts import PARTS, deviation_column, units
+from labauto.studies.sweep.parts import PARTS, VARIED, deviation_column, units
 from labauto.traces import Trace
 from labauto.version import __version__
 
@@ -24,7 +24,6 @@ _MOST_CASES = 2_000_000
 _MOST_CELLS = 20_000_000
 _MOST_FIXED_UNITS = 150
 """Nominal, one part at a time, and corners."""
-_VARIED = list(dict.fromkeys(part.sets for part in PARTS.values()))
 
 
 class Measure(NamedTuple):
@@ -113,7 +112,7 @@ class Cases:
             trace=name,
             point=number,
             **{f"nominal_{field}": value for field, value in point.items()},
-            **{field: getattr(nominal, field) for field in (*_VARIED, *point)},
+            **{field: getattr(nominal, field) for field in (*VARIED, *point)},
         )
         for part_name, part in PARTS.items():
             factor = 1 + block[deviation_column(part_name)] / 100
@@ -128,7 +127,7 @@ class Cases:
 
     def chunks(self, done: Collection[int]) -> list[Chunk]:
         """The cases that are still to do."""
-        fields = list(dict.fromkeys([*_VARIED, *self.grid]))
+        fields = list(dict.fromkeys([*VARIED, *self.grid]))
         return [
             Chunk(
                 self.traces[str(name)],

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from labauto.report.style import BATTERY, GRID, LIMIT, MODEL, RACK, Picture, legend, new_figure
 from labauto.studies.sweep.cases import MEASURES, share_of_limit
@@ -10,14 +11,16 @@ from labauto.studies.sweep.result import Sweep
 
 
 def pictures(found: Sweep) -> Iterator[Picture]:
-    drawn = [_spread(found)]
+    yield _spread(found)
     if found.matters_most():
-        drawn.append(_effects(found))
+        yield _effects(found)
     if len(found.yields) > 1:
-        drawn.append(_yields(found))
-    for picture in drawn:
-        picture.figure.text(0.98, 0.01, "modelled", ha="right", color="#777", fontsize=9)
-        yield picture
+        yield _yields(found)
+
+
+def _modelled(name: str, caption: str, figure: Figure) -> Picture:
+    figure.text(0.98, 0.01, "modelled", ha="right", color="#777", fontsize=9)
+    return Picture(name, caption, figure)
 
 
 def _spread(found: Sweep) -> Picture:
@@ -31,7 +34,7 @@ def _spread(found: Sweep) -> Picture:
         axes.set_ylabel(measure.label)
     rows[-1].set_xlabel("Share of the limit (%)")
     legend(rows[0])
-    return Picture("spread", "How many drawn cases use how much of each limit.", figure)
+    return _modelled("spread", "How many drawn cases use how much of each limit.", figure)
 
 
 def _effects(found: Sweep) -> Picture:
@@ -48,7 +51,9 @@ def _effects(found: Sweep) -> Picture:
     axes.margins(x=0.05)
     axes.set_xlabel(f"{label}: change from nominal (%)")
     legend(axes)
-    return Picture("parts", f"{label}, the tightest limit, with one part at a time at its extremes.", figure)
+    return _modelled(
+        "parts", f"{label}, the tightest limit, with one part at a time at its extremes.", figure
+    )
 
 
 def _yields(found: Sweep) -> Picture:
@@ -61,4 +66,4 @@ def _yields(found: Sweep) -> Picture:
         axes.set_xticks(places, [", ".join(f"{v:g}" for v in each.point.values()) for each in found.yields])
         axes.set_xlabel(", ".join(found.cases.grid))
     axes.margins(x=0.1)
-    return Picture("yield", "Yield at each point of the grid, with its 95 % confidence interval.", figure)
+    return _modelled("yield", "Yield at each point of the grid, with its 95 % confidence interval.", figure)

@@ -30,10 +30,10 @@ _MOST_NOTES = 6
 
 
 class JudgingBench(NamedTuple):
-    name: str = "the default bench"
-    drivers: Mapping[str, str] = {}
+    name: str
+    drivers: Mapping[str, str]
     """By role."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
 
 
 def judge_on_bench(cases: Cases, table: pd.DataFrame, path: Path | None) -> tuple[pd.Series, JudgingBench]:
@@ -71,7 +71,7 @@ def _open(cases: Cases, path: Path | None, notes: list[str]) -> tuple[Bench, str
             ]
             return bench, f"the bench of {path.name}"
     usual = _identified(None).config
-    return _identified(usual.model_copy(update={"design": cases.design})), JudgingBench().name
+    return _identified(usual.model_copy(update={"design": cases.design})), "the default bench"
 
 
 def _identified(like: BenchFile | None) -> Bench:

@@ -29,6 +29,8 @@ PARTS = {
     "R_D": Part("damping_r_ohm", 1, 5),
     "capacity": Part("battery_ah", 1, 5),
 }
+VARIED = list(dict.fromkeys(part.sets for part in PARTS.values()))
+"""The fields of the design that the parts set."""
 
 
 def deviation_column(part: str) -> str:
@@ -51,7 +53,7 @@ def with_defaults(given: Mapping[str, float]) -> dict[str, float]:
 
 
 def checked_grid(grid: Mapping[str, list[float]]) -> dict[str, list[float]]:
-    known = [*dict.fromkeys(part.sets for part in PARTS.values()), "battery_v", "bus_v"]
+    known = [*VARIED, "battery_v", "bus_v"]
     for name, values in grid.items():
         if name not in known:
             remedy = f"Vary {PARTS[name].sets}, which it sets." if name in PARTS else choices(name, known)

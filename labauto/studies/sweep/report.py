@@ -2,23 +2,19 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple
 
 from rich.console import Console
 
 from labauto.report.html import save_pictures, write_page
+from labauto.report.study import Table, say_warnings
 from labauto.report.terminal import say, table
 from labauto.studies.sweep.cases import MEASURES
 from labauto.studies.sweep.figures import pictures
 from labauto.studies.sweep.parts import PARTS
 from labauto.studies.sweep.result import REPORT_FILE, TABLE_FILE, Sweep, Worst, Yield
+from labauto.text import one_line
 
 _MODELLED = "Modelled, not measured: the design's full linear model, without losses."
-
-
-class _Table(NamedTuple):
-    headings: list[str]
-    rows: list[list[str]]
 
 
 def print_sweep(console: Console, found: Sweep) -> None:
@@ -32,10 +28,9 @@ def print_sweep(console: Console, found: Sweep) -> None:
         say(console, note, "yellow")
     console.print(table(*_measures(found)))
     for line in _conclusions(found):
-        say(console, line)
-    for warning in found.warnings:
-        say(console, f"Warning: {warning}", "yellow")
-    say(console, f"Table: {found.folder / TABLE_FILE}\nReport: {found.folder / REPORT_FILE}")
+        say(console, one_line(line))
+    say_warnings(console, found.warnings)
+    say(console, f"Table: {one_line(found.folder / TABLE_FILE)}")
 
 
 def publish_sweep(found: Sweep) -> None:
@@ -104,8 +99,8 @@ def _interval(found: Yield) -> str:
     return f"{_percent(found.low)} to {math.ceil(1000 * found.high) / 10:g}"
 
 
-def _yields(found: Sweep) -> _Table:
-    return _Table(
+def _yields(found: Sweep) -> Table:
+    return Table(
         ["Design", ">Units that pass", ">Yield %", ">95 % interval"],
         [
             [
@@ -124,8 +119,8 @@ def _bench_line(found: Sweep) -> str:
     return f"As {found.bench.name} ({drivers}) would report it, with its predicted uncertainties:"
 
 
-def _bench_yields(found: Sweep) -> _Table:
-    return _Table(
+def _bench_yields(found: Sweep) -> Table:
+    return Table(
         ["Design", ">Pass", ">Fail", ">Undecided"],
         [
             [
@@ -140,7 +135,7 @@ def _bench_yields(found: Sweep) -> _Table:
     )
 
 
-def _measures(found: Sweep) -> _Table:
+def _measures(found: Sweep) -> Table:
     rows = []
     for name, measure in MEASURES.items():
         corner, drawn = found.worst_corner[name], found.worst_drawn[name]
@@ -156,18 +151,16 @@ def _measures(found: Sweep) -> _Table:
                 found.matters_most(name) or "–",
             ]
         )
-    return _Table(
-        ["Measure", ">Nominal", ">Worst\ndrawn", ">Worst\ncorner", ">Limit", ">Matters\nmost"], rows
-    )
+    return Table(["Measure", ">Nominal", ">Worst\ndrawn", ">Worst\ncorner", ">Limit", ">Matters\nmost"], rows)
 
 
 def _number(value: float) -> str:
     return f"{value:.0f}" if value >= 1000 else f"{value:.3g}"
 
 
-def _parts(found: Sweep) -> _Table:
+def _parts(found: Sweep) -> Table:
     worst = found.worst_drawn[found.tightest], found.worst_corner[found.tightest]
-    return _Table(
+    return Table(
         ["Part", "Sets", ">Tolerance %", ">Worst drawn %", ">Worst corner %"],
         [
             [

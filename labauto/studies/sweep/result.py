@@ -1,6 +1,6 @@
 """What a sweep's table says: yield, worst cases, and which part matters most."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,7 +61,7 @@ class Sweep:
     cases: Cases
     table: pd.DataFrame
     folder: Path
-    bench: JudgingBench = field(default_factory=JudgingBench)
+    bench: JudgingBench
 
     def __repr__(self) -> str:
         return f"Sweep({len(self.table)} cases in {self.folder})"

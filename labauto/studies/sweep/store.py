@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,8 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from labauto.errors import InputError
-from labauto.records.files import new_folder, replace_text, replacing
+from labauto.records.files import replace_text, replacing
+from labauto.report.study import study_folder
 from labauto.studies.sweep.model import Outcome
 from labauto.studies.sweep.result import TABLE_FILE
 
@@ -19,7 +19,7 @@ _SETTINGS_FILE, _CHUNKS = "settings.json", "chunks"
 
 
 def start(out: Path, settings: dict[str, Any]) -> Path:
-    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-sweep")
+    folder = study_folder(out, "sweep")
     replace_text(folder / _SETTINGS_FILE, json.dumps(settings, indent=1))
     return folder
 
