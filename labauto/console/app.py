@@ -14,9 +14,9 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from labauto.console import live
-from labauto.console.data.paths import NotFoundError
 from labauto.console.data.routes import routes as data_routes
-from labauto.console.guard import Guard, refusal
+from labauto.console.guard import Guard
+from labauto.console.replies import refusal, refusal_of
 from labauto.console.trying import Trying
 from labauto.errors import InputError
 from labauto.system import mend_media_types
@@ -59,4 +59,4 @@ def _plotly_script() -> Path:
 def _explain(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return refusal(error.detail, error.status_code)
-    return refusal(str(error), 404 if isinstance(error, NotFoundError) else 400)
+    return refusal_of(error)

@@ -8,9 +8,10 @@ from collections.abc import AsyncIterator
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from labauto.console.replies import refusal
 from labauto.errors import InputError
 
 TOKEN_VARIABLE = "LABAUTO_CONSOLE_TOKEN"
@@ -44,10 +45,6 @@ async def limited_body(request: Request, most_bytes: int, what: str) -> AsyncIte
         if (most_bytes := most_bytes - len(chunk)) < 0:
             raise too_large
         yield chunk
-
-
-def refusal(text: str, status: int) -> JSONResponse:
-    return JSONResponse({"error": text.encode(errors="replace").decode()}, status)
 
 
 class Guard:

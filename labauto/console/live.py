@@ -14,6 +14,7 @@ from starlette.routing import Route
 from labauto.console import stopping
 from labauto.console.data.paths import inside, run_folder
 from labauto.console.guard import limited_body
+from labauto.console.replies import as_json, reply
 from labauto.console.watching import Watcher
 from labauto.errors import InputError
 from labauto.records.questions import give_answer
@@ -39,14 +40,9 @@ class Feed:
 
     def _event(self) -> bytes:
         if (now := time.monotonic()) >= self._due:
-            self._newest = f"data: {_for_a_browser(self._look())}\n\n".encode()
+            self._newest = f"data: {as_json(self._look())}\n\n".encode()
             self._due = now + _PERIOD_S
         return self._newest
-
-
-def _for_a_browser(document: object) -> str:
-    """Its JSON has no NaN."""
-    return json.dumps(json.loads(json.dumps(document, default=vars), parse_constant=lambda _: None))
 
 
 def routes(results: Path, closing: Callable[[], bool]) -> list[Route]:
@@ -59,7 +55,7 @@ def routes(results: Path, closing: Callable[[], bool]) -> list[Route]:
         folder = run_folder(results, request.path_params["id"])
         # Not in Starlette's threads, which slow views of stored runs may all hold.
         outcome = await asyncio.to_thread(stopping.stop, folder)
-        return Response(_for_a_browser(outcome), media_type="application/json")
+        return reply(outcome)
 
     async def answer(request: Request) -> Response:
         folder = run_folder(results, request.path_params["id"])
@@ -72,8 +68,8 @@ def routes(results: Path, closing: Callable[[], bool]) -> list[Route]:
             question = value = None
         if not (isinstance(question, str | int) and isinstance(value, str | int | float)):
             raise InputError('Send the answer as {"id": the question\'s, "value": text}.')
-        await asyncio.to_thread(give_answer, folder, given["id"], str(value), "the console")
-        return Response("{}", media_type="application/json")
+        await asyncio.to_thread(give_answer, folder, question, str(value), "the console")
+        return reply({})
 
     return [
         Route("/api/live", live),

@@ -18,11 +18,13 @@ import numpy as np
 from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
 from starlette.routing import Route
 
 from labauto import system
+from labauto.console.data.samples import extremes
 from labauto.console.guard import limited_body
+from labauto.console.replies import reply
 from labauto.errors import InputError, choices
 from labauto.records.files import slug
 
@@ -82,7 +84,7 @@ class Trying:
                 self.forget(keep=_UPLOADS_KEPT - 1)
             unless_read.pop_all()
         self._uploads[key := secrets.token_hex(8)] = upload
-        return JSONResponse({"upload": key, "summary": summary, **curve})
+        return reply({"upload": key, "summary": summary, **curve})
 
     async def _replay(self, request: Request) -> Response:
         async with self._turn:
@@ -101,9 +103,9 @@ class Trying:
                 for folder in set(self._results.glob(f"*-{name}*")) - before:
                     if (folder / "traces").is_dir():
                         command.leave()
-                        return JSONResponse({"id": folder.name})
+                        return reply({"id": folder.name})
                 await command.pause()
-            return JSONResponse({"id": Path(command.outcome()["run_dir"]).name})
+            return reply({"id": Path(command.outcome()["run_dir"]).name})
 
 
 class _Command:
@@ -186,9 +188,7 @@ def _curve(clean: Path) -> dict[str, list[float]]:
     """The lowest and the highest sample of each bin, so that every peak is kept."""
     time_s, power_w = np.loadtxt(clean, delimiter=",", skiprows=1, ndmin=2, unpack=True)
     if len(time_s) > 2 * _BINS:
-        edges = np.unique(np.searchsorted(time_s, np.linspace(time_s[0], time_s[-1], _BINS + 1)))
-        bins = zip(edges, np.split(power_w, edges[1:]), strict=True)
-        extremes = [first + at for first, part in bins for at in (part.argmin(), part.argmax())]
-        kept = np.unique([0, *extremes, len(time_s) - 1])
+        peaks_s, _ = extremes(time_s, power_w, (time_s[-1] - time_s[0]) / _BINS)
+        kept = np.unique([0, *np.searchsorted(time_s, peaks_s), len(time_s) - 1])
         time_s, power_w = time_s[kept], power_w[kept]
     return {"time_s": time_s.tolist(), "power_w": power_w.tolist()}

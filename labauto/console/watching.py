@@ -14,6 +14,7 @@ from labauto.bench.safety import notices
 from labauto.console.stopping import output_keys
 from labauto.errors import InputError
 from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE
+from labauto.records.layout import DAMAGE
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.questions import mark_watched, read_question
 from labauto.records.status import Status, read_status
@@ -26,7 +27,6 @@ _EVENTS, _EVENTS_BYTES = 30, 1 << 15
 _NEWEST = 50
 """Of so many folders the manifests are read at first. Of the others, only whether they hold a status."""
 _NOTICE_S = 60.0
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 class Watcher:
@@ -52,7 +52,7 @@ class Watcher:
                     self._take_as_last(run)
                     if not run.may_wake:
                         del self._open[name]
-            except _DAMAGE:  # half written, or damaged, which the list of runs says
+            except DAMAGE:  # half written, or damaged, which the list of runs says
                 if run.was_going and run.folder.exists():
                     problems.append(f"{name} can no longer be read. Its bench may be energised.")
                 elif run.known_s > QUIET_S:
@@ -169,7 +169,7 @@ class _OpenRun:
         if all(map(self._settling.is_settled, keys)):  # as by `labauto safe`
             return True
         for name in _newest_first(names - self._names_seen)[:_NEWEST]:
-            with contextlib.suppress(*_DAMAGE):
+            with contextlib.suppress(*DAMAGE):
                 other = read_manifest(self.folder.with_name(name))
                 self._taken_over |= (
                     datetime.fromisoformat(other.started).timestamp() > self.started
@@ -209,7 +209,7 @@ class _EndedRun:
             # Two changes in one tick of the file system's clock have one date.
             if changed != self._changed or abs(time.time() - changed / 1e9) < STALE_S:
                 self._view, self._changed = self._read(), changed
-        except _DAMAGE:
+        except DAMAGE:
             return None
         return self._view
 

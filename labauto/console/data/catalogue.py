@@ -1,6 +1,5 @@
 """The runs of a results folder. Each manifest is read once, and again when it changes."""
 
-import math
 import os
 import threading
 from collections.abc import Mapping
@@ -13,12 +12,10 @@ from labauto.analysis.judging.result import as_stored
 from labauto.analysis.listing import STATES
 from labauto.console.data.paths import run_folder
 from labauto.errors import InputError, choices
-from labauto.records.layout import is_run
+from labauto.records.layout import DAMAGE, damage_text, is_run
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.stored_run import StoredRun, seems_running
 
-DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError)
-"""What reading a folder may raise when something else has written to it."""
 _VERDICTS = (*STATES, "damaged")
 
 
@@ -48,7 +45,7 @@ class Entry:
 
     def row(self) -> dict[str, Any]:
         row = {name: value for name, value in vars(self).items() if name not in ("figures", "unended")}
-        return {**row, "started": self.started.isoformat(), "duration_s": finite(self.duration_s)}
+        return {**row, "started": self.started.isoformat()}
 
 
 class Catalogue:
@@ -97,27 +94,15 @@ class Catalogue:
         return replace(entry, problem="The run has no ending: its process was killed.")
 
 
-def damage_text(folder: Path, error: Exception) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    return f"{folder}: cannot be read ({error!r}). Restore it from a copy of the run."
-
-
-def finite(value: float | None) -> float | None:
-    """JSON has no NaN."""
-    return value if value is not None and math.isfinite(value) else None
-
-
 def _entry(folder: Path, manifest: Manifest) -> Entry:
     result = as_stored(StoredRun(folder, manifest))
     figures = {
-        name: Figure(finite(each.value), each.unit, finite(each.uncertainty))
-        for name, each in manifest.measurements.items()
+        name: Figure(each.value, each.unit, each.uncertainty) for name, each in manifest.measurements.items()
     }
     for name, check in result.checks.items():
         if not check.not_made:
             figures[str(name)] = Figure(
-                finite(check.value), check.unit, finite(check.uncertainty), finite(check.limit), check.verdict
+                check.value, check.unit, check.uncertainty, check.limit, check.verdict
             )
     started = datetime.fromisoformat(manifest.started)
     return Entry(

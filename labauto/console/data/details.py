@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from labauto.analysis.judging.result import as_stored
 from labauto.analysis.judging.verdict import Check
-from labauto.console.data.catalogue import Entry, finite
+from labauto.console.data.catalogue import Entry
 from labauto.console.data.paths import inside
 from labauto.console.data.ramp import RAMP
 from labauto.console.data.timeline import ramp_check, stream_paths
@@ -52,10 +52,7 @@ def details(folder: Path, entry: Entry) -> dict[str, Any]:
     return {
         **found,
         "checks": [_check(check, manifest) for check in result.checks.values()],
-        "measurements": {
-            name: {"value": finite(each.value), "unit": each.unit, "uncertainty": finite(each.uncertainty)}
-            for name, each in manifest.measurements.items()
-        },
+        "measurements": {name: each.model_dump() for name, each in manifest.measurements.items()},
         "reasons": [] if entry.verdict == "running" else result.reasons,
         "warnings": result.warnings,
         "recordings": [
@@ -70,7 +67,7 @@ def details(folder: Path, entry: Entry) -> dict[str, Any]:
 def _events(folder: Path) -> list[dict[str, Any]]:
     """Of very many, the first and the last."""
     events = [
-        {"time_s": finite(each["time_s"]), "kind": str(each.get("kind")), "message": str(each.get("message"))}
+        {"time_s": each["time_s"], "kind": str(each.get("kind")), "message": str(each.get("message"))}
         for each in read_events(folder)
         if isinstance(each, dict) and isinstance(each.get("time_s"), int | float)
     ]
@@ -90,8 +87,7 @@ def _check(check: Check, manifest: Manifest) -> dict[str, Any]:
         "name": check.name,
         "allowed": check.allowed,
         "measured": check.measured,
-        "at_s": finite(check.at_s),
-        "run_time_s": finite(run_time_s),
+        "run_time_s": run_time_s,
     }
 
 
@@ -105,7 +101,7 @@ def _panels(folder: Path, manifest: Manifest) -> Iterator[dict[str, Any]]:
         if columns := [column for column in wanted if column in held]:
             held -= set(columns)
             limit = min(ramp_limits, default=manifest.limits.grid_ramp) if RAMP in columns else None
-            yield {"title": title, "unit": unit, "columns": columns, "limit": finite(limit)}
+            yield {"title": title, "unit": unit, "columns": columns, "limit": limit}
     for stream in manifest.streams.values():
         for name, info in stream.channels.items():
             if name in held:

@@ -1,24 +1,24 @@
 """The addresses of stored runs. Each is a plain function, so Starlette runs it beside the live stream."""
 
 import functools
-import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response, StreamingResponse
 from starlette.routing import Route
 
-from labauto.console.data.catalogue import DAMAGE, Catalogue, damage_text, listing, trend
+from labauto.console.data.catalogue import Catalogue, listing, trend
 from labauto.console.data.details import details
-from labauto.console.data.paths import NotFoundError, run_file, run_folder
+from labauto.console.data.paths import run_file, run_folder
 from labauto.console.data.table import csv_pieces
 from labauto.console.data.timeline import Timeline, timeline_of
 from labauto.console.data.view import view
+from labauto.console.replies import refusal, refusal_of, reply
 from labauto.errors import InputError
 from labauto.records.files import slug
+from labauto.records.layout import DAMAGE, damage_text
 
 _SANDBOX = {
     "Content-Security-Policy": "sandbox; default-src 'none'; img-src data: 'self'; style-src 'unsafe-inline'",
@@ -35,15 +35,15 @@ def routes(results: Path) -> list[Route]:
 
     def runs(request: Request) -> Response:
         offset, limit = _number(request, "offset", 0, 0, 1e9), _number(request, "limit", 200, 0, 1e9)
-        return _json(listing(catalogue.entries(), request.query_params, int(offset), int(limit)))
+        return reply(listing(catalogue.entries(), request.query_params, int(offset), int(limit)))
 
     def run(request: Request) -> Response:
-        return _json(details(folder_of(request), catalogue.entry(request.path_params["id"])))
+        return reply(details(folder_of(request), catalogue.entry(request.path_params["id"])))
 
     def run_view(request: Request) -> Response:
         timeline, points = timeline_of(folder_of(request)), int(_number(request, "points", 1200, 8, 20_000))
         with timeline.lock:
-            return _json(view(timeline, *_in_view(request, timeline), points))
+            return reply(view(timeline, *_in_view(request, timeline), points))
 
     def run_csv(request: Request) -> Response:
         timeline = timeline_of(folder_of(request))
@@ -58,7 +58,7 @@ def routes(results: Path) -> list[Route]:
         return FileResponse(path, headers=_SANDBOX)
 
     def across_runs(request: Request) -> Response:
-        return _json(trend(catalogue.entries(), request.query_params))
+        return reply(trend(catalogue.entries(), request.query_params))
 
     endpoints = {
         "/api/runs": runs,
@@ -77,17 +77,11 @@ def _with_errors(endpoint: Callable[[Request], Response], results: Path) -> Call
         try:
             return endpoint(request)
         except InputError as error:
-            return _json({"error": str(error)}, 404 if isinstance(error, NotFoundError) else 400)
+            return refusal_of(error)
         except DAMAGE as error:
-            return _json({"error": damage_text(results / request.path_params.get("id", ""), error)}, 422)
+            return refusal(damage_text(results / request.path_params.get("id", ""), error), 422)
 
     return answer
-
-
-def _json(content: Any, status: int = 200) -> Response:
-    """Escaped to ASCII: a title may hold a byte that is not UTF-8."""
-    text = json.dumps(content, allow_nan=False, separators=(",", ":"))
-    return Response(text, status, media_type="application/json")
 
 
 def _number(request: Request, key: str, default: float, least: float, most: float) -> float:

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import shutil
 from pathlib import Path
@@ -87,6 +88,15 @@ def test_a_trend_runs_forwards_and_mixes_no_units(client, results):
     (point,) = client.get("/api/trend?name=grid_ramp&serial=SN1").json()["points"]
     assert (point["limit"], point["verdict"]) == (0.09, "pass")
     assert "grid_ramp?" in client.get("/api/trend?name=grid_rmp").json()["error"]
+
+
+def test_a_figure_that_is_no_number_reaches_the_browser_as_null(client, results):
+    noted = {"noted": {"value": math.nan, "uncertainty": math.inf}}
+    add(results, "a", measurements=noted, duration_s=math.inf)
+    texts = [client.get(f"/api/{path}").text for path in ("runs", "runs/a", "trend?name=noted")]
+    listed, run, trend = (json.loads(text, parse_constant=pytest.fail) for text in texts)
+    assert (listed["runs"][0]["duration_s"], trend["points"][0]["value"]) == (None, None)
+    assert run["measurements"]["noted"] == {"value": None, "unit": "", "uncertainty": None}
 
 
 def test_nothing_outside_the_results_folder_is_served(client, results, tmp_path):
