@@ -28,7 +28,8 @@ class RampSamples(Samples):
         whole = Blocks(recording, self._window_s, scope=True)
         cells = max((self.last_s - info.start_s) / whole.cell_s - 2 * CELLS_PER_WINDOW, 0)
         rest = info.model_copy(update={"start_s": info.start_s + round(cells) * whole.cell_s, "end_s": end_s})
-        for block in Blocks(replace(recording, info=rest), whole.window_s, scope=True):
+        blocks = whole if rest == info else Blocks(replace(recording, info=rest), whole.window_s, scope=True)
+        for block in blocks:
             ramp = _ramp(block)
             time_s, values = ramp.time_s + info.zero_s, ramp.values
             if whole.cells > _KEPT_WHOLE_CELLS:
