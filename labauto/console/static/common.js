@@ -27,6 +27,18 @@ export function update(node, ...children) {
   if (!wanted.isEqualNode(node)) node.replaceChildren(...wanted.childNodes);
 }
 
+/** Keeps one made thing for each of `wanted`, a Map. `made` holds them by the same keys, and each has a `node`. */
+export function keepOneEach(made, wanted, make) {
+  for (const [key, { node }] of made) {
+    if (wanted.has(key)) continue;
+    node.remove();
+    made.delete(key);
+  }
+  for (const [key, item] of wanted) if (!made.has(key)) made.set(key, make(item));
+}
+
+export const problem = (text) => el("p", { class: "error", role: "alert" }, text);
+
 export async function api(path, options) {
   let response;
   try {
@@ -61,11 +73,3 @@ export function duration(seconds) {
   if (s < 360000) return `${Math.floor(s / 3600)} h ${Math.floor((s % 3600) / 60)} min`;
   return `${Math.floor(s / 86400)} d ${Math.floor((s % 86400) / 3600)} h`;
 }
-
-/** Replaces the query of the view's address, without showing the view anew. */
-export function setQuery(values) {
-  const query = String(new URLSearchParams(Object.entries(values).filter(([, v]) => given(v) && v !== "")));
-  history.replaceState(null, "", (location.hash.split("?")[0] || "#/") + (query && `?${query}`));
-}
-
-export const runAddress = (id) => `#/run/${encodeURIComponent(id)}`;

@@ -1,5 +1,6 @@
 // On every view: whether a bench is energised, the Stop button, questions and notices.
 
+import { runPath } from "./addresses.js";
 import { api, el, number, update } from "./common.js";
 import { follow } from "./feed.js";
 import { showQuestions } from "./questions.js";
@@ -61,7 +62,7 @@ function showStopResult(tone, ...text) {
 async function stop() {
   showStopResult("unknown", "Stopping…");
   const options = { method: "POST", signal: AbortSignal.timeout(30000) };
-  const asked = stoppable.ids.map((id) => api(`api/runs/${encodeURIComponent(id)}/stop`, options));
+  const asked = stoppable.ids.map((id) => api(`${runPath(id)}/stop`, options));
   const hazards = (await Promise.allSettled(asked)).map(({ value, reason }) => {
     if (!value) return hazard([reason.message.replace(/\.$/, "")]);
     const unconfirmed = Object.entries(value.not_confirmed ?? {}).map(([role, why]) => `${role}: ${why}`);

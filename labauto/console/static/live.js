@@ -1,6 +1,7 @@
 // The runs that are going on, in figures that can be read from across the bench.
 
-import { duration, el, number, runAddress, update, verdictBadge } from "./common.js";
+import { address } from "./addresses.js";
+import { duration, el, keepOneEach, number, update, verdictBadge } from "./common.js";
 import { follow } from "./feed.js";
 import { sketch } from "./sketch.js";
 
@@ -12,15 +13,8 @@ export function show(root) {
   const boards = new Map();
   root.append(idle);
   return follow((news) => {
-    for (const [id, board] of boards) {
-      if (news.runs.some((run) => run.id === id)) continue;
-      board.node.remove();
-      boards.delete(id);
-    }
-    for (const run of news.runs) {
-      if (!boards.has(run.id)) boards.set(run.id, newBoard(root));
-      boards.get(run.id).draw(run, news);
-    }
+    keepOneEach(boards, new Map(news.runs.map((run) => [run.id, run])), () => newBoard(root));
+    for (const run of news.runs) boards.get(run.id).draw(run, news);
     update(idle, !news.runs.length && news.heardAt && waiting(news));
   });
 }
@@ -36,7 +30,7 @@ function waiting({ last, lost }) {
         el("h2", null, "Last run"),
         el("h1", null, last.title, " ", verdictBadge(last.verdict)),
         last.abort_reason && el("p", null, last.abort_reason),
-        el("p", null, el("a", { class: "button primary", href: runAddress(last.id) }, "Open this run")),
+        el("p", null, el("a", { class: "button primary", href: address("run", last.id) }, "Open this run")),
       ),
     el(
       "section",

@@ -1,6 +1,6 @@
 // Shows the view that the address names. Each view's script is fetched when it is first needed.
 
-import { el } from "./common.js";
+import { el, problem } from "./common.js";
 import "./header.js";
 
 const VIEWS = ["live", "runs", "run", "trend", "try"];
@@ -28,7 +28,7 @@ async function route() {
     if (root.isConnected) leave = cleanUp;
     else cleanUp();
   } catch (error) {
-    root.replaceChildren(el("p", { class: "error", role: "alert" }, error.message));
+    root.replaceChildren(problem(error.message));
     if (error instanceof TypeError || error instanceof ReferenceError) reportError(error);
   }
 }

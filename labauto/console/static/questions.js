@@ -1,20 +1,16 @@
 // A plan's questions. A form is made once and then left alone, so that news never disturbs typing.
 
-import { api, duration, el, update } from "./common.js";
+import { runPath } from "./addresses.js";
+import { api, duration, el, keepOneEach, update } from "./common.js";
 
 const forms = new Map();
 
 export function showQuestions(root, { runs, lost }) {
   const open = new Map(runs.filter((run) => run.question).map((run) => [`${run.id}/${run.question.id}`, run]));
-  for (const [key, form] of forms) {
-    if (open.has(key)) continue;
-    form.remove();
-    forms.delete(key);
-  }
+  // A form takes no focus: a key meant for something else must not confirm a step.
+  keepOneEach(forms, open, (run) => ({ node: root.appendChild(questionForm(run)) }));
   for (const [key, run] of open) {
-    // It takes no focus: a key meant for something else must not confirm a step.
-    if (!forms.has(key)) forms.set(key, root.appendChild(questionForm(run)));
-    update(forms.get(key).querySelector(".dim"), lost || run.stale ? "The run cannot be heard." : ifUnanswered(run.question));
+    update(forms.get(key).node.querySelector(".dim"), lost || run.stale ? "The run cannot be heard." : ifUnanswered(run.question));
   }
 }
 
@@ -37,7 +33,7 @@ function questionForm({ id, question }) {
     const body = JSON.stringify({ id: question.id, value: (input ?? event.submitter).value });
     const headers = { "Content-Type": "application/json" };
     try {
-      await api(`api/runs/${encodeURIComponent(id)}/answer`, { method: "POST", headers, body });
+      await api(`${runPath(id)}/answer`, { method: "POST", headers, body });
       update(problem);
     } catch (error) {
       update(problem, error.message);

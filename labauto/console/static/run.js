@@ -1,12 +1,8 @@
 // One run: its verdict, checks, measurements and events. timeline.js has its charts.
-import { api, duration, el, number, verdictBadge } from "./common.js";
-import { address, problem, simulatedTag, table, when } from "./runs.js";
+import { address, runPath } from "./addresses.js";
+import { api, duration, el, number, problem, verdictBadge } from "./common.js";
+import { quantity, simulatedTag, table, when } from "./stored.js";
 import { timeline } from "./timeline.js";
-
-export function quantity({ value, uncertainty, unit }) {
-  if (value == null) return "";
-  return `${number(value, 4)}${uncertainty ? ` ± ${number(uncertainty, 2)}` : ""} ${unit ?? ""}`.trim();
-}
 
 const trendLink = (name) => el("a", { class: "to-trend", href: address("trend", name), "aria-label": `Trend of ${name}` }, "Trend");
 const sheet = (title, ...children) => el("section", { class: "panel" }, el("h2", {}, title), ...children);
@@ -71,7 +67,7 @@ export function show(root, { id, query }) {
     charts?.start();
   }
 
-  api(`api/runs/${encodeURIComponent(id)}`).then(fill).catch((error) => {
+  api(runPath(id)).then(fill).catch((error) => {
     page.replaceChildren(el("h1", {}, id), problem(error.message), el("a", { href: "#/runs" }, "Show all runs"));
   });
   return () => charts?.close();

@@ -1,14 +1,14 @@
 // A run's charts on one time axis. Each zoom asks the server for just that span, and goes into the address.
+import { address, runPath, search, setQuery } from "./addresses.js";
 import { keepDrawn, timeChart, timeScale } from "./chart.js";
-import { api, el, setQuery, verdictBadge } from "./common.js";
-import { address, choice, latest, search, simulatedTag, when } from "./runs.js";
+import { api, el, verdictBadge } from "./common.js";
+import { choice, latest, simulatedTag, when } from "./stored.js";
 
 const SHORTEST_S = 1e-6;
 const AROUND_A_MOMENT_S = 10;
 const HUES = ["accent", "battery", "pass", "rack"];
 const OWN_HUES = { grid: "grid", rack: "rack", battery: "battery", soc: "battery", command: "dim" };
 
-const runPath = (id) => `api/runs/${encodeURIComponent(id)}`;
 const hueOf = (column, index) => OWN_HUES[column.split("_")[0]] ?? HUES[index % HUES.length];
 const given = (text) => (text && Number.isFinite(Number(text)) ? Number(text) : undefined);
 

@@ -1,8 +1,8 @@
 // One measurement or check, followed across runs and units.
+import { address, search, setQuery } from "./addresses.js";
 import { axis, colour, draw, keepDrawn, plain } from "./chart.js";
-import { api, el, setQuery, verdictBadge } from "./common.js";
-import { quantity } from "./run.js";
-import { address, choice, filterFields, filtersIn, latest, search, simulatedTag, table, when } from "./runs.js";
+import { api, el, verdictBadge } from "./common.js";
+import { choice, filterFields, filtersIn, latest, quantity, simulatedTag, table, when } from "./stored.js";
 
 // A verdict has a shape as well as a colour.
 const MARKS = { pass: ["circle", "pass"], fail: ["x", "fail"], inconclusive: ["diamond", "warn"], aborted: ["square", "warn"] };

@@ -1,6 +1,6 @@
 // Shows how a power log is read, and replays it on the simulated bench.
 
-import { api, duration, el, number } from "./common.js";
+import { api, duration, el, number, problem } from "./common.js";
 import { sketch } from "./sketch.js";
 
 // The name in the request, the command line's flag (which refusals mention), and a hint or the choices.
@@ -56,7 +56,7 @@ export function show(root) {
       result.replaceChildren(found(file.name, await api(`api/try?${query}`, { method: "POST", body: file, signal })));
     } catch (error) {
       if (signal.aborted) return;
-      result.replaceChildren(el("p", { class: "error", role: "alert" }, error.message));
+      result.replaceChildren(problem(error.message));
       options.open = true;
     }
     options.hidden = false;
@@ -82,17 +82,17 @@ function optionField([name, flag, hint]) {
 }
 
 function found(name, { upload, summary, time_s, power_w }) {
-  const problem = el("div", { role: "alert" });
+  const notice = el("div", { role: "alert" });
   const button = el("button", { class: "primary", type: "button", onclick: replay }, "Replay on the simulated bench");
 
   async function replay() {
     button.disabled = true;
-    problem.replaceChildren(el("p", { class: "dim" }, "Starting the simulated bench…"));
+    notice.replaceChildren(el("p", { class: "dim" }, "Starting the simulated bench…"));
     try {
       await api(`api/try/${encodeURIComponent(upload)}/replay`, { method: "POST" });
       if (button.isConnected) location.hash = "#/";
     } catch (error) {
-      problem.replaceChildren(el("p", { class: "error" }, error.message));
+      notice.replaceChildren(el("p", { class: "error" }, error.message));
       button.disabled = false;
     }
   }
@@ -104,7 +104,7 @@ function found(name, { upload, summary, time_s, power_w }) {
     { class: "panel" },
     el("div", { class: "controls" }, el("h2", null, name), button),
     el("p", { class: "dim" }, "A replay scales the log so that its peak is the buffer's rating."),
-    problem,
+    notice,
     summary.warnings.map((text) => el("p", { class: "caution" }, el("strong", null, "Warning: "), text)),
     el("div", { class: "found" }, chart, el("dl", null, facts)),
   );
