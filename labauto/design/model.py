@@ -13,7 +13,7 @@ class GridModel:
     """Turns evenly spaced rack power into lossless grid power, piece by piece. It starts settled."""
 
     def __init__(self, design: Design, step_s: float, settled_w: float) -> None:
-        self._stages = [_Stage(ratio, step_s) for ratio in (battery_loop_ratio(design), filter_ratio(design))]
+        self._stages = [Filter(ratio, step_s) for ratio in (battery_loop_ratio(design), filter_ratio(design))]
         self._settled_w = settled_w
 
     def follow(self, rack_w: Floats) -> Floats:
@@ -23,8 +23,8 @@ class GridModel:
         return np.asarray(change_w + self._settled_w)
 
 
-class _Stage:
-    """One transfer function by the bilinear transform.
+class Filter:
+    """One transfer function by the bilinear transform, piece by piece. It starts from zero.
 
     It takes a row of samples at a time, so that all the work is products of matrices. scipy.signal would do
     the same, but importing it takes a fifth of a whole replay.
@@ -56,7 +56,7 @@ class _Stage:
         )
         outputs = rows @ self._input_to_output
         outputs += states @ self._state_to_output
-        return outputs.ravel()[: len(values)]
+        return np.ravel(outputs)[: len(values)]
 
 
 def _state_space(ratio: Ratio, step_s: float) -> tuple[Floats, Floats, Floats, float]:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from labauto.analysis.identification.dynamics import Fit
-from labauto.analysis.identification.observation import STEP_S, readings
-from labauto.analysis.meters.measurements import UNKNOWN
+from labauto.analysis.identification.observation import STEP_S
+from labauto.analysis.meters.measurements import UNKNOWN, readings
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.arrays import Floats
 from labauto.records.recording import Recording, required_source
@@ -65,7 +65,7 @@ def current_limit_a(recording: Recording, fit: Fit) -> Estimate:
     """The most that the BMS saw. It may have missed a brief limit, so the fitted power is the fall-back."""
     fitted_a = float(fit.limits_w.min()) / recording.design.battery_v
     source = recording.source("battery_current_a")
-    if source and len(current := readings(recording, "battery_current_a")):
+    if source and len(current := readings(recording, "battery_current_a", scope=False)):
         held_s = STEP_S * np.count_nonzero(np.abs(fit.battery_w()) == fit.limits_w.min())
         if held_s > 2 * max(source.refresh_s, current.step_s):
             most_a = float(np.abs(current.values).max())
@@ -75,7 +75,7 @@ def current_limit_a(recording: Recording, fit: Fit) -> Estimate:
 
 def _calm(recording: Recording, fit: Fit, column: str, model_w: Floats) -> tuple[Floats, Floats]:
     """The model and a polled column, wherever the rack has not jumped for as long as a reading may be old."""
-    signal, source = readings(recording, column), required_source(recording, column, scope=False)
+    signal, source = readings(recording, column, scope=False), required_source(recording, column, scope=False)
     trace = recording.trace
     assert trace is not None
     jumps_s = np.r_[-np.inf, trace.time_s[1:][np.diff(trace.power_w) != 0], np.inf]

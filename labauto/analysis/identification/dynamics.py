@@ -9,6 +9,7 @@ from labauto.analysis.identification.observation import STEP_S, Observation
 from labauto.arrays import Floats
 from labauto.design import Design
 from labauto.design.input_filter import loaded_ratio
+from labauto.design.model import Filter
 from labauto.design.response import Ratio, battery_loop_ratio
 from labauto.design.unit import FITTED
 
@@ -144,10 +145,6 @@ def _looseness(count: int) -> Floats:
 
 
 def _through(ratio: Ratio, power_w: Floats) -> Floats:
-    """Starts settled. Second-order sections keep a slow pole exact beside a fast one."""
-    from scipy.signal import bilinear_zpk, sosfilt, zpk2sos
-
-    top, bottom = ratio
-    sections = zpk2sos(*bilinear_zpk(np.roots(top), np.roots(bottom), top[0] / bottom[0], 1 / STEP_S))
-    settled_w = power_w[:100].mean()
-    return np.asarray(sosfilt(sections, power_w - settled_w) + settled_w)
+    """Starts settled."""
+    settled_w = float(power_w[:100].mean())
+    return Filter(ratio, STEP_S).follow(power_w - settled_w) + settled_w

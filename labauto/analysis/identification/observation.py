@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.analysis.numerics.signals import Signal
+from labauto.analysis.meters.measurements import readings
 from labauto.arrays import Floats
 from labauto.errors import InputError
 from labauto.records.recording import Recording, required_source
@@ -61,11 +61,6 @@ def observe(recording: Recording) -> Observation:
     )
     kept = slice(round(_EDGE_S / STEP_S), -round(_EDGE_S / STEP_S), _STEPS_A_SAMPLE)
     return Observation(even_s, rack_w, even_s[kept], grid_w[kept], 2e-4 if both else 0.05, True)
-
-
-def readings(recording: Recording, column: str, *, scope: bool = False) -> Signal:
-    time_s, values = recording.samples(column, scope=scope)
-    return Signal(time_s[np.isfinite(values)], values[np.isfinite(values)])
 
 
 def _on_scope(recording: Recording, column: str) -> bool:

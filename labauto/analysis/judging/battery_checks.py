@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from labauto.analysis.judging.making import lacking, or_default, present, remakeable
-from labauto.analysis.judging.verdict import Check
+from labauto.analysis.judging.verdict import Check, left_out
 from labauto.analysis.meters.drift import BMS_GAP_S, DESIGN_TOLERANCE, commanded_points, measure_drift
 from labauto.analysis.meters.survey import Survey, survey
 from labauto.design.buffer import stored_wh
@@ -54,7 +54,7 @@ def soc_drift_rate(recording: Recording, limit: float | None = None) -> Check:
     commanded = commanded_points(found)
     rate = (drift.points.value - commanded) / hours
     error = (drift.points.uncertainty + DESIGN_TOLERANCE * abs(commanded)) / hours
-    if (soc := found.envelopes["soc_percent"]) and not drift.change and soc.high.max() == soc.low.min():
+    if (soc := found.envelopes["soc_percent"]) and not drift.change and not soc.span:
         # A SoC that never moved may be slower or coarser than its digits, and so have missed the designed movement.
         error += abs(drift.moved_by_design) / hours
     if abs(rate) + error > limit:
@@ -79,7 +79,7 @@ def soc_drift_rate(recording: Recording, limit: float | None = None) -> Check:
             f"The record is too short or too coarse: it gives {check.measured} {unit} against {limit:.3g}. "
             f"Record for {math.ceil(needed_s / 60)} min or more, or use a BMS with finer steps."
         )
-        return Check(name, math.nan, unit, math.nan, not_made=why)
+        return left_out(name, unit, why)
     return _unless_offset(check, drift.unconfirmed / hours)
 
 
@@ -110,15 +110,12 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
         return lacking(recording, "battery_energy", "Wh", "battery_power_w")
     found = survey(recording)
     if limit is None and (limit := recording.limits.battery_energy) is None:
-        if recording.trace:
-            span_w = recording.trace.max_w - recording.trace.min_w
-        elif rack := found.envelopes["rack_power_w"]:
-            span_w = float(rack.high.max() - rack.low.min())
-        else:
+        span_w = recording.trace.max_w - recording.trace.min_w if recording.trace else found.rack_span_w
+        if span_w is None:
             return lacking(recording, "battery_energy", "Wh", "rack_power_w")
         if span_w < 0.02 * recording.design.rated_w:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
-            return Check("battery_energy", math.nan, "Wh", math.nan, not_made=why)
+            return left_out("battery_energy", "Wh", why)
         limit = ENERGY_ALLOWANCE * stored_wh(span_w, recording.design.omega_l)
     gap = found.gap("battery_power_w", BMS_GAP_S)
     swing = found.battery.energy_swing(bus_is_sound=_bus_is_sound(found), bms_is_sound=gap is None)

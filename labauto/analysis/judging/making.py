@@ -2,13 +2,12 @@
 
 import functools
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
 from typing import Concatenate, ParamSpec
 
-from labauto.analysis.judging.verdict import Check
+from labauto.analysis.judging.verdict import Check, left_out
 from labauto.analysis.meters.survey import survey
 from labauto.records.recording import Recording
 from labauto.traces.arguments import require_positive
@@ -49,7 +48,7 @@ def present(*problems: str | None) -> tuple[str, ...]:
 
 def lacking(recording: Recording, name: str, unit: str, *columns: str) -> Check:
     missing = " and no ".join(column for column in columns if recording.source(column) is None)
-    return Check(name, math.nan, unit, math.nan, not_made=f"The record has no {missing or 'usable samples'}.")
+    return left_out(name, unit, f"The record has no {missing or 'usable samples'}.")
 
 
 def or_default(limit: float | None, default: float) -> float:

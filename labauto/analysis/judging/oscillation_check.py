@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from labauto.analysis.judging.making import lacking, or_default, remakeable
-from labauto.analysis.judging.verdict import Check
+from labauto.analysis.judging.verdict import Check, left_out
 from labauto.analysis.meters.oscillation import LOWEST_HZ, Band
+from labauto.analysis.meters.ramp import RampMeter
 from labauto.analysis.meters.survey import Survey, survey
 from labauto.analysis.numerics.hum import MAINS_HZ, OFF_NOMINAL, SLOWEST_ALIAS_HZ, alias_hz
 from labauto.records.recording import Recording
 
 _NAME = "grid_oscillation"
+_not_made = partial(left_out, _NAME, "%")
 _USUAL_HUM_PERCENT = 1.2
 _TOO_COARSE = 0.4
 """Of the limit: with more uncertainty than this, noise alone may keep a perfect unit from passing."""
@@ -33,7 +36,7 @@ def grid_oscillation(recording: Recording, limit: float | None = None) -> Check:
     sides = [column for column in ("grid_power_w", "rack_power_w") if found.source(column)]
     if gap := next(filter(None, (found.gap(column, 0.5) for column in sides)), None):
         return _not_made(gap)
-    check = _measured(found, band, or_default(limit, recording.limits.grid_oscillation))
+    check = _measured(found, found.grid_ramp, band, or_default(limit, recording.limits.grid_oscillation))
     step_s, at_hz = found.grid_ramp.step_s, check.details["at_hz"]
     if check.verdict == "fail" and not _could_be_hum(at_hz, step_s):
         return check
@@ -63,16 +66,10 @@ def grid_oscillation(recording: Recording, limit: float | None = None) -> Check:
     return check
 
 
-def _measured(found: Survey, band: Band, limit: float) -> Check:
-    source, ramp, percent = (
-        found.source("grid_power_w"),
-        found.grid_ramp,
-        100 / found.recording.design.rated_w,
-    )
-    assert source is not None
-    assert ramp is not None
+def _measured(found: Survey, ramp: RampMeter, band: Band, limit: float) -> Check:
+    gain, percent = found.blocks.accuracy("grid_power_w").gain, 100 / found.recording.design.rated_w
     # A reading that toggles by one step is a square wave.
-    error_w = band.noise_w + source.accuracy.gain * band.amplitude_w + 2 / math.pi * ramp.undithered_step_w
+    error_w = band.noise_w + gain * band.amplitude_w + 2 / math.pi * ramp.undithered_step_w
     worst = band.amplitude_w.argmax()
     value_w = float(band.amplitude_w[worst])
     return Check(
@@ -98,7 +95,3 @@ def _could_be_hum(frequency_hz: float, step_s: float) -> bool:
     seen_hz = alias_hz(lines_hz, step_s)
     near = np.abs(seen_hz - frequency_hz) <= OFF_NOMINAL / 2 * lines_hz + 0.07 * frequency_hz
     return bool((near & (seen_hz < SLOWEST_ALIAS_HZ)).any())
-
-
-def _not_made(why: str) -> Check:
-    return Check(_NAME, math.nan, "%", math.nan, not_made=why)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from labauto.analysis.judging.verdict import Check
+from labauto.analysis.judging.verdict import Check, left_out
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.errors import InputError
 
@@ -31,7 +31,7 @@ def near(name: str, value: float | Estimate, expected: float, tolerance: float, 
 
 def not_made(name: str, why: str) -> Check:
     """Says in the report that a check was left out, and why."""
-    return Check(name, math.nan, "", math.nan, not_made=why)
+    return left_out(name, "", why)
 
 
 def _check(name: str, value: float | Estimate, unit: str, limit: float, **more: Any) -> Check:

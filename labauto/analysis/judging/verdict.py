@@ -130,6 +130,10 @@ def _or_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
+def left_out(name: str, unit: str, why: str) -> Check:
+    return Check(name, math.nan, unit, math.nan, not_made=why)
+
+
 def overall(verdicts: Iterable[str]) -> Verdict:
     """The worst of several verdicts. Nothing checked is no pass."""
     seen = set(verdicts)

@@ -12,7 +12,6 @@ from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.analysis.numerics.signals import Signal
-from labauto.records.manifest import Accuracy
 
 _UNSETTLED_SHARE = 0.005
 """Of the rating: what may be left of the switch-on step."""
@@ -30,7 +29,7 @@ class Swing(NamedTuple):
 
 class BatteryMeter:
     def __init__(self, blocks: Blocks) -> None:
-        self._blocks, self._design = blocks, blocks.recording.design
+        self._blocks, self._design, self._accuracy = blocks, blocks.recording.design, blocks.accuracy
         self._energy_j = fine_envelope(blocks)
         self._smoothed_w = fine_envelope(blocks)
         self.charge_c = Envelope(blocks.start_s, blocks.end_s)
@@ -46,10 +45,6 @@ class BatteryMeter:
         self._seen_soc_step, self._soc_interval_s = math.inf, 0.0
         self.peak_w, self.peak_at_s = math.nan, 0.0
 
-    def _accuracy(self, column: str) -> Accuracy:
-        source = self._blocks.recording.source(column, scope=self._blocks.scope)
-        return source.accuracy if source else Accuracy()
-
     def feed(self, block: Block, model: Signal | None) -> None:
         if len(soc := block.own_samples("soc_percent")):
             _keep_ends(self._soc_ends, soc.values[0], soc.values[-1])
@@ -58,17 +53,14 @@ class BatteryMeter:
         current, power = block.signal("battery_current_a"), block.signal("battery_power_w")
         if len(current) > 1:
             self._count_charge(block)
-            if len(power) < 2:
-                power = Signal(current.time_s, current.values * self._design.battery_v)
-            else:
-                self._count_energy(block)
         elif len(power) > 1:
             self.sensor.feed(_scaled(block.own_samples("battery_power_w"), 1 / self._design.battery_v))
+        if len(power) > 1:
             self._count_energy(block)
         self._follow_smoothed(block, model)
-        if len(power) > 1:
-            # The voltage may be fresh or noisy where the current is held.
-            read = _scaled(current, self._design.battery_v) if len(current) > 1 else power
+        # The voltage may be fresh or noisy where the current is held.
+        read = _scaled(current, self._design.battery_v) if len(current) > 1 else power
+        if len(read) > 1:
             self.aliasing.feed(read, block.start_s, block.end_s, self._bus.feed(block, model))
 
     def _follow_smoothed(self, block: Block, model: Signal | None) -> None:
@@ -90,12 +82,9 @@ class BatteryMeter:
         self._total_c = float(charge.values[-1])
         current = block.own_samples("battery_current_a")
         self.sensor.feed(current)
-        if len(current):
-            _keep_ends(
-                self._end_currents_a,
-                *(np.abs(end).max() for end in (current.values[:2], current.values[-2:])),
-            )
-        self.throughput_c += float(np.trapezoid(np.abs(current.values), current.time_s))
+        if len(size_a := np.abs(current.values)):
+            _keep_ends(self._end_currents_a, size_a[:2].max(), size_a[-2:].max())
+        self.throughput_c += float(np.trapezoid(size_a, current.time_s))
         volts = block.own_samples("battery_voltage_v").values
         seconds = block.end_s - block.start_s
         self._volt_seconds += float(volts.mean() if len(volts) else self._design.battery_v) * seconds

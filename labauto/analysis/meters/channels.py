@@ -30,10 +30,7 @@ class ChannelMeter:
         self._lost_at_s = float(stored.time_s[~np.isfinite(stored.values)].min(initial=self._lost_at_s))
         if len(samples := block.own_samples(self.column)):
             self.envelope.add(samples)
-            low, high = (
-                (float(samples.values[index]), float(samples.time_s[index]))
-                for index in (samples.values.argmin(), samples.values.argmax())
-            )
+            low, high = samples.lowest_and_highest()
             self.lowest, self.highest = min(self.lowest, low), max(self.highest, high)
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from labauto.analysis.meters.measurements import UNKNOWN, stretch
 from labauto.analysis.numerics.estimate import Estimate
-from labauto.analysis.numerics.signals import Signal
+from labauto.analysis.numerics.signals import RAYLEIGH_MEDIAN, Signal
 from labauto.records.recording import Recording
 
 _RINGING_PERIODS = 7
@@ -36,8 +36,8 @@ def lock_in(recording: Recording, frequency_hz: float) -> Response:
     if rack is None or grid is None:
         return Response(frequency_hz, UNKNOWN, UNKNOWN, math.nan)
     sources = [source for side in ("rack", "grid") if (source := recording.source(f"{side}_power_w"))]
-    step_s = max(rack[0].step_s, grid[0].step_s, *(source.refresh_s for source in sources))
-    if step_s * frequency_hz * _LEAST_SAMPLES_A_CYCLE > 1:
+    refresh_s = max(source.refresh_s for source in sources)
+    if max(rack[0].step_s, grid[0].step_s, refresh_s) * frequency_hz * _LEAST_SAMPLES_A_CYCLE > 1:
         return Response(frequency_hz, UNKNOWN, UNKNOWN, math.inf)
     omega_l = recording.design.omega_l
     (asked, asked_sigma), (passed, sigma) = (_phasor(side[0], frequency_hz, omega_l) for side in (rack, grid))
@@ -45,15 +45,13 @@ def lock_in(recording: Recording, frequency_hz: float) -> Response:
         return Response(frequency_hz, UNKNOWN, UNKNOWN, math.nan)
     noise = 2 * math.hypot(sigma / abs(passed), asked_sigma / abs(asked))
     # A meter that holds its readings shows less of a fast sine.
-    held = 1 - float(np.sinc(frequency_hz * max(source.refresh_s for source in sources)))
+    held = 1 - float(np.sinc(frequency_hz * refresh_s))
     error = math.hypot(noise, rack[1].gain, grid[1].gain, held)
-    ages_s = [source.timing_s for source in sources]
+    age_deg = 360 * frequency_hz * max(source.timing_s for source in sources)
     return Response(
         frequency_hz,
         Estimate(_decibels(abs(passed / asked)), _decibels(1 + error)),
-        Estimate(
-            float(np.angle(passed / asked, deg=True)), math.degrees(noise) + 360 * frequency_hz * max(ages_s)
-        ),
+        Estimate(float(np.angle(passed / asked, deg=True)), math.degrees(noise) + age_deg),
         _decibels(max(_FLOOR_SIGMAS * sigma / abs(asked), 1e-12)),
     )
 
@@ -69,7 +67,7 @@ def _phasor(signal: Signal, frequency_hz: float, omega_l: float) -> tuple[comple
     beside_hz = frequency_hz + np.arange(1.5, 7) / np.ptp(time_s)
     beside = [abs(2 * np.mean(rest * np.exp(-2j * np.pi * each_hz * time_s))) for each_hz in beside_hz]
     white = signal.noise * math.sqrt(2 / len(time_s))
-    return complex(weights[0], weights[1]), max(float(np.median(beside)) / 1.177, white)
+    return complex(weights[0], weights[1]), max(float(np.median(beside)) / RAYLEIGH_MEDIAN, white)
 
 
 def _decibels(ratio: float) -> float:

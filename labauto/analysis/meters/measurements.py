@@ -20,18 +20,21 @@ _NONLINEARITY = 0.005
 """Of the meters and of the unit's losses, which a fit's residual hardly shows."""
 
 
+def readings(recording: Recording, column: str, *, scope: bool) -> Signal:
+    return Signal(*recording.samples(column, scope=scope)).finite()
+
+
 def stretch(
     recording: Recording, column: str, from_s: float, to_s: float, *, scope: bool = True
 ) -> tuple[Signal, Accuracy] | None:
     """The samples between two times, unless they leave part of that stretch unseen."""
-    time_s, values = recording.samples(column, scope=scope)
     from_s = max(from_s, recording.info.start_s - recording.info.zero_s)
     to_s = min(to_s, recording.info.end_s - recording.info.zero_s)
-    signal = Signal(time_s[np.isfinite(values)], values[np.isfinite(values)]).between(from_s, to_s)
+    signal = readings(recording, column, scope=scope).between(from_s, to_s)
     source = recording.source(column, scope=scope)
     if source is None or len(signal) < 3:
         return None
-    longest_s = np.diff([from_s, *signal.time_s[[0, -1]], to_s])[[0, 2]].max(initial=signal.intervals_s.max())
+    longest_s = max(signal.time_s[0] - from_s, signal.longest_s, to_s - signal.time_s[-1])
     return (signal, source.accuracy) if longest_s <= max(3 * signal.step_s, 0.05 * (to_s - from_s)) else None
 
 
@@ -75,10 +78,8 @@ def integral(recording: Recording, column: str, from_s: float, to_s: float) -> E
     oldest_s = source.timing_s if source.timing_s >= held_s else 1.5 * held_s
     ends_s, slack_s = np.array([from_s, to_s]) + oldest_s / 2, (oldest_s - held_s) / 2
     refresh_s = max(held_s, signal.step_s)
-    time_s, values = recording.samples(column)
     reach_s = refresh_s / 2 + signal.step_s
-    known = np.isfinite(values)
-    signal = Signal(time_s[known], values[known]).between(ends_s[0] - reach_s, ends_s[1] + reach_s)
+    signal = readings(recording, column, scope=True).between(ends_s[0] - reach_s, ends_s[1] + reach_s)
     if len(signal) < 3:
         return UNKNOWN
     value = float(np.diff(signal.integral_at(ends_s))[0])
@@ -178,7 +179,5 @@ def battery_use(recording: Recording) -> BatteryUse:
         Estimate(points, uncertainty),
         Estimate(points / hours, uncertainty / hours),
         found.battery.throughput_c / 3600,
-        Estimate(float(soc.high.max() - soc.low.min()), source.accuracy.resolution)
-        if soc and source
-        else UNKNOWN,
+        Estimate(soc.span, source.accuracy.resolution) if soc and source else UNKNOWN,
     )

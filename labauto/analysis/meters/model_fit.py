@@ -10,8 +10,8 @@ from labauto.analysis.numerics.signals import Signal, noise_of
 from labauto.arrays import Floats
 from labauto.design.model import GridModel
 
-# With any slope allowed, a grid side that never moved would fit the model perfectly.
-_LOSS_SHARE = (-0.05, 0.15)
+LOSS_SHARE = (-0.05, 0.15)
+"""With any slope allowed, a grid side that never moved would fit the model perfectly."""
 
 
 class ModelMeter:
@@ -49,7 +49,7 @@ class ModelMeter:
         share = (
             np.linalg.lstsq(products * np.outer(scale, scale), wanted * scale, rcond=1e-12)[0][2] * scale[2]
         )
-        share = np.clip(share, *_LOSS_SHARE)
+        share = np.clip(share, *LOSS_SHARE)
         rest = np.linalg.lstsq(products[:2, :2], wanted[:2] - share * products[:2, 2], rcond=1e-12)[0]
         return np.append(rest, share)
 

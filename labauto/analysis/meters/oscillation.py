@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.hum import MAINS_HZ, OFF_NOMINAL, Line, alias_hz
-from labauto.analysis.numerics.signals import Signal, coverage_factor
+from labauto.analysis.numerics.signals import RAYLEIGH_MEDIAN, Signal, coverage_factor, quantile
 from labauto.arrays import Floats
 from labauto.design import Design
 
@@ -25,7 +25,6 @@ _CYCLES = np.arange(4, 8.1, 0.5)
 """In a window: enough to tell an oscillation from a single step, few enough to catch a burst."""
 _SCALLOPING = 0.045
 _BATCH = 1 << 13
-_RAYLEIGH_MEDIAN = 1.177
 _PART_TOLERANCE = {"omega_l": 0.2, "filter_l_h": 0.2, "filter_c_f": 0.2, "damping_r_ohm": 0.2}
 _LOSSES = 0.15
 
@@ -47,8 +46,7 @@ class _Sampling(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def _model_spread(design_json: str) -> tuple[Floats, Floats]:
-    """By frequency, how far the response of a unit with parts in tolerance lies from the model's, as a share."""
+def _spread_table(design_json: str) -> tuple[Floats, Floats]:
     design, frequency_hz = Design.model_validate_json(design_json), np.geomspace(0.05, 100, 150)
     nominal, spread = design.response(frequency_hz), np.zeros(len(frequency_hz))
     for signs in itertools.product((-1, 1), repeat=len(_PART_TOLERANCE)):
@@ -56,6 +54,11 @@ def _model_spread(design_json: str) -> tuple[Floats, Floats]:
         unit = design.model_copy(update={k: getattr(design, k) * (1 + s * share) for (k, share), s in parts})
         spread = np.maximum(spread, np.abs(unit.response(frequency_hz) / nominal - 1))
     return frequency_hz, spread + _LOSSES
+
+
+def _model_spread(design: Design, frequency_hz: Floats) -> Floats:
+    """How far the response of a unit with parts in tolerance lies from the model's, as a share."""
+    return np.interp(frequency_hz, *_spread_table(design.model_dump_json()))
 
 
 def _hann(size: int) -> Floats:
@@ -78,8 +81,8 @@ class _Octave:
         self._gain = np.sinc(hz * cell_s) * np.sinc(hz * sampling.grid_step_s) ** 2
         for halving in range(halvings):
             self._gain *= np.cos(np.pi * hz * cell_s * 2**halving) ** 3
-        spread = np.interp(hz, *_model_spread(design.model_dump_json()))
-        self._spread = (spread + np.minimum(2 * np.pi * hz * sampling.skew_s, 1)).astype(np.float32)[:, None]
+        spread = _model_spread(design, hz) + np.minimum(2 * np.pi * hz * sampling.skew_s, 1)
+        self._spread = spread.astype(np.float32)[:, None]
         time_s, taper = np.arange(_SIZE) * step_s, _hann(_SIZE)
         # A level, a slope and the loop's own settling are no oscillation.
         trends = np.column_stack([np.ones(_SIZE), time_s / time_s[-1], np.exp(-design.omega_l * time_s)])
@@ -130,8 +133,8 @@ class _Octave:
             windows = sliding_window_view(rest_w, size)[:: size // 2]
             spectra = np.fft.rfft((windows - windows.mean(axis=1, keepdims=True)) * _hann(size))
             top = int(self.frequency_hz[-1] * size * self.step_s)
-            median_w = float(np.median(np.abs(spectra[:, top // 2 : top + 1])))
-            self.noise_w = float(np.fmax(self.noise_w, 2 * median_w / _RAYLEIGH_MEDIAN))
+            median_w = quantile(np.abs(spectra[:, top // 2 : top + 1]), 0.5)
+            self.noise_w = float(np.fmax(self.noise_w, 2 * median_w / RAYLEIGH_MEDIAN))
 
     def band(self, noise_w: float) -> Band:
         spread_w = coverage_factor(self.windows * len(self.frequency_hz) / 2) * noise_w
@@ -161,9 +164,9 @@ class _FineSpectrum:
         higher = np.flatnonzero(highest_w > self._highest_w)
         self._at_s[higher] = signal.time_s[found_w[:, higher].argmax(axis=0) * self._size + self._size // 2]
         self._highest_w[higher] = highest_w[higher]
-        first = int(self._low_hz * self._size * self._step_s)
-        floor_w = float(np.median(found_w[:: max(count // 8, 1), first : 8 * first]))
-        self._noise_w, self.windows = max(self._noise_w, floor_w / _RAYLEIGH_MEDIAN), self.windows + count
+        first = max(int(self._low_hz * self._size * self._step_s), 1)
+        floor_w = quantile(found_w[:: max(count // 8, 1), first : 8 * first], 0.5)
+        self._noise_w, self.windows = max(self._noise_w, floor_w / RAYLEIGH_MEDIAN), self.windows + count
 
     def band(self) -> Band:
         hz = np.asarray(np.fft.rfftfreq(self._size, self._step_s), float)
@@ -209,7 +212,7 @@ class OscillationMeter:
     def _start(self, block: Block) -> None:
         blocks, columns = self._blocks, ("grid_power_w", "rack_power_w")
         grid_s, rack_s = (block.signal(column).step_s for column in columns)
-        sources = filter(None, (blocks.recording.source(column, scope=blocks.scope) for column in columns))
+        sources = filter(None, map(blocks.source, columns))
         self._sampling = _Sampling(grid_s, rack_s, sum(each.timing_s for each in sources) + rack_s / 2)
         count = max(math.ceil(math.log2(_CYCLES[0] / _SIZE / blocks.cell_s / LOWEST_HZ)), 0) + 1
         self._octaves = [_Octave(blocks, halvings, self._sampling) for halvings in range(count)]
@@ -237,7 +240,7 @@ class OscillationMeter:
         # Where the rack's readings or the model's cells are too slow, the rack may have made a full square wave.
         unseen = hz * max(self._sampling.rack_step_s, self._blocks.cell_s * 0.8) > 0.2
         design = self._blocks.recording.design
-        spread = np.interp(hz, *_model_spread(design.model_dump_json()))
-        unseen_w = unseen * 2 / np.pi * rack_span_w * np.abs(design.response(hz)) * (1 + spread)
+        gain = np.abs(design.response(hz)) * (1 + _model_spread(design, hz))
+        unseen_w = unseen * 2 / np.pi * rack_span_w * gain
         amplitude_w = np.maximum(amplitude_w - unseen_w, 0)
         return Band(hz, amplitude_w, at_s, noise + _SCALLOPING * amplitude_w)

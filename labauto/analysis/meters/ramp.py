@@ -90,10 +90,11 @@ class RampMeter:
         # The two samples that border a gap stand in for all of it, so their noise weighs more.
         gap_s = np.clip(interval_s - signal.step_s, 0, window_s)
         gap_noise = 3 * min(signal.noise, self._noisiest_w) * gap_s / window_s**2 / self._rated_w
+        at_least = float((size - gap_noise).max())
+        if cells > CELLS_PER_WINDOW:
+            return at_least, float((size + gap_noise).max())
         # Joining samples with lines rounds off a sharp peak, about as a slightly longer window does.
         blur = np.clip(interval_s, self._blocks.cell_s, window_s) / window_s
-        if cells > CELLS_PER_WINDOW:
-            return float((size - gap_noise).max()), float((size + gap_noise).max())
         if len(longer := self._ramp(block, integral, cells * 3 // 2)):
             # Both lie on the same edges, and the longer window's start later and end sooner.
             before = int(np.searchsorted(ramp.time_s, longer.time_s[0]))
@@ -101,17 +102,15 @@ class RampMeter:
             sharpness = np.abs(ramp.values - padded)
         else:
             sharpness = size / 3
-        return float((size - gap_noise).max()), float((size + gap_noise + 1.5 * blur * sharpness).max())
+        return at_least, float((size + gap_noise + 1.5 * blur * sharpness).max())
 
     @staticmethod
     def _intervals_near(signal: Signal, time_s: Floats, window_s: float) -> Floats | float:
         """The longest interval between samples that each ramp's two windows touch."""
-        longest_s = float(signal.intervals_s.max())
-        if longest_s < 1.5 * signal.step_s or longest_s < window_s / CELLS_PER_WINDOW:
-            return longest_s
-        return Signal(signal.time_s[:-1], signal.intervals_s).extremes(time_s - window_s, time_s + window_s)[
-            1
-        ]
+        if signal.longest_s < max(1.5 * signal.step_s, window_s / CELLS_PER_WINDOW):
+            return signal.longest_s
+        intervals = Signal(signal.time_s[:-1], signal.intervals_s)
+        return intervals.extremes(time_s - window_s, time_s + window_s)[1]
 
     @staticmethod
     def _note_peak(peak: Peak, ramp: Signal, at_least: float, at_most: float) -> None:

@@ -1,5 +1,6 @@
 """One column of a recording on an even grid at its own rate, piece by piece."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,10 +9,12 @@ import numpy as np
 
 from labauto.analysis.meters.survey import Survey
 from labauto.analysis.numerics.frequency import Taper, amplitudes, bin_frequencies, taper_weights
-from labauto.analysis.numerics.signals import MOST_STEPS_A_SAMPLE, Signal
+from labauto.analysis.numerics.signals import MOST_STEPS_A_SAMPLE, Signal, quantile
 from labauto.arrays import Floats
 
 _PIECE_SAMPLES = 1 << 17
+_TRANSFORMED_SAMPLES = 1 << 19
+"""In one call, since numpy plans each transform anew and works on several rows at once."""
 
 
 class Spectrum(NamedTuple):
@@ -49,12 +52,11 @@ class ResampledColumn:
                 zero_s + self.start_s + np.arange(first, min(first + _PIECE_SAMPLES, count)) * self.step_s
             )
             columns = cursor.take(time_s[0], time_s[-1])
-            usable = np.isfinite(columns[self._column])
-            signal = Signal(columns["time_s"][usable], columns[self._column][usable])
+            signal = Signal(columns["time_s"], columns[self._column]).finite()
             if not len(signal):
                 return
             steps = (signal.time_s - time_s[0]) / self.step_s
-            self.unevenness = max(self.unevenness, float(np.quantile(np.abs(steps - np.round(steps)), 0.9)))
+            self.unevenness = max(self.unevenness, quantile(np.abs(steps - np.rint(steps)), 0.9))
             self.noise_w = max(self.noise_w, signal.noise)
             yield np.interp(time_s, signal.time_s, signal.values)
 
@@ -68,16 +70,14 @@ class ResampledColumn:
         size = round(window_s / self.step_s)
         if not 4 <= size <= (self._end_s - self.start_s) / self.step_s + 2:
             return None
-        weights, highest, at_s, count = (
-            taper_weights(taper, size),
-            np.zeros(size // 2 + 1),
-            np.zeros(size // 2 + 1),
-            0,
-        )
-        for first, values in self._windows(size):
-            found, count = amplitudes(values, weights), count + 1
-            at_s[found > highest] = self.start_s + first * self.step_s
-            np.maximum(highest, found, out=highest)
+        weights, windows, count = taper_weights(taper, size), self._windows(size), 0
+        highest, at_s = np.zeros((2, size // 2 + 1))
+        while batch := list(itertools.islice(windows, max(_TRANSFORMED_SAMPLES // size, 1))):
+            firsts, rows = zip(*batch, strict=True)
+            for first, found in zip(firsts, amplitudes(np.array(rows), weights), strict=True):
+                np.putmask(at_s, found > highest, self.start_s + first * self.step_s)
+                np.maximum(highest, found, out=highest)
+            count += len(batch)
         noise_w = self.noise_w * math.sqrt(float(weights @ weights) / 2)
         return Spectrum(bin_frequencies(size, self.step_s), highest, at_s, noise_w, count) if count else None
 

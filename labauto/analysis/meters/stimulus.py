@@ -17,9 +17,7 @@ class StimulusMeter:
 
     def __init__(self, blocks: Blocks) -> None:
         self._blocks, recording = blocks, blocks.recording
-        rack, grid, battery = (
-            recording.source(f"{side}_power_w", scope=blocks.scope) for side in ("rack", "grid", "battery")
-        )
+        rack, grid, battery = (blocks.source(f"{side}_power_w") for side in ("rack", "grid", "battery"))
         noise_w = _NOISIEST_METER * recording.design.rated_w
         self.rack = RampMeter(blocks, "rack_power_w", rack, noisiest_w=noise_w) if rack else None
         self._readings = self.rack

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from labauto.analysis.meters.model_fit import LOSS_SHARE
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.estimate import Estimate
@@ -16,7 +17,6 @@ _TREND_TIME_CONSTANTS = 60
 """Changes slower than this many times 1/ω_L count as drift."""
 _STRIDE = 4
 """In cells: a tenth of the ramp's window."""
-_LOSS_SHARE = (-0.05, 0.15)
 _USUAL_LOSS = Estimate(0.03, 0.05)
 _FIT_COVERAGE = 3
 _SATURATING = 0.9
@@ -177,5 +177,5 @@ def _loss_share(energy_j: Floats, lever_j: Floats, gain: float) -> Estimate:
     # The misfit is slow and not noise, so it does not average out.
     error = float(np.std(energy_j - fitted * lever_j)) / math.sqrt(lever) + _CONVERTER_LOSS / 3
     weight = usual_error**2 / (usual_error**2 + error**2)
-    share = float(np.clip(usual + weight * (fitted - usual), *_LOSS_SHARE))
+    share = float(np.clip(usual + weight * (fitted - usual), *LOSS_SHARE))
     return Estimate(share, usual_error * math.sqrt(1 - weight))

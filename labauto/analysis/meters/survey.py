@@ -17,6 +17,7 @@ from labauto.analysis.meters.validity import (
 from labauto.analysis.numerics.blocks import Block, Blocks
 from labauto.analysis.numerics.envelope import Envelope
 from labauto.analysis.numerics.hum import without_hum
+from labauto.analysis.numerics.signals import Signal
 from labauto.records.manifest import REPLACEABLE
 from labauto.records.recording import Recording, Source, analyser_of
 
@@ -53,7 +54,7 @@ class Survey:
         for block in blocks:
             self._feed(block)
         rack = self.envelopes["rack_power_w"]
-        self.rack_span_w = float(rack.high.max() - rack.low.min()) if rack else None
+        self.rack_span_w = rack.span if rack else None
         self.oscillation_band = self.oscillation.finish(
             recording.design.rated_w if self.rack_span_w is None else self.rack_span_w
         )
@@ -61,7 +62,7 @@ class Survey:
         """Why this was no fair test. While there is one, nothing passes."""
 
     def source(self, column: str) -> Source | None:
-        return self.recording.source(column, scope=self.scope)
+        return self.blocks.source(column)
 
     def gap(self, column: str, at_least_s: float) -> str | None:
         """Describes a gap in a column that is longer than this, and than three of its usual steps."""
@@ -80,20 +81,21 @@ class Survey:
         for column, envelope in self.envelopes.items():
             envelope.add(block.own_samples(column))
         if len(volts := block.own_samples("rack_voltage_v")):
-            # A few seconds tell the noise, and spare taking the hum out of all the rest.
-            opening = volts.between(volts.time_s[0], volts.time_s[0] + max(6, 200 * volts.step_s))
-            quiet, lines = without_hum(opening, self.recording.design.bus_v)
-            self.rack_voltage_noise_v = max(self.rack_voltage_noise_v, (quiet if lines else volts).noise)
-            for index in (volts.values.argmin(), volts.values.argmax()):
-                departure_v = abs(float(volts.values[index]) - self.recording.design.bus_v)
-                self.rack_voltage_worst = max(
-                    self.rack_voltage_worst, (departure_v, float(volts.time_s[index]))
-                )
+            self._follow_voltage(volts)
+
+    def _follow_voltage(self, volts: Signal) -> None:
+        bus_v = self.recording.design.bus_v
+        # A few seconds tell the noise, and spare taking the hum out of all the rest.
+        opening = volts.between(volts.time_s[0], volts.time_s[0] + max(6, 200 * volts.step_s))
+        quiet, lines = without_hum(opening, bus_v)
+        self.rack_voltage_noise_v = max(self.rack_voltage_noise_v, (quiet if lines else volts).noise)
+        departures = ((abs(value_v - bus_v), at_s) for value_v, at_s in volts.lowest_and_highest())
+        self.rack_voltage_worst = max(self.rack_voltage_worst, *departures)
 
     def _problems(self) -> list[str]:
         if not self.following:
             return []
-        unseen = self.gaps["rack_power_w"].problem(max(1.0, 3 * self.gaps["rack_power_w"].step_s))
+        unseen = self.gap("rack_power_w", 1.0)
         disagreements = (meter.problem() for meter in self._analysers)
         return [problem for problem in (self.following.problem(), unseen, *disagreements) if problem]
 

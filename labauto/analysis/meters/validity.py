@@ -117,10 +117,14 @@ class _Departures:
     def share(self) -> float:
         return self._outside / max(self._total, 1)
 
+    @property
+    def meters_disagree(self) -> bool:
+        return self.share > 0.05 or self.longest_s > 2
 
-def _age_s(block: Block, column: str, *, scope: bool) -> float:
+
+def _age_s(block: Block, column: str, *, scope: bool = True) -> float:
     """How old a reading may be: as stated, or as long as the record shows that the meter holds one."""
-    source = block.blocks.recording.source(column, scope=scope)
+    source = block.blocks.source(column, scope=scope)
     if source is None or source.stream == block.blocks.recording.info.scope_stream:
         return 0.0
     signal = block.signal(column, scope=scope)
@@ -147,10 +151,8 @@ class FollowingMeter:
     def feed(self, block: Block) -> None:
         rack = block.own_samples("rack_power_w").thinned(0.02)
         if len(rack):
-            age_s = _age_s(block, "rack_power_w", scope=self._blocks.scope)
-            self._departures.add(
-                rack, self._asked(block), self._tolerance_w + 0.02 * np.abs(rack.values), age_s
-            )
+            tolerance_w = self._tolerance_w + 0.02 * np.abs(rack.values)
+            self._departures.add(rack, self._asked(block), tolerance_w, _age_s(block, "rack_power_w"))
             # A fast trace spans its whole range within the slack, so compare the sizes of the swings too.
             asked_w = self._trace.at(rack.time_s)
             if asked_w.std() > self._tolerance_w:
@@ -193,25 +195,24 @@ class AgreementMeter:
     """Whether the scope and the instruments' own readings tell the same story."""
 
     def __init__(self, blocks: Blocks) -> None:
-        self._recording = blocks.recording
+        self._blocks, self._design = blocks, blocks.recording.design
         self._departures = {column: _Departures() for column in _SCOPE_COLUMNS}
 
     def feed(self, block: Block) -> None:
         for column, departures in self._departures.items():
             scope, own = block.signal(column), block.own_samples(column, scope=False).thinned(0.25)
-            sources = self._recording.source(column), self._recording.source(column, scope=False)
             if len(scope) and len(own):
+                sources = self._blocks.source(column), self._blocks.source(column, scope=False)
                 stated = [source.accuracy for source in sources if source]
+                rated = self._design.bus_v if column.endswith("_v") else self._design.rated_a
                 floor = sum(accuracy.of(0) for accuracy in stated)
-                design = self._recording.design
-                rated = design.bus_v if column.endswith("_v") else design.rated_a
                 floor += min(3 * block.signal(column, scope=False).noise, _MOST_SCATTER * rated)
                 tolerance = floor + sum(a.gain for a in stated) * np.abs(own.values)
                 departures.add(own, scope, tolerance, _age_s(block, column, scope=False))
 
     def problem(self) -> str | None:
         for column, departures in self._departures.items():
-            if departures.share > 0.05 or departures.longest_s > 2:
+            if departures.meters_disagree:
                 return (
                     f"The scope and the instrument disagree on {column} by up to {departures.worst:.3g} "
                     f"{column[-1].upper()}. Check that probe's ratio, offset and sign in the bench file."
@@ -228,9 +229,7 @@ class AnalyserMeter:
 
     def feed(self, block: Block) -> None:
         column, stream = self._column, REPLACEABLE[self._column]
-        readings, other = block.own_samples(column, scope=False), block.stored(stream, column)
-        finite = np.isfinite(other.values)
-        other = Signal(other.time_s[finite], other.values[finite])
+        readings, other = block.own_samples(column, scope=False), block.stored(stream, column).finite()
         if not len(readings) or len(other) < 2:
             return
         info, rated_w = self._recording.manifest.streams[stream], self._recording.design.rated_w
@@ -244,7 +243,7 @@ class AnalyserMeter:
 
     def problem(self) -> str | None:
         departures, column = self._departures, self._column
-        if departures.share <= 0.05 and departures.longest_s <= 2:
+        if not departures.meters_disagree:
             return None
         return (
             f"{analyser_of(self._recording, column)} and the {'supply' if column == 'grid_power_w' else 'load'} "

@@ -6,15 +6,16 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from labauto.analysis.numerics.hum import Dehummed, without_hum
 from labauto.analysis.numerics.signals import Signal
 from labauto.arrays import Floats
-from labauto.records.recording import METER_PREFIX, Recording
-from labauto.records.streams import Columns, Cursor
+from labauto.records.manifest import Accuracy
+from labauto.records.recording import METER_PREFIX, Recording, Source
+from labauto.records.streams import Cursor
 
 CELLS_PER_WINDOW = 40
 LONGEST_WINDOW = 25
@@ -31,6 +32,7 @@ class Blocks:
 
     def __init__(self, recording: Recording, window_s: float, *, scope: bool) -> None:
         self.recording, self.scope = recording, scope
+        self._source = cache(recording.source)
         info = recording.info
         self.start_s, self.end_s = info.start_s - info.zero_s, info.end_s - info.zero_s
         step_s = self._first_step_s()
@@ -41,8 +43,16 @@ class Blocks:
         fitting = int(_BLOCK_SAMPLES * step_s / self.cell_s) if step_s else _BLOCK_CELLS
         self._block_cells = max(min(_BLOCK_CELLS, fitting), CELLS_PER_WINDOW * LONGEST_WINDOW)
 
+    def source(self, column: str, *, scope: bool = True) -> Source | None:
+        """Never the scope, if these blocks are cut without it."""
+        return self._source(column, scope=scope and self.scope)
+
+    def accuracy(self, column: str) -> Accuracy:
+        source = self.source(column)
+        return source.accuracy if source else Accuracy()
+
     def _first_step_s(self) -> float:
-        source = self.recording.source("grid_power_w", scope=self.scope)
+        source = self.source("grid_power_w")
         source = source or next(filter(None, map(self.recording.source, self.recording.columns)), None)
         if source is None:
             return 0.0
@@ -79,7 +89,7 @@ class Block:
     edges_s: Floats
     own: slice
     """The cells that belong to this block alone."""
-    _columns: dict[str, Columns] = field(default_factory=dict)
+    _streams: dict[str, dict[str, Signal]] = field(default_factory=dict)
     _signals: dict[tuple[str, str], Signal] = field(default_factory=dict)
     _dehummed: dict[str, Dehummed] = field(default_factory=dict)
     _integrals: dict[str, Floats] = field(default_factory=dict)
@@ -92,29 +102,28 @@ class Block:
         """The usable samples of a column. Those that are not become gaps."""
         if column == GRID_LESS_BATTERY:
             return self._grid_less_battery
-        source = self.blocks.recording.source(column, scope=scope and self.blocks.scope)
-        if source is None:
+        if (source := self.blocks.source(column, scope=scope)) is None:
             return EMPTY
         key = source.stream, column
         if key not in self._signals:
-            columns = self._stream(source.stream)
-            signal = self.stored(source.stream, column)
-            usable = np.isfinite(signal.values)
-            if column == "grid_power_w" and "latency_s" in columns:
-                # Else its time is unknown. An analyser may wait for its next update before it answers.
-                waits_s = source.refresh_s if source.stream.startswith(METER_PREFIX) else 0.0
-                usable &= columns["latency_s"] <= self.blocks.window_s / 2 + waits_s
-            if not usable.all():
-                signal = Signal(signal.time_s[usable], signal.values[usable])
-            if column == "grid_power_w":
-                signal = signal.without_held_readings(source.accuracy.resolution)
-            self._signals[key] = signal
+            stored = self.stored(source.stream, column)
+            self._signals[key] = self._timely(stored, source) if column == "grid_power_w" else stored.finite()
         return self._signals[key]
+
+    def _timely(self, stored: Signal, source: Source) -> Signal:
+        """A reading that was slow to come, or is only shown again, was taken at an unknown time."""
+        usable = np.isfinite(stored.values)
+        if len(latency := self.stored(source.stream, "latency_s")):
+            # An analyser may wait for its next update before it answers.
+            waits_s = source.refresh_s if source.stream.startswith(METER_PREFIX) else 0.0
+            usable &= latency.values <= self.blocks.window_s / 2 + waits_s
+        return stored.where(usable).without_held_readings(source.accuracy.resolution)
 
     def stored(self, stream: str, column: str) -> Signal:
         """One stream's samples of a column, usable or not."""
-        columns = self._stream(stream)
-        return Signal(columns["time_s"], columns[column]) if column in columns else EMPTY
+        if stream not in self._streams:
+            self._streams[stream] = self._read(stream)
+        return self._streams[stream].get(column, EMPTY)
 
     @cached_property
     def _grid_less_battery(self) -> Signal:
@@ -150,13 +159,12 @@ class Block:
             return None
         return np.diff(integral)[self.own] / self.blocks.cell_s
 
-    def _stream(self, stream: str) -> Columns:
-        if stream not in self._columns:
-            recording = self.blocks.recording
-            if stream not in self.cursors:
-                self.cursors[stream] = recording.cursor(stream)
-            zero_s = recording.info.zero_s
-            end_s = max(self.edges_s[-1], self.end_s)
-            columns = self.cursors[stream].take(self.edges_s[0] + zero_s, end_s + zero_s)
-            self._columns[stream] = {**columns, "time_s": columns["time_s"] - zero_s}
-        return self._columns[stream]
+    def _read(self, stream: str) -> dict[str, Signal]:
+        recording = self.blocks.recording
+        if stream not in self.cursors:
+            self.cursors[stream] = recording.cursor(stream)
+        zero_s, end_s = recording.info.zero_s, max(self.edges_s[-1], self.end_s)
+        columns = self.cursors[stream].take(self.edges_s[0] + zero_s, end_s + zero_s)
+        time_s = columns["time_s"] - zero_s
+        times = Signal(time_s, time_s)
+        return {name: times.with_values(values) for name, values in {**columns, "time_s": time_s}.items()}

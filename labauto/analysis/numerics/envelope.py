@@ -48,6 +48,10 @@ class Envelope:
     def mean(self) -> Floats:
         return self._filled(self._sum) / self._filled(self._count)
 
+    @property
+    def span(self) -> float:
+        return float(self._high.max() - self._low.min())
+
     def outline(self) -> tuple[Floats, Floats]:
         """A line through the lowest and highest value of every bin."""
         falling = np.gradient(self.mean) < 0 if len(self.mean) > 1 else False
@@ -56,7 +60,7 @@ class Envelope:
 
     def thin_lines(self, points: int = 40) -> list[Signal]:
         """To lay over another's outline: the mean, or the two edges where whole swings fit into a bin."""
-        if np.ptp(self.mean) >= 0.9 * (self.high.max() - self.low.min()):
+        if np.ptp(self.mean) >= 0.9 * self.span:
             return [Signal(self.time_s, self.mean)]
         first = np.unique(np.linspace(0, len(self.time_s), points, endpoint=False).astype(int))
         time_s = np.append(self.time_s[first], self.time_s[-1])

@@ -101,9 +101,11 @@ def bin_frequencies(size: int, step_s: float) -> Floats:
 
 
 def amplitudes(values: Floats, weights: Floats) -> Floats:
-    """Zero-to-peak, by bin, with the mean removed."""
-    found = np.abs(np.fft.rfft((values - np.dot(values, weights) / 2) * weights))
-    found[-1] /= 1 + (len(values) % 2 == 0)  # the bin at Nyquist has no mirror image
+    """Zero-to-peak, by bin, with the mean removed. Of one window, or of a row for each."""
+    tapered = values - (values @ weights / 2)[..., None]
+    tapered *= weights
+    found = np.abs(np.fft.rfft(tapered))
+    found[..., -1] /= 1 + (len(weights) % 2 == 0)  # the bin at Nyquist has no mirror image
     return found
 
 

@@ -14,6 +14,8 @@ from labauto.arrays import Floats
 
 MOST_STEPS_A_SAMPLE = 16
 """Bounds the work on an even grid where most samples come in bursts, nanoseconds apart."""
+RAYLEIGH_MEDIAN = 1.177
+"""The median size of a bin that holds only noise, in standard deviations of either of its parts."""
 _NOISE_SAMPLES = 4096
 # The mean square of a unit Gaussian once its largest tenth is set aside.
 _TRIMMED_VARIANCE = 0.623
@@ -21,7 +23,7 @@ _TRIMMED_VARIANCE = 0.623
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Finite samples in time order, joined by straight lines."""
+    """Samples in time order, joined by straight lines."""
 
     time_s: Floats
     values: NDArray[Any]
@@ -33,10 +35,17 @@ class Signal:
         first, stop = np.searchsorted(self.time_s, [start_s, end_s])
         return Signal(self.time_s[first:stop], self.values[first:stop])
 
+    def where(self, kept: NDArray[np.bool_]) -> Signal:
+        return self if kept.all() else Signal(self.time_s[kept], self.values[kept])
+
+    def finite(self) -> Signal:
+        """Readings without a value become gaps."""
+        return self.where(np.isfinite(self.values))
+
     def with_values(self, values: NDArray[Any]) -> Signal:
         """At the same times, whose intervals are not worked out again."""
         other = Signal(self.time_s, values)
-        vars(other).update(intervals_s=self.intervals_s, step_s=self.step_s)
+        vars(other).update(intervals_s=self.intervals_s, step_s=self.step_s, longest_s=self.longest_s)
         return other
 
     def thinned(self, step_s: float) -> Signal:
@@ -48,12 +57,17 @@ class Signal:
         return np.diff(self.time_s)
 
     @cached_property
+    def longest_s(self) -> float:
+        """The longest interval between samples."""
+        return float(self.intervals_s.max(initial=0))
+
+    @cached_property
     def step_s(self) -> float:
         """The usual interval between samples."""
         if len(self) < 2:
             return math.inf
         finest_s = (self.time_s[-1] - self.time_s[0]) / (MOST_STEPS_A_SAMPLE * len(self))
-        return float(max(np.median(_spread(self.intervals_s)), finest_s))
+        return max(quantile(_spread(self.time_s[1:]) - _spread(self.time_s[:-1]), 0.5), float(finest_s))
 
     @cached_property
     def noise(self) -> float:
@@ -97,6 +111,11 @@ class Signal:
         bounds, padded = np.column_stack([first, stop]).ravel(), np.append(self.values, self.values[-1])
         return np.minimum.reduceat(padded, bounds)[::2], np.maximum.reduceat(padded, bounds)[::2]
 
+    def lowest_and_highest(self) -> list[tuple[float, float]]:
+        """Each with its time."""
+        indices = self.values.argmin(), self.values.argmax()
+        return [(float(self.values[index]), float(self.time_s[index])) for index in indices]
+
     def repeats(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """First and last index of each run of two or more equal values."""
         same = np.flatnonzero(self.values[1:] == self.values[:-1])
@@ -118,14 +137,22 @@ class Signal:
             return self
         # Longer runs are a steady value, not a held one: keep a sample for each update within them.
         hold = int(np.ceil(np.median(np.diff(fresh)[large])))
-        since_fresh = np.arange(len(self)) - np.repeat(fresh, np.diff(fresh, append=len(self)))
-        to_next = np.repeat(np.append(fresh[1:], len(self) + hold), np.diff(fresh, append=len(self)))
-        keep = (since_fresh == 0) | ((since_fresh % hold == 0) & (to_next - np.arange(len(self)) >= hold))
-        return Signal(self.time_s[keep], self.values[keep])
+        index, lengths = np.arange(len(self)), np.diff(fresh, append=len(self))
+        since_fresh = index - np.repeat(fresh, lengths)
+        to_next = np.repeat(np.append(fresh[1:], len(self) + hold), lengths) - index
+        keep = (since_fresh == 0) | ((since_fresh % hold == 0) & (to_next >= hold))
+        return self.where(keep)
 
 
 def _spread(values: NDArray[Any]) -> NDArray[Any]:
     return values[:: max(len(values) // _NOISE_SAMPLES, 1)]
+
+
+def quantile(values: NDArray[Any], share: float) -> float:
+    """As ``np.quantile`` of finite values, which is several times slower because it selects more than one."""
+    below, part = divmod(share * (values.size - 1), 1)
+    upper = np.partition(values, int(below), axis=None)[int(below) :]
+    return float(upper[0] + part * (upper[1:].min() - upper[0]) if part else upper[0])
 
 
 def noise_of(values: NDArray[Any], order: int) -> float:
@@ -133,9 +160,8 @@ def noise_of(values: NDArray[Any], order: int) -> float:
     if len(values) < order + 4:
         return 0.0
     stretches = _spread(np.lib.stride_tricks.sliding_window_view(values, order + 1))
-    return _trimmed_rms(np.diff(stretches.astype(float), order).ravel()) / math.sqrt(
-        math.comb(2 * order, order)
-    )
+    differences = np.diff(stretches.astype(float), order).ravel()
+    return _trimmed_rms(differences) / math.sqrt(math.comb(2 * order, order))
 
 
 def _trimmed_rms(values: Floats) -> float:
