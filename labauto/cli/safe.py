@@ -5,6 +5,7 @@ from typer import Exit, Option
 
 from labauto.cli import options
 from labauto.cli.output import ABORTED, print_json
+from labauto.text import harmless
 
 
 def safe(
@@ -26,12 +27,5 @@ def safe(
         )
     else:
         state = bus_state(list(shutdown.not_confirmed), shutdown.remaining_v) or "Load and supply are off."
-        _print([*shutdown.notes, state])
+        print(harmless("\n".join([*shutdown.notes, state])))  # the notes quote instruments
     raise Exit(ABORTED if shutdown.not_confirmed else 0)
-
-
-def _print(lines: list[str]) -> None:
-    """The notes quote instruments, whose text must not steer the terminal."""
-    from labauto.text import harmless
-
-    print(harmless("\n".join(lines)))

@@ -7,8 +7,8 @@ from typing import Any
 
 from labauto.bench.safety.shutdown import Shutdown
 from labauto.bench.safety.stop_channel import StopRequest, run_key
+from labauto.bench.setup import connections
 from labauto.bench.setup.connections import OUTPUTS
-from labauto.bench.setup.lock import address_key
 from labauto.errors import InputError
 from labauto.records.files import GUARDIAN_FILE
 from labauto.records.manifest import Manifest, read_manifest
@@ -24,8 +24,7 @@ _REMEDY = "Press the bench's emergency stop, or run `labauto safe --bench FILE` 
 
 def output_keys(manifest: Manifest) -> list[str]:
     """None for a bench that was simulated inside the run's process, which alone has a seed."""
-    roles = [role for role in OUTPUTS if role in manifest.instruments and manifest.seed is None]
-    return [address_key(manifest.instruments[role].address) for role in roles]
+    return connections.output_keys(manifest.instruments) if manifest.seed is None else []
 
 
 def stop(folder: Path) -> dict[str, Any]:

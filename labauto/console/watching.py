@@ -12,6 +12,7 @@ from typing import Any
 from labauto.analysis.listing import list_runs
 from labauto.bench.safety import notices
 from labauto.console.stopping import output_keys
+from labauto.design.limits import SAFE_TO_TOUCH_V
 from labauto.errors import InputError
 from labauto.records.files import EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE
 from labauto.records.layout import DAMAGE
@@ -19,7 +20,6 @@ from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.questions import mark_watched, read_question
 from labauto.records.status import Status, read_status
 from labauto.records.stored_run import QUIET_S, last_written
-from labauto.report.wording import SAFE_TO_TOUCH_V
 from labauto.text import tell
 
 STALE_S = 2.0

@@ -4,6 +4,7 @@ from pydantic import PositiveFloat
 
 from labauto.settings import Settings
 
+SAFE_TO_TOUCH_V = 60.0
 TRICKLE_SHARE = 0.04
 """Of the rating: the largest trickle command, unless the bench file states it."""
 

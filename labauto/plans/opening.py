@@ -8,8 +8,8 @@ from pathlib import Path
 from labauto.bench.clock import RealClock
 from labauto.bench.safety.stop_channel import StopListener
 from labauto.bench.setup.bench_file import read_bench_file
+from labauto.bench.setup.connections import output_keys
 from labauto.bench.setup.instruments import Bench
-from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.simulated import Simulation, open_simulated
 from labauto.errors import InputError
 from labauto.records.wire_log import WireLog
@@ -60,8 +60,7 @@ class BenchChoice:
 
     def listen_for_stops(self) -> StopListener:
         """A simulated bench has no address by which another process could name it."""
-        tables = (self._config.load, self._config.supply) if self.is_real and self._config else ()
-        return StopListener(address_key(table.address) for table in tables)
+        return StopListener(output_keys(self._config.tables) if self.is_real and self._config else ())
 
     def open(self, *, wire_log: bool = False) -> Bench:
         if self.is_real and self._config:

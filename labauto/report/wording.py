@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from labauto.design.limits import SAFE_TO_TOUCH_V
+
 if TYPE_CHECKING:
     from labauto.analysis.judging.result import Result
     from labauto.analysis.judging.verdict import Check
 
-SAFE_TO_TOUCH_V = 60
 
 # Details carry no uncertainty of their own, so they get few digits. The JSON has them all.
 _DETAILS = {

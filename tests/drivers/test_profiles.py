@@ -11,8 +11,8 @@ import pytest
 
 from drivers.doubles import FakeWire, loopback
 from labauto.bench.safety.rescue import rescue
+from labauto.bench.safety.specs import bench_specs
 from labauto.bench.setup.bench_file import read_bench_file
-from labauto.bench.setup.instruments import specs_of
 from labauto.bench.setup.profiles import profiles_of
 from labauto.errors import InputError
 from labauto_drivers import CommandError, IdentityError, Protection, driver_class
@@ -66,7 +66,7 @@ def load_of(folder, instrument, profile=ACME):
     bench = read_bench_file(bench_file(folder, profile))
     assert bench.load.model_extra["profile"] == str(folder.resolve() / "acme.toml")
     (folder / "acme.toml").unlink()
-    options = json.loads(json.dumps(specs_of(bench.tables)))["load"]["options"]
+    options = json.loads(json.dumps(bench_specs(bench)))["load"]["options"]
     return driver_class("scpi-load")(FakeWire(instrument).connection(on_notice=print), **options)
 
 

@@ -5,7 +5,7 @@ from typing import cast
 
 from labauto import text
 from labauto.bench.safety import notices
-from labauto.bench.setup.connections import DISCHARGE, OUTPUTS
+from labauto.bench.setup.connections import DISCHARGE, OUTPUTS, output_keys
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.lock import address_key
 from labauto_drivers import CommandError, Instrument, InstrumentError, PowerInstrument
@@ -65,10 +65,11 @@ def take_over(bench: Bench) -> None:
     if bench.lives_in_this_process:  # it is brand new
         bench.connect_all()
         return
-    for line in notices.for_bench([*bench.output_keys, *boards.values()]):
+    keys = [*output_keys(bench.config.tables), *boards.values()]
+    for line in notices.for_bench(keys):
         tell(line)
     bench.connect_all(look_at)
-    notices.settle({*bench.output_keys, *boards.values()} - {boards[name] for name in relays.keys() - off})
+    notices.settle(set(keys) - {boards[name] for name in relays.keys() - off})
 
 
 def _state(instrument: PowerInstrument) -> str | None:

@@ -34,7 +34,8 @@ class Guardian:
             "labauto.bench.safety.guardian_process", stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
         )
         assert self._process.stdin is not None
-        keep_from_children(self._process.stdin)
+        self._pipe = self._process.stdin
+        keep_from_children(self._pipe)
         self._said: dict[str, str] = {}
         self._started, self._reported = threading.Event(), threading.Event()
         threading.Thread(target=self._listen, name="guardian", daemon=True).start()
@@ -43,7 +44,7 @@ class Guardian:
         self._started.wait(_START_TIMEOUT_S)
         if "ready" not in self._said:
             self._process.kill()
-            self._process.stdin.close()
+            self._pipe.close()
             cause = f". {self._said['refused']}" if "refused" in self._said else ""
             raise AbortError(f"the guardian process did not start, so nothing was energised{cause}")
 
@@ -59,20 +60,17 @@ class Guardian:
     def show_life(self) -> None:
         """Raises once the guardian has acted or gone, which ends the run."""
         self._tell({})
-        if "acting" in self._said:
-            raise AbortError(f"{self._said['acting']}; the guardian took over")
-        if self._reported.is_set():
-            raise AbortError(_GONE)
+        if "acting" in self._said or self._reported.is_set():
+            raise self._why_it_is_over()
 
     def release(self, *, confirmed_off: bool) -> None:
         """If "off" was not confirmed, the guardian goes on trying. This waits only for its first report."""
-        assert self._process.stdin is not None
         if os.getpid() != self._pid:
             return
         with contextlib.suppress(AbortError):
             self._tell({"armed": not confirmed_off, "released": True})
         with contextlib.suppress(OSError):
-            self._process.stdin.close()
+            self._pipe.close()
         self._reported.wait(_REPORT_TIMEOUT_S)
         if confirmed_off:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -80,15 +78,17 @@ class Guardian:
 
     def _tell(self, message: Mapping[str, Any]) -> None:
         """Any message is a sign of life."""
-        assert self._process.stdin is not None
         outputs = {role: self._bench.instruments.get(role) for role in OUTPUTS}
         strangers = {role: getattr(each, "stranger", None) for role, each in outputs.items()}
         try:
             with self._lock:
-                self._process.stdin.write(json.dumps({**message, "strangers": strangers}).encode() + b"\n")
+                self._pipe.write(json.dumps({**message, "strangers": strangers}).encode() + b"\n")
         except (OSError, ValueError):
-            cause = self._said.get("acting")
-            raise AbortError(f"{cause}; the guardian took over" if cause else _GONE) from None
+            raise self._why_it_is_over() from None
+
+    def _why_it_is_over(self) -> AbortError:
+        cause = self._said.get("acting")
+        return AbortError(f"{cause}; the guardian took over" if cause else _GONE)
 
     def _listen(self) -> None:
         assert self._process.stdout is not None

@@ -11,7 +11,7 @@ from labauto.bench.safety.guardian import Guardian
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.safety.shutdown import Shutdown, switch_off
 from labauto.bench.safety.specs import bench_specs
-from labauto.bench.setup.connections import key_of
+from labauto.bench.setup.connections import OUTPUTS, key_of, output_keys
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError
 from labauto_drivers import Instrument
@@ -31,17 +31,21 @@ class Outputs:
         """What has come of switching off so far."""
 
     @property
+    def _is_confirmed_off(self) -> bool:
+        return self.shutdown is not None and not self.shutdown.not_confirmed
+
+    @property
     def is_settled(self) -> bool:
         """Whether nothing is left for this process to switch off."""
-        confirmed = self.shutdown is not None and not self.shutdown.not_confirmed
-        return confirmed or self._released or not self.energised
+        return self._is_confirmed_off or self._released or not self.energised
 
     def protect(self, folder: Path, time_s: float) -> None:
         """Start the guardian, set the trips and arm the watchdogs. Energises nothing."""
         if not self._bench.lives_in_this_process:
             self._guardian = Guardian(self._bench, folder, time_s)
         self._gate.open()
-        power.set_protections(self._bench)
+        for role in OUTPUTS:
+            power.protect(self._bench, role)
         if self._bench.buffer:
             self._bench.buffer.set_trickle(0.0)  # a killed run may have left a command behind
         for role, instrument in (("load", self._bench.load), ("supply", self._bench.supply)):
@@ -92,7 +96,7 @@ class Outputs:
                 if self._guardian:
                     self._guardian.disarm()
                 boards = [key_of(spec) for spec in self.specs.values() if "board" in spec]
-                notices.settle([*self._bench.output_keys, *boards])
+                notices.settle([*output_keys(self._bench.config.tables), *boards])
             return shutdown
 
     def _reach(self, role: str) -> Callable[[], Instrument]:
@@ -107,6 +111,4 @@ class Outputs:
                 self._released = True
         finally:
             if self._guardian:
-                self._guardian.release(
-                    confirmed_off=self.shutdown is not None and not self.shutdown.not_confirmed
-                )
+                self._guardian.release(confirmed_off=self._is_confirmed_off)

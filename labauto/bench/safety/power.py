@@ -33,11 +33,6 @@ def readiness_problems(bench: Bench) -> list[str]:
     return problems
 
 
-def set_protections(bench: Bench) -> None:
-    for role in ("load", "supply"):
-        protect(bench, role)
-
-
 def protect(bench: Bench, role: str) -> None:
     config, instrument = bench.config, bench.load if role == "load" else bench.supply
     ratings = instrument.ratings

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from labauto.bench.safety import notices
 from labauto.bench.safety.switch_guard import HasWatchdog, trusted
@@ -188,9 +188,7 @@ def switch_off(
     )
 
 
-def switch_off_afresh(
-    specs: Mapping[str, Spec], watchdogs: Watchdogs | None = None, *, within_s: float | None = None
-) -> Shutdown:
+def switch_off_afresh(specs: Mapping[str, Spec], *, within_s: float | None = None) -> Shutdown:
     """The same over new connections, until the time is up. A slow output that is answering gets longer."""
     strangers = notices.strangers()
     reach = {
@@ -198,7 +196,7 @@ def switch_off_afresh(
         for role, spec in specs.items()
     }
     reach = share_boards(reach, specs)
-    work, last_deadline = SwitchingOff(reach, watchdogs, specs=specs), time.monotonic() + _DEADLINE_S
+    work, last_deadline = SwitchingOff(reach, None, specs=specs), time.monotonic() + _DEADLINE_S
     work.wait(_AFRESH_DEADLINE_S if within_s is None else within_s)
     while time.monotonic() < last_deadline and any(
         reach[role].is_answering and not work.failures[role] for role in work.so_far().not_confirmed
@@ -207,7 +205,7 @@ def switch_off_afresh(
     return work.finish(0)
 
 
-def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
+def dangers(shutdown: Shutdown, specs: Mapping[str, Spec]) -> dict[str, str]:
     """A line for each output that may still be on, by role."""
     return {
         role: f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) "
@@ -221,7 +219,7 @@ def dangers(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> dict[
     }
 
 
-def shout(shutdown: Shutdown, specs: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def shout(shutdown: Shutdown, specs: Mapping[str, Spec]) -> list[str]:
     """Say on standard error which outputs may still be on. Returns the same lines."""
     lines = list(dangers(shutdown, specs).values())
     for line in lines:

@@ -5,7 +5,6 @@ before it was made, and by none who began later. So a stop holds until a person 
 """
 
 import contextlib
-import hashlib
 import json
 import time
 import uuid
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from labauto.bench.safety.shutdown import Shutdown
+from labauto.bench.setup.lock import file_stem
 from labauto.records.files import read_replaced, replace_text
 from labauto.system import private_folder
 
@@ -74,8 +74,7 @@ class StopRequest:
 
 def _request_files(keys: Iterable[str]) -> list[Path]:
     folder = private_folder()
-    names = (hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24] for key in keys)
-    return [folder / f"{name}.stop" for name in names]
+    return [folder / f"{file_stem(key)}.stop" for key in keys]
 
 
 def _read(path: Path) -> dict[str, Any]:

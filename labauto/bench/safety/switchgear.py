@@ -13,11 +13,11 @@ from labauto.bench.safety.power import despite_link_errors
 from labauto.bench.safety.switch_guard import HasWatchdog, guarded, trusted
 from labauto.bench.setup.connections import DISCHARGE, MAIN, PRECHARGE
 from labauto.bench.setup.instruments import Bench
+from labauto.design.limits import SAFE_TO_TOUCH_V
 from labauto.errors import AbortError
 from labauto_drivers import InstrumentError
 from labauto_drivers.roles import Meter, Switch
 
-TOUCH_SAFE_V = 60.0
 _CLOSING_SHARE = 0.02
 """Of the bus voltage: the most that the main contactor is closed across."""
 _TRAVEL_S, _LOOK_S, _WATCH_S = 0.1, 0.2, 0.5
@@ -90,16 +90,16 @@ class Switchgear:
         if not (relay := self._table.discharge):
             return None, None
         most_s, volts = min(self._discharge_s() + _SPARE_S, _LONGEST_S), None
-        cause = f"it did not fall below {TOUCH_SAFE_V:g} V in {most_s:.0f} s"
+        cause = f"it did not fall below {SAFE_TO_TOUCH_V:g} V in {most_s:.0f} s"
         try:
             deadline = self._clock.now() + most_s
             while True:
                 # Each time, since `labauto safe` may put it into a safe state that is open.
                 despite_link_errors(partial(self._drive, DISCHARGE, closed=True))
-                if (volts := abs(self._filter_v())) < TOUCH_SAFE_V or self._clock.now() >= deadline:
+                if (volts := abs(self._filter_v())) < SAFE_TO_TOUCH_V or self._clock.now() >= deadline:
                     break
                 wait(_LOOK_S)
-            if volts < TOUCH_SAFE_V:
+            if volts < SAFE_TO_TOUCH_V:
                 if self._voltmeter_proven or not self._table.voltmeter:
                     return volts, None
                 volts, cause = None, "the voltmeter was never seen to read the charged filter"

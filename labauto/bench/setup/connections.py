@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from labauto.bench.setup.lock import address_key
 from labauto_drivers import (
@@ -31,6 +31,16 @@ _CLOSING_S = 4.0
 def key_of(spec: Spec) -> str:
     """The key under which an output is stopped, and its notices are kept."""
     return address_key(spec["address"])
+
+
+class _Addressed(Protocol):
+    @property
+    def address(self) -> str: ...
+
+
+def output_keys(instruments: Mapping[str, _Addressed]) -> list[str]:
+    """Under which other processes know a bench. From a bench file's tables, or a manifest's instruments."""
+    return [address_key(instruments[role].address) for role in OUTPUTS if role in instruments]
 
 
 class NewConnection:

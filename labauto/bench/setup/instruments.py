@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import cast
 
 from labauto.bench.clock import Clock
 from labauto.bench.setup.bench_file import driver_options
-from labauto.bench.setup.config import BenchFile, InstrumentTable
+from labauto.bench.setup.config import BenchFile
 from labauto.bench.setup.connections import OUTPUTS, close_all
 from labauto.bench.setup.lock import address_key, holding
 from labauto.errors import InputError
@@ -88,11 +88,6 @@ class Bench:
             self.cleanup.enter_context(holding(key, what))
             self.locked.add(key)
 
-    @property
-    def output_keys(self) -> list[str]:
-        """Under which other processes know this bench."""
-        return [address_key(self.config.tables[role].address) for role in OUTPUTS]
-
     def connect_all(self, on_connected: Callable[[str, Instrument], None] | None = None) -> None:
         problems = []
         for role in self.config.tables:
@@ -162,15 +157,3 @@ class Bench:
     @property
     def needs_consent(self) -> bool:
         return not (self.is_emulated("load") and self.is_emulated("supply"))
-
-
-def specs_of(tables: Mapping[str, InstrumentTable]) -> dict[str, dict[str, Any]]:
-    """All that another process needs to reach what must be switched off."""
-    return {
-        role: {
-            **table.model_dump(include={"driver", "address", "timeout_s", "visa_library", *LINK_SETTINGS}),
-            "options": {key: value for key, value in driver_options(table).items() if key in table.options},
-        }
-        for role, table in tables.items()
-        if role in (*OUTPUTS, "buffer")
-    }

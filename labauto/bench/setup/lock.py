@@ -22,6 +22,11 @@ def address_key(address: str, unit: object = None) -> str:
     return f"{key} unit {unit or 1}" if key.startswith("modbus-tcp") else key
 
 
+def file_stem(key: str) -> str:
+    """Names a key's locks, stops and marks. Valid on every system, whatever the key holds."""
+    return hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24]
+
+
 @contextlib.contextmanager
 def holding(key: str, what: str) -> Iterator[None]:
     with _locked(_path(key), what, _holder(), "Wait for that run, or end it."):
@@ -45,7 +50,7 @@ def is_free(key: str) -> bool:
 
 
 def _path(key: str, ending: str = "") -> Path:
-    return system.shared_folder("labauto-locks") / (hashlib.sha256(key.encode()).hexdigest()[:24] + ending)
+    return system.shared_folder("labauto-locks") / (file_stem(key) + ending)
 
 
 @contextlib.contextmanager
