@@ -231,21 +231,15 @@ class _EndedRun:
 
 
 class _Notices:
-    """A guardian's. A danger is given at every asking until it is settled. The rest comes once, and is kept."""
+    """A guardian's. A danger is given until it is settled, and the rest for a while."""
 
     def __init__(self) -> None:
-        self._before: list[str] = []
-        self._given_once: dict[str, float] = {}
+        self._since: dict[str, float] = {}
 
     def current(self) -> list[str]:
-        lines, now = notices.for_command(None), time.monotonic()
-        for line in lines:
-            if line in self._before:
-                self._given_once.pop(line, None)
-            else:
-                self._given_once[line] = now
-                with contextlib.suppress(OSError):
-                    tell(line)
-        self._before = lines
-        self._given_once = {line: at for line, at in self._given_once.items() if now - at < _NOTICE_S}
-        return list(dict.fromkeys([*self._given_once, *lines]))
+        standing, now = notices.standing(), time.monotonic()
+        for line in standing:
+            if line not in self._since:
+                tell(line)
+        self._since = {line: self._since.get(line, now) for line in standing}
+        return [line for line, lasts in standing.items() if lasts or now - self._since[line] < _NOTICE_S]

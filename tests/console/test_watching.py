@@ -130,6 +130,15 @@ def test_a_guardians_danger_shows_until_it_is_settled(tmp_path):
     assert watcher.look()["notices"] == []
 
 
+def test_a_guardians_other_notice_shows_for_a_while_and_is_left_for_the_next_command(tmp_path, monkeypatch):
+    watcher = Watcher(tmp_path)
+    notices.Notice([ADDRESSES["load"]], emulated=False).post(["switched off"], {}, {}, trying=False)
+    assert watcher.look()["notices"] == watcher.look()["notices"] == ["switched off"]
+    monkeypatch.setattr(watching, "_NOTICE_S", 0)
+    assert watcher.look()["notices"] == []
+    assert notices.for_command(None) == ["switched off"]
+
+
 def test_browsers_share_one_look_and_one_that_stalls_holds_up_nobody_and_skips_ahead():
     looks = iter(range(100))
     feed = Feed(lambda: [next(looks), float("nan")], closing=lambda: False)

@@ -34,6 +34,11 @@ class _Word(NamedTuple):
     def unsettled(self) -> list[str]:
         return [line for key, line in self.dangers.items() if _mark(key) == self.marks.get(key)]
 
+    def shown(self) -> list[str]:
+        """Nothing, once all its dangers are settled."""
+        dangers = self.unsettled()
+        return [] if self.dangers and not dangers else [*self.lines, *dangers]
+
 
 class Notice:
     """The guardian's end. It never raises: switching off matters more."""
@@ -74,6 +79,13 @@ def for_command(keys: Iterable[str] | None) -> list[str]:
     ]
 
 
+def standing() -> dict[str, bool]:
+    """Each line, and whether it is a danger's on a real bench. Nothing is taken: the next command shows it too."""
+    return {
+        line: bool(word.unsettled()) and not word.emulated for _, word in _posted() for line in word.shown()
+    }
+
+
 def any_posted() -> bool:
     return any(_posted())
 
@@ -101,16 +113,15 @@ def settle(keys: Iterable[str]) -> None:
 
 def _take(path: Path, word: _Word) -> list[str]:
     """A danger on a real bench stays until it is settled. All else is shown once."""
-    dangers = word.unsettled()
     if word.trying and word.emulated:  # ``settle`` and ``strangers`` still need it
         shown, text = path.with_suffix(".shown"), json.dumps(word)
         with contextlib.suppress(OSError):
             if shown.exists() and shown.read_bytes() == text.encode():
                 return []
             shown.write_bytes(text.encode())
-    elif word.emulated or not dangers:
+    elif word.emulated or not word.unsettled():
         _remove(path)
-    return [] if word.dangers and not dangers else [*word.lines, *dangers]
+    return word.shown()
 
 
 def _posted() -> Iterator[tuple[Path, _Word]]:
