@@ -7,7 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from labauto.bench.safety import plausibility
-from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.safety.interlocks import MOST_POWER_SHARE, Interlocks
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.trace_fitting import rating_problems
 from labauto.errors import AbortError
@@ -39,8 +39,11 @@ def protect(bench: Bench, role: str) -> None:
     wanted = Protection(config.max_bus_v, config.max_current_a, config.max_current_a * config.design.bus_v)
     levels = Protection(*map(min, wanted, instrument.highest_trips))
     instrument.prepare(levels)
-    for name, unit, asked, level in zip(("voltage", "current", "power"), "VAW", wanted, levels, strict=True):
-        if level < asked:
+    # The power trip is nobody's choice. One that still lies beyond labauto's own interlock changes nothing.
+    needed = wanted._replace(power_w=min(wanted.power_w, MOST_POWER_SHARE * config.design.rated_w))
+    names = ("voltage", "current", "power")
+    for name, unit, asked, least, level in zip(names, "VAW", wanted, needed, levels, strict=True):
+        if level < least:
             bench.notices.append(
                 f"The {role}'s {name} trip is set to {level:g} {unit}, the most that it accepts, not {asked:g} {unit}."
             )

@@ -1,5 +1,6 @@
 """Whole runs on instruments that are small, slow, or short of channels."""
 
+import json
 import re
 
 import pytest
@@ -42,6 +43,10 @@ def test_the_advised_scaling_just_fits_and_capped_trips_are_told(tmp_path, monke
     _, result = cli_json(*words, flag, value)
     assert result["checks"]
     assert "The load's power trip is set to 6600 W" in " ".join(result["warnings"])
+
+
+def test_the_default_bench_has_no_trip_to_warn_of(replayed):
+    assert "trip" not in " ".join(json.loads((replayed / "manifest.json").read_text())["warnings"])
 
 
 def test_an_itech_may_take_longer_over_a_reading_than_the_time_out(monkeypatch):
