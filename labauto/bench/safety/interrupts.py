@@ -151,7 +151,7 @@ class Interrupts:
     def _cut(self) -> None:
         if self._outputs.shutdown is None:
             self._clock.on_failure()
-        else:
+        elif not self.shutting_down:  # a run that is ending must not keep the guardian waiting
             self._outputs.switch_off()
 
     def _answer(self) -> bool:

@@ -8,11 +8,16 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from unittest.mock import Mock
 
 import pytest
 
 from labauto import AbortError, InputError, Run, open_run, traces
-from labauto.bench.safety.stop_channel import StopRequest, run_key
+from labauto.bench.clock import RealClock
+from labauto.bench.safety.interrupts import Interrupts
+from labauto.bench.safety.shutdown import Shutdown
+from labauto.bench.safety.stop_channel import StopListener, StopRequest, run_key
+from labauto.errors import AbortError
 from support.commands import wait_for
 from support.quick_runs import outputs, quick_run
 
@@ -155,3 +160,15 @@ def test_a_run_that_is_killed_in_its_cleanup_keeps_its_first_cause(tmp_path):
     assert manifest.status == "aborted"
     assert "temperature" in manifest.abort_reason
     assert 11.9 <= manifest.stopped_s < 18  # the run's time starts once it has connected
+
+
+@pytest.mark.parametrize(("ending", "tries_again"), [(False, True), (True, False)])
+def test_an_output_that_stalls_is_tried_again_only_until_the_run_ends(ending, tries_again):
+    clock, outputs = RealClock(), Mock(is_settled=False, shutdown=Shutdown({"load": "stalled"}, None, []))
+    interrupts = Interrupts(clock, outputs, StopListener(()))
+    interrupts.shutting_down = ending
+    clock.note(AbortError("the load is silent"))
+    interrupts.install()
+    wait_for(lambda: outputs.show_life.call_count > 1)
+    interrupts.restore()
+    assert outputs.switch_off.called == tries_again
