@@ -23,8 +23,10 @@ from labauto.bench.safety.stop_channel import StopListener
 StopListener.heard = lambda _: None
 """
 FORGETS_THE_SUPPLY = """
+import sys
 from labauto_drivers import driver_class
-driver_class("ea-psi").switch_off = lambda _: None
+if "guardian_process" in sys.orig_argv[-1]:
+    driver_class("ea-psi").switch_off = lambda _: None
 """
 NO_GUARDIAN = """
 import os, sys

@@ -23,7 +23,7 @@ _POLL_S = 0.02
 
 def run_key(folder: Path) -> str:
     """Reaches the run that writes this folder, also one on a simulated bench."""
-    return f"run {folder.resolve()}"
+    return f"run {folder.resolve()}".casefold()  # macOS ignores case, and resolves to the spelling given
 
 
 class StopListener:
