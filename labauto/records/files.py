@@ -1,6 +1,7 @@
 """File names and writes that cannot clobber or half-write anything."""
 
 import contextlib
+import hashlib
 import itertools
 import json
 import re
@@ -18,6 +19,11 @@ EVENTS_FILE, GUARDIAN_FILE, STATUS_FILE = "events.jsonl", "guardian.json", "stat
 def slug(text: str, longest: int = 60) -> str:
     """Users' text as part of a file name that is valid on every system."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")[:longest] or "run"
+
+
+def file_stem(key: str) -> str:
+    """Names a key's locks, stops and marks. Valid on every system, whatever the key holds."""
+    return hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24]
 
 
 def new_folder(parent: Path, name: str) -> Path:

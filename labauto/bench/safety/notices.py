@@ -5,7 +5,6 @@ the marks that it began with. So one that is written a moment after it was settl
 """
 
 import contextlib
-import hashlib
 import json
 import time
 import uuid
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from labauto.errors import InputError
-from labauto.records.files import read_replaced, remove, replace_text
+from labauto.records.files import file_stem, read_replaced, remove, replace_text
 from labauto.system import private_folder
 
 _GUARDIAN_ENDS_S = 2.0
@@ -155,7 +154,7 @@ def _remove(path: Path) -> None:
 
 
 def _mark_file(key: str) -> Path:
-    return private_folder() / f"{hashlib.sha256(key.encode(errors='replace')).hexdigest()[:24]}.settled"
+    return private_folder() / f"{file_stem(key)}.settled"
 
 
 def _mark(key: str) -> str:

@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from labauto.bench.safety.shutdown import Shutdown
-from labauto.bench.setup.lock import file_stem
-from labauto.records.files import read_replaced, replace_text
+from labauto.records.files import file_stem, read_replaced, replace_text
 from labauto.system import private_folder
 
 _HEARD_WITHIN_S = 0.4

@@ -1,7 +1,6 @@
 """Keeps two runs on this computer off the same instrument. The system releases a lock when its process ends."""
 
 import contextlib
-import hashlib
 import os
 import re
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from labauto import system
 from labauto.errors import InputError
+from labauto.records.files import file_stem
 from labauto.text import one_line
 from labauto_drivers.links.system import keep_from_children
 
@@ -20,11 +20,6 @@ def address_key(address: str, unit: object = None) -> str:
     key = address.strip().lower().partition("?")[0].replace("localhost", "127.0.0.1")
     key = re.sub(r"^(tcpip|usb|gpib)0::", r"\1::", key)
     return f"{key} unit {unit or 1}" if key.startswith("modbus-tcp") else key
-
-
-def file_stem(key: str) -> str:
-    """Names a key's locks, stops and marks. Valid on every system, whatever the key holds."""
-    return hashlib.sha256(key.encode(errors="replace")).hexdigest()[:24]
 
 
 @contextlib.contextmanager

@@ -17,7 +17,6 @@ from labauto.bench.clock import RealClock
 from labauto.bench.safety.interrupts import Interrupts
 from labauto.bench.safety.shutdown import Shutdown
 from labauto.bench.safety.stop_channel import StopListener, StopRequest, run_key
-from labauto.errors import AbortError
 from support.commands import wait_for
 from support.quick_runs import outputs, quick_run
 
