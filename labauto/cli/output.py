@@ -63,8 +63,8 @@ def _show_notices(bench: Path | None) -> None:
 
 def _keys_in(bench: Path) -> list[str]:
     """The command itself says what is wrong with the file."""
-    from labauto.bench.setup.bench_file import read_toml
     from labauto.bench.setup.lock import address_key
+    from labauto.bench.setup.toml_files import read_toml
 
     try:
         tables = read_toml(bench).values()

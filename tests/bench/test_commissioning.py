@@ -55,6 +55,12 @@ def test_an_output_that_a_guardian_gave_up_is_a_problem_until_it_is_confirmed_of
 
     with served_bench(tmp_path) as served:
         ours = address_key(served.address("load"))
+        # Each further instrument would add seconds of readings in real time.
+        outputs = {"load": "ea-elr", "supply": "ea-psi"}.items()
+        tables = [
+            f'[{role}]\ndriver = "{name}"\naddress = "{served.address(role)}"\n' for role, name in outputs
+        ]
+        served.bench.write_text("".join(tables))
         for key in (ours, "another bench"):
             notice = notices.Notice([key], emulated=False)
             notice.post(["It gave up."], {key: f"DANGER: {key}"}, {}, trying=False)

@@ -9,11 +9,11 @@ from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
 from labauto.bench.safety.specs import spec_of
 from labauto.bench.safety.stop_channel import StopRequest
 from labauto.bench.safety.voltmeter import with_filter_voltage
-from labauto.bench.setup.bench_file import read_toml
 from labauto.bench.setup.config import BufferTable, FurtherTable, InstrumentTable, MeterTable
 from labauto.bench.setup.connections import DISCHARGE, MAIN, OUTPUTS, PRECHARGE, RELAYS, key_of
 from labauto.bench.setup.profiles import PROFILE_DRIVERS, options_to_switch_off
 from labauto.bench.setup.switches import Relay
+from labauto.bench.setup.toml_files import read_toml
 from labauto.errors import InputError
 from labauto.system import login
 from labauto_drivers.connection import LINK_SETTINGS

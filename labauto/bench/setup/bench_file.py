@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import tomllib
 import typing
 from pathlib import Path
 from typing import Any
@@ -11,23 +10,14 @@ from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, crea
 
 from labauto.bench.setup.config import FORMAT, BenchFile, FurtherTable, InstrumentTable
 from labauto.bench.setup.profiles import ReadProfile, read_profiles
+from labauto.bench.setup.toml_files import read_toml, validated
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
 from labauto.settings import Settings, explain
-from labauto.text_files import read_text
 from labauto_drivers import InstrumentError, driver_class, driver_names
 
 _OPTION = "option_"
 """Keeps a driver's option names apart from pydantic's own attributes."""
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))  # pasted from a page
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
-        ) from None
 
 
 def read_bench_file(path: Path) -> BenchFile:
@@ -36,19 +26,16 @@ def read_bench_file(path: Path) -> BenchFile:
         raise InputError(
             f"{path}: format {version} is newer than this labauto reads ({FORMAT}). Upgrade labauto."
         )
-    try:
-        bench = BenchFile.model_validate(document, strict=True)
-    except ValidationError as error:
-        problems = explain(error, BenchFile)
-    else:
-        problems = [line for role, table in bench.tables.items() for line in _driver_problems(role, table)]
-        problems = problems or read_profiles(bench, path)
-        if not problems:
-            return bench
-    raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
+    bench = validated(BenchFile, document, path)
+    problems = [line for role, table in bench.tables.items() for line in _driver_problems(role, table)]
+    if problems := problems or read_profiles(bench, path):
+        raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
+    return bench
 
 
-class _DesignTables(Settings):
+class DesignTables(Settings):
+    """A file's other tables are left aside."""
+
     model_config = ConfigDict(extra="ignore")
 
     design: Design = Design()
@@ -57,10 +44,7 @@ class _DesignTables(Settings):
 
 def read_design(path: Path | None) -> tuple[Design, Limits]:
     """From a bench file, or a file with only these tables. Without one, the prototype's."""
-    try:
-        tables = _DesignTables.model_validate(read_toml(path) if path else {}, strict=True)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, _DesignTables))) from None
+    tables = validated(DesignTables, read_toml(path), path) if path else DesignTables()
     return tables.design, tables.limits
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from labauto.bench.setup.config import BenchFile
+from labauto.bench.setup.toml_files import read_toml, toml_text
 from labauto.errors import InputError, choices
 from labauto.settings import explain
-from labauto.text_files import read_text
 from labauto_drivers.profiles import shipped_profiles
 
 if TYPE_CHECKING:  # the models take a while to build, so a bench without a profile never imports them
@@ -49,7 +49,7 @@ def read_profiles(bench: BenchFile, bench_file: Path) -> list[str]:
             if isinstance(given, str):
                 path = locate(given, bench_file)
                 keys["profile"] = read = ReadProfile(given if given in shipped_profiles() else path)
-                read.document = given = _document(path)
+                read.document = given = read_toml(path)
                 place = f"{role}.profile: {path}: "
             ratings = {"ratings": keys["ratings"]} if keys.get("ratings") else {}
             _form(table.driver).model_validate(given | ratings)
@@ -73,7 +73,7 @@ def options_to_switch_off(table: dict[str, Any], bench_file: Path) -> dict[str, 
 
     if not isinstance(given := table.get("profile"), dict):
         try:
-            given = _readable_part(_text(locate(str(given), bench_file)).splitlines())
+            given = _readable_part(toml_text(locate(str(given), bench_file)).splitlines())
         except InputError:
             return {"profile": str(given)}
     return {"profile": {ONLY_OFF: OffProfile.salvage(given)}}
@@ -83,19 +83,6 @@ def _form(driver: str) -> "type[Profile]":
     from labauto_drivers.profiles.schema import LoadProfile, SupplyProfile
 
     return LoadProfile if driver == "scpi-load" else SupplyProfile
-
-
-def _document(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotes, single ones round a backslash."
-        ) from None
-
-
-def _text(path: Path) -> str:
-    return read_text(path).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _readable_part(lines: list[str]) -> dict[str, Any]:

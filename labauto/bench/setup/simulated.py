@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import json
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, ValidationError
-
 from labauto.bench.clock import RealClock, VirtualClock
-from labauto.bench.setup.bench_file import read_bench_file, read_toml
+from labauto.bench.setup.bench_file import DesignTables, read_bench_file
 from labauto.bench.setup.config import (
     FORMAT,
     ROLES,
@@ -27,13 +23,14 @@ from labauto.bench.setup.config import (
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.stand_ins import PROVES, further_stand_ins, power_stand_in
-from labauto.design import Design, Limits
+from labauto.bench.setup.toml_files import read_toml, toml_lines, validated
+from labauto.design import Design
 from labauto.errors import InputError
 from labauto.records.files import replace_text
-from labauto.settings import Settings, explain
+from labauto.settings import Settings
 from labauto.sim import PROBES, InProcessWire, SimulatedBench, is_emulated, parse_faults
 from labauto.sim.faults.timed import VXI11_ONLY
-from labauto.text import STEERING, one_line
+from labauto.text import one_line
 
 _HEADING = "# A simulated bench. These addresses answer while `labauto sim` runs."
 
@@ -163,13 +160,9 @@ def open_simulated(simulation: Simulation, like: BenchFile | None = None) -> Ben
     return Bench(config, clock, "simulated bench", wires, seed, faults, notices=notices, cleanup=cleanup)
 
 
-class _Unwired(Settings):
+class _Unwired(DesignTables):
     """A file that names no instruments."""
 
-    model_config = ConfigDict(extra="ignore")
-
-    design: Design = Design()
-    limits: Limits = Limits()
     safety: Safety = Safety()
     sampling: Sampling = Sampling()
 
@@ -177,12 +170,7 @@ class _Unwired(Settings):
 def read_like(path: Path) -> Settings:
     """A bench file, or a file with only some of its other tables, such as the design."""
     document = read_toml(path)
-    if document.keys() & set(ROLES):
-        return read_bench_file(path)
-    try:
-        return _Unwired.model_validate(document, strict=True)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, _Unwired))) from None
+    return read_bench_file(path) if document.keys() & set(ROLES) else validated(_Unwired, document, path)
 
 
 @contextmanager
@@ -194,12 +182,8 @@ def serve(
 
     rehearsal = _Rehearsal(simulation, like, time.perf_counter, link)
     with SimServer(rehearsal.sim, log, link) as server:
-        document = rehearsal.document(server.addresses)
-        tables = {name: value for name, value in document.items() if isinstance(value, Mapping)}
         lines = [_HEADING, *(f"# {one_line(difference)}" for difference in rehearsal.differences)]
-        lines += [_pair(key, value) for key, value in document.items() if key not in tables]
-        for name, table in tables.items():
-            lines += ["", f"[{name}]", *(_pair(key, value) for key, value in table.items())]
+        lines += toml_lines(rehearsal.document(server.addresses))
         yield "\n".join(lines) + "\n", rehearsal.differences
 
 
@@ -210,17 +194,3 @@ def write_bench_file(path: Path, text: str) -> None:
         )
     path.parent.mkdir(parents=True, exist_ok=True)
     replace_text(path, text)
-
-
-def _pair(key: object, value: object) -> str:
-    return f"{key if str(key).isascii() and str(key).isidentifier() else _toml(str(key))} = {_toml(value)}"
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_pair(key, each) for key, each in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, date):
-        return value.isoformat()
-    return STEERING.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(value, ensure_ascii=False))

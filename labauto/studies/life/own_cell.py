@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, ValidationError, field_validator
 
-from labauto.bench.setup.bench_file import read_toml
+from labauto.bench.setup.toml_files import read_toml
 from labauto.errors import InputError
 from labauto.settings import Settings, explain
 from labauto.studies.life.ageing import Fade, PowerLaw, Stress, outside

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from labauto.bench.setup.bench_file import read_toml
+from labauto.bench.setup.toml_files import read_toml
 from labauto.errors import InputError, choices
 from labauto.settings import explain
 from labauto.studies.site.rules import Rule

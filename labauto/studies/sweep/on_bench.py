@@ -11,10 +11,11 @@ import pandas as pd
 from labauto.analysis.judging.verdict import Check, overall
 from labauto.bench.forecast.modelled import ModelledRun
 from labauto.bench.forecast.prediction import modelled_checks, obstacles
-from labauto.bench.setup.bench_file import read_bench_file, read_toml
+from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.config import ROLES, BenchFile
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.simulated import Simulation, open_simulated
+from labauto.bench.setup.toml_files import read_toml
 from labauto.errors import InputError
 from labauto.studies.sweep.cases import Cases
 from labauto.traces import Trace
