@@ -5,11 +5,9 @@ Each module is loaded anew with stand-ins for that system's modules. Constants a
 
 import builtins
 import ctypes
-import fcntl
 import io
 import mimetypes
 import os
-import resource
 import signal
 import socket
 import struct
@@ -30,6 +28,10 @@ from labauto.bench.safety.interrupts import Interrupts
 from labauto.bench.safety.stop_channel import StopListener, StopRequest, run_key
 from labauto.records.files import replace_text, replacing
 from support.commands import wait_for
+
+fcntl, resource = (
+    pytest.importorskip(name, reason="the stand-ins need it") for name in ("fcntl", "resource")
+)
 
 NEW_GROUP, BREAKAWAY, NO_WINDOW = 0x200, 0x0100_0000, 0x0800_0000
 NOT_ON_WINDOWS = {

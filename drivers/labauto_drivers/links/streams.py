@@ -24,7 +24,7 @@ class BufferedWire(ABC):
         """Whatever arrives next, perhaps nothing. ``count`` bytes are still wanted; ``None`` means a line."""
 
     def read_line(self, timeout_s: float) -> bytes:
-        deadline = time.monotonic() + timeout_s
+        deadline = time.perf_counter() + timeout_s
         searched = 0
         while (end := self._buffer.find(b"\n", searched)) < 0:
             searched = len(self._buffer)
@@ -32,13 +32,13 @@ class BufferedWire(ABC):
         return self._take(end + 1)
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
-        deadline = time.monotonic() + timeout_s
+        deadline = time.perf_counter() + timeout_s
         while len(self._buffer) < count:
             self._fill(count - len(self._buffer), deadline)
         return self._take(count)
 
     def _fill(self, count: int | None, deadline: float) -> None:
-        remaining_s = deadline - time.monotonic()
+        remaining_s = deadline - time.perf_counter()
         if remaining_s <= 0:
             raise TimeoutError("timed out")
         self._buffer += self._receive(count, remaining_s)
