@@ -3,7 +3,7 @@
 import difflib
 import sysconfig
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 
@@ -21,6 +21,11 @@ def choices(given: str, known: Iterable[str]) -> str:
     if close := difflib.get_close_matches(given.lower(), names, n=1):
         return f"Did you mean {close[0]}?"
     return f"Choose from: {', '.join(names)}." if names else "Remove it."
+
+
+def listed(things: Sequence[object], most: int = 12) -> str:
+    """For a message, which a file of a thousand columns must not swamp."""
+    return ", ".join(map(str, things[:most])) + (", …" if len(things) > most else "")
 
 
 def describe(error: BaseException) -> str:

@@ -2,21 +2,16 @@
 
 from collections.abc import Collection, Sequence
 
-from labauto.importers.export import Channel
+from labauto.importers.export import Channel, Probe
 from labauto.importers.naming import ENDINGS, SIDES, meaning_of, units_of
 from labauto.tables.meaning import Kind
+
+MOST_NAMED = 20
 
 
 def option(quantity: str, channel: Channel, factor: float | None = None, offset: float = 0.0) -> str:
     """Quoted, so that it can be pasted into a shell."""
-    text = (
-        f"{quantity}={channel.name}{'' if factor is None else f'*{factor:g}'}{f'{offset:+g}' * bool(offset)}"
-    )
-    return "--map '{}'".format(text.replace("'", "'\\''"))
-
-
-def listed(channels: Sequence[Channel]) -> str:
-    return ", ".join(map(str, channels[:20])) + (", …" if len(channels) > 20 else "")
+    return "--map '{}'".format(f"{quantity}={Probe(channel, factor, offset)}".replace("'", "'\\''"))
 
 
 def of_kind(kind: Kind, channels: Sequence[Channel], side: str | None = None) -> list[Channel]:
@@ -55,14 +50,14 @@ def left_out(unused: Sequence[Channel], taken: Collection[str]) -> list[str]:
     warnings, others = [], list(unused)
     for kind, word in ((Kind.SOC, "SoC"), (Kind.POWER, "power"), (Kind.CURRENT, "current")):
         if alike := of_kind(kind, unused):
-            others = [each for each in others if all(each is not one for one in alike)]
+            others = [each for each in others if each not in alike]
             quantity = _likeliest(kind, alike[0], taken)
             fits = alike[0].unit in ("", *units_of(quantity))
             remedy = f" If {alike[0].name} is {quantity}, give {option(quantity, alike[0])}." * fits
             names = ", ".join(each.name for each in alike)
             warnings.append(f"Not judged, although it looks like {word}: {names}.{remedy}")
-    names = ", ".join(each.name for each in others[:20])
-    more = f" and {len(others) - 20} more" * (len(others) > 20)
+    names = ", ".join(each.name for each in others[:MOST_NAMED])
+    more = f" and {len(others) - MOST_NAMED} more" * (len(others) > MOST_NAMED)
     return warnings + [f"Not used: {names}{more}."] * bool(others)
 
 

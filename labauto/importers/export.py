@@ -6,7 +6,6 @@ from labauto.arrays import Floats
 from labauto.errors import InputError
 from labauto.tables import Column
 
-DECIMAL_MARKS = {"point": ".", "comma": ","}
 _LONGEST_PERIOD_S = 1e9
 
 
@@ -28,15 +27,13 @@ class FileOptions:
             )
         if self.period_s is not None and self.describes_times:
             raise InputError("--period replaces the times. Drop it, or the other options about time.")
-        if self.decimal not in (None, *DECIMAL_MARKS):
-            raise InputError(f"--decimal {self.decimal} is unknown. Use point or comma.")
 
     @property
     def describes_times(self) -> bool:
         return (self.time_column, self.time_unit, self.day_first) != (None, None, None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     name: str
     unit: str
@@ -45,6 +42,21 @@ class Channel:
 
     def __str__(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit and self.unit not in self.name else self.name
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A quantity is its channel × ``factor`` + ``offset``."""
+
+    channel: Channel
+    factor: float | None = None
+    """None leaves it to the channel's unit."""
+    offset: float = 0.0
+
+    def __str__(self) -> str:
+        """As ``--map`` takes it."""
+        factor = "" if self.factor is None else f"*{self.factor:g}"
+        return f"{self.channel.name}{factor}{f'{self.offset:+g}' if self.offset else ''}"
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,9 @@ from labauto.importers.timeline import in_order, one_run
 from labauto.records.manifest import Accuracy, Manifest, RecordingInfo, StreamInfo
 from labauto.records.streams import with_derived
 from labauto.records.writer import RunWriter
+from labauto.tables import Table
 from labauto.tables.meaning import Kind
+from labauto.tables.text import open_text
 
 METER_ACCURACY_PERCENT, SCOPE_ACCURACY_PERCENT = 1.0, 3.0
 """Ours, for each channel."""
@@ -52,7 +54,8 @@ class Imported:
 
 
 def read_export(path: Path, options: FileOptions) -> Export:
-    return read_scope(path, options) or read_logger(path, options)
+    text = open_text(path, sheet=options.sheet, decimal=options.decimal)
+    return read_scope(text, options) or read_logger(Table(text), options)
 
 
 def assemble(
@@ -70,7 +73,6 @@ def assemble(
         warnings.append(
             f"Assumed an accuracy of {accuracy_percent:g} % of reading. State it with --accuracy."
         )
-    manifest.simulated = any(export.simulated for export in exports)
     manifest.settings = {
         **manifest.settings,
         "sources": [{"file": export.source, "sha256": export.sha256} for export in exports],
@@ -84,7 +86,8 @@ def assemble(
     stepped = not first.from_scope and variable_step.is_simulated(
         first.time_s, readings.values(), titled=first.from_simulator
     )
-    manifest.simulated |= stepped or first.from_simulator
+    first = replace(first, from_simulator=stepped or first.from_simulator)
+    manifest.simulated = first.from_simulator or any(export.simulated for export in exports)
     for side in SIDES:
         if own := {name: values for name, values in readings.items() if _side(name) == side}:
             if stepped:
@@ -96,14 +99,7 @@ def assemble(
                     f"{first.source}: the {side} side has under two timed readings. Record longer."
                 )
             measured |= {name: soundness.usable(columns, name) for name in own}
-            _add_stream(
-                imported,
-                side,
-                columns,
-                wiring,
-                accuracy_percent / 100,
-                replace(first, from_simulator=stepped or first.from_simulator),
-            )
+            _add_stream(imported, side, columns, wiring, accuracy_percent / 100, first)
             if stepped:
                 _even_out(imported, side)
     if not measured:

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from labauto.errors import InputError
+from labauto.errors import InputError, listed
+from labauto.importers.advice import MOST_NAMED
 from labauto.importers.export import Channel, Export, FileOptions
 from labauto.importers.naming import is_spice, name_and_unit
 from labauto.importers.soundness import cut_short
-from labauto.tables import Column, Table, elapsed_s, open_table
+from labauto.tables import Column, Table, elapsed_s
 from labauto.tables.forms import ltspice, siglent
 from labauto.tables.meaning import Kind, meaning
 
 
-def read_logger(path: Path, options: FileOptions) -> Export:
-    table = open_table(path, sheet=options.sheet, decimal=options.decimal)
+def read_logger(table: Table, options: FileOptions) -> Export:
     columns = table.columns(table.headings)
     from_simulator = table.form == ltspice.FORM or any(is_spice(each.title) for each in table.headings)
     if options.period_s:
@@ -33,12 +33,12 @@ def read_logger(path: Path, options: FileOptions) -> Export:
     ]
     doubts = []
     if table.form:
-        table.warnings.append(f"Read {path.name} as {table.form}.")
+        table.warnings.append(f"Read {Path(table.source).name} as {table.form}.")
     if table.form == siglent.FORM and (stated := re.search(r"Record Length,(\d+)", table.top)):
         doubts = cut_short(table.source, len(time_s), float(stated[1]))
     return Export(
         table.source,
-        table.sha256,
+        table.sha256.result(),
         time_s,
         channels,
         table.warnings,
@@ -66,7 +66,7 @@ def _time_column(table: Table, columns: list[Column], options: FileOptions) -> C
     ]
     if not found:
         raise InputError(
-            f"{table.source}: no time column among {', '.join(map(str, table.headings[:20]))}. "
+            f"{table.source}: no time column among {listed(table.headings, MOST_NAMED)}. "
             "Name one with --time-column, or give the seconds between rows with --period."
         )
     if len(found) == 1:

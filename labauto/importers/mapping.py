@@ -8,29 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.errors import InputError, choices
+from labauto.errors import InputError, choices, listed
 from labauto.importers import advice
-from labauto.importers.export import Channel
+from labauto.importers.advice import MOST_NAMED
+from labauto.importers.export import Channel, Probe
 from labauto.importers.naming import QUANTITIES, UNITS, meaning_of, named_after, squeezed, stem, units_of
 from labauto.tables import numbers
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _SCALED = re.compile(rf"(.+?)\s*\*\s*([-+]?{_NUMBER})\s*(?:([-+])\s*({_NUMBER}))?")
 _FIXED = re.compile(rf"({_NUMBER})\s*V", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Probe:
-    """A quantity is its channel × ``factor`` + ``offset``."""
-
-    channel: Channel
-    factor: float | None = None
-    """None leaves it to the channel's unit."""
-    offset: float = 0.0
-
-    def __str__(self) -> str:
-        factor = "" if self.factor is None else f"*{self.factor:g}"
-        return f"{self.channel.name}{factor}{f'{self.offset:+g}' if self.offset else ''}"
 
 
 @dataclass(frozen=True)
@@ -67,12 +54,12 @@ def wire(channels: Sequence[Channel], given: Mapping[str, str], source: str, *, 
         ):
             either = " or ".join(advice.option(quantity, each) for each in named)
             remedy = f"Choose with {either}" if named[0].name != named[1].name else "Rename or remove one"
-            raise InputError(f"{source}: {advice.listed(named)} could each be {quantity}. {remedy}.")
+            raise InputError(f"{source}: {listed(named, MOST_NAMED)} could each be {quantity}. {remedy}.")
         if named:
             probes[quantity] = Probe(named[0])
     if not probes:
         raise InputError(
-            f"{source}: nothing says what its channels measure: {advice.listed(channels)}. "
+            f"{source}: nothing says what its channels measure: {listed(channels, MOST_NAMED)}. "
             + advice.for_unmapped(channels, from_scope=from_scope)
         )
     return Wiring(probes, fixed_v, _unused(channels, probes))
@@ -80,7 +67,7 @@ def wire(channels: Sequence[Channel], given: Mapping[str, str], source: str, *, 
 
 def _unused(channels: Sequence[Channel], probes: Mapping[str, Probe]) -> list[Channel]:
     used = [probe.channel for probe in probes.values()]
-    return [each for each in channels if each.name != "simulated" and all(each is not one for one in used)]
+    return [each for each in channels if each.name != "simulated" and each not in used]
 
 
 def read(quantity: str, probe: Probe, warnings: list[str]) -> Floats:
@@ -175,12 +162,14 @@ def _find(channels: Sequence[Channel], name: str, source: str) -> Channel:
         or [each for each in channels if stem(each).removeprefix("ch") == squeezed(name).removeprefix("ch")]
     )
     if not found:
-        raise InputError(f"{source}: there is no channel {name!r}. Choose from: {advice.listed(channels)}.")
+        raise InputError(
+            f"{source}: there is no channel {name!r}. Choose from: {listed(channels, MOST_NAMED)}."
+        )
     if len(found) > 1:
         remedy = (
             "Rename or remove one"
             if found[0].name == found[1].name
-            else f"Write one of {advice.listed(found)}"
+            else f"Write one of {listed(found, MOST_NAMED)}"
         )
         raise InputError(f"{source}: {len(found)} channels are called {name!r}. {remedy}.")
     return found[0]

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from labauto.importers.export import Channel
 from labauto.tables import Heading
-from labauto.tables.meaning import POWER_UNITS, Kind, Meaning, meaning
+from labauto.tables.meaning import Kind, Meaning, meaning
+from labauto.tables.units import CURRENT_UNITS, POWER_UNITS, VOLTAGE_UNITS
 
 SIDES = ("grid", "rack", "battery")
 ENDINGS = {Kind.POWER: "power_w", Kind.VOLTAGE: "voltage_v", Kind.CURRENT: "current_a"}
@@ -14,18 +15,10 @@ QUANTITIES = (
     *(f"{side}_{ending}" for side in SIDES for ending in ENDINGS.values()),
     *("soc_percent", "cell_min_v", "cell_max_v"),
 )
-
-
-def _spellings(symbol: str, *words: str) -> dict[str, float]:
-    factors = {symbol: 1.0, f"k{symbol}": 1e3, f"m{symbol}": 1e-3} | dict.fromkeys(words, 1.0)
-    factors |= {f"{symbol}dc": 1.0, f"{symbol}rms": 1.0}
-    return factors | {case(u): f for u, f in factors.items() for case in (str.lower, str.upper, str.title)}
-
-
 UNITS = {
     "w": POWER_UNITS,
-    "v": _spellings("V", "volt", "volts"),
-    "a": _spellings("A", "amp", "amps", "ampere", "amperes"),
+    "v": VOLTAGE_UNITS,
+    "a": CURRENT_UNITS,
     "percent": dict.fromkeys(("%", "percent", "Percent", "PERCENT", "pct", "Pct", "PCT", "0-100"), 1.0)
     | dict.fromkeys(("pu", "p.u.", "PU", "fraction", "frac", "ratio", "1", "-", "0-1", "0..1"), 100.0),
 }
@@ -58,12 +51,12 @@ def name_and_unit(title: str) -> tuple[str, str]:
     bare = _BARE_UNIT.fullmatch(re.sub(r"\s*[\[(].*[\])]$", "", title))
     if bare and not heading.unit:
         return bare[1], bare[2] or bare[3]
-    if bare and (bare[2] or bare[3]) in units_like(heading.unit):  # As in soc_percent (%).
+    if bare and (bare[2] or bare[3]) in _units_like(heading.unit):  # As in soc_percent (%).
         return bare[1], heading.unit
     return heading.name, heading.unit
 
 
-def units_like(unit: str) -> dict[str, float]:
+def _units_like(unit: str) -> dict[str, float]:
     return next((units for units in UNITS.values() if unit in units), {})
 
 

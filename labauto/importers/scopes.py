@@ -1,11 +1,8 @@
 """Reads oscilloscope exports: settings above or beside a block of times and channels."""
 
-import csv
-import hashlib
 import math
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -13,12 +10,13 @@ import pyarrow.compute as pc
 
 from labauto.arrays import Floats
 from labauto.errors import InputError
-from labauto.importers.export import DECIMAL_MARKS, Channel, Export, FileOptions
+from labauto.importers.export import Channel, Export, FileOptions
 from labauto.importers.soundness import cut_short
 from labauto.importers.timeline import evened
-from labauto.tables import TIME_UNITS, Column, Heading, numbers
-from labauto.tables.containers import unpack
-from labauto.text_files import decode, read_bytes
+from labauto.tables import Column, Heading, numbers
+from labauto.tables.layout import split_line
+from labauto.tables.text import CUT_SHORT, Text
+from labauto.tables.units import TIME_UNITS
 
 _HEAD_BYTES = 1 << 14
 _TIME_TITLE = re.compile(r"(?:time|x-axis|x|second)\s*(?:[\[(](\w+)[\])])?", re.IGNORECASE)
@@ -38,7 +36,6 @@ class _Shape:
     """Name and unit by column."""
     settings: dict[str, list[str]] = field(default_factory=dict)
     time_unit: str = "s"
-    decimal: str | None = None
 
     def number(self, setting: str) -> float:
         """Of ``2500`` and of ``Analog:2500`` alike. NaN if the file does not state it."""
@@ -50,22 +47,17 @@ class _Shape:
         return value if math.isfinite(value) else math.nan
 
 
-def read_scope(path: Path, options: FileOptions) -> Export | None:
+def read_scope(text: Text, options: FileOptions) -> Export | None:
     """None if the file does not look like a scope's."""
-    source, data = str(path), read_bytes(path)
-    warnings: list[str] = []
-    unpacked = unpack(data, source, options.sheet, warnings)
-    head = decode(unpacked[:_HEAD_BYTES], source).split("\n")
+    head = text.utf8[:_HEAD_BYTES].decode(errors="ignore").split("\n")
     for separator in ",;\t":
-        rows = [[cell.strip() for cell in next(csv.reader([line], delimiter=separator))] for line in head]
+        rows = [split_line(line, separator) for line in head]
         if shape := _settings_beside(rows, separator) or _settings_above(rows, separator):
             if options.describes_times or options.period_s:
                 raise InputError(
-                    f"{path}: a scope's export states its own times. Drop the options about time."
+                    f"{text.source}: a scope's export states its own times. Drop the options about time."
                 )
-            shape.decimal = DECIMAL_MARKS.get(options.decimal or "")
-            columns = _columns(decode(unpacked, source), shape, source, warnings)
-            return _export(columns, shape, hashlib.sha256(data).hexdigest(), warnings)
+            return _export(text, shape)
     return None
 
 
@@ -121,23 +113,25 @@ def _name_and_unit(title: str, below: str, column: int, settings: dict[str, list
     return glued[1] if glued else title, (glued and glued[2]) or below or setting("vertical units")
 
 
-def _export(table: list[Column], shape: _Shape, sha256: str, warnings: list[str]) -> Export:
-    time, *columns = table
+def _export(text: Text, shape: _Shape) -> Export:
+    time, *columns = _columns(text, shape)
     if shape.time_unit.lower() not in TIME_UNITS:
         raise time.error(0, f"has the unknown unit {shape.time_unit!r}. Use s, ms or us.")
-    time_s = _times_s(time, shape, warnings)
+    time_s = _times_s(time, shape, text.warnings)
     channels = [
         Channel(*named, column) for named, column in zip(shape.channels.values(), columns, strict=True)
     ]
     doubts = cut_short(time.source, len(time_s), shape.number("record length"))
-    return Export(time.source, sha256, time_s, channels, warnings, from_scope=True, doubts=doubts)
+    return Export(
+        text.source, text.sha256.result(), time_s, channels, text.warnings, from_scope=True, doubts=doubts
+    )
 
 
-def _columns(text: str, shape: _Shape, source: str, warnings: list[str]) -> list[Column]:
+def _columns(text: Text, shape: _Shape) -> list[Column]:
     titles = {shape.time_index: "time"} | {index: name for index, (name, _) in shape.channels.items()}
-    lines = text.split("\n")
+    lines = text.utf8.decode().split("\n")
     if len(lines) > shape.first_row + 2 and lines[-1].strip() and _is_cut(lines[-1], lines[-2]):
-        warnings.append("Dropped the last line, which is cut short.")
+        text.warnings.append(CUT_SHORT)
         lines.pop()
     body = pa.chunked_array([lines[shape.first_row :]], pa.string())
     # Padding gives short rows empty cells.
@@ -146,19 +140,12 @@ def _columns(text: str, shape: _Shape, source: str, warnings: list[str]) -> list
     cells = [pc.utf8_trim(pc.list_element(rows, index), ' \t"\xa0') for index in titles]
     keep = np.asarray(pc.match_substring_regex(cells[0], r"^[-+−]?[.,]?\d"))
     if not keep.any():
-        raise InputError(f"{source}: there are no samples under the header. Save the waveform again.")
+        raise InputError(f"{text.source}: there are no samples under the header. Save the waveform again.")
     if others := np.count_nonzero(~keep & np.asarray(pc.not_equal(cells[-1], ""))):
-        warnings.append(f"Dropped {others} line(s) without a time.")
-    numbered = np.flatnonzero(keep) + shape.first_row + 1
+        text.warnings.append(f"Dropped {others} line(s) without a time.")
+    numbered, semicolons = np.arange(len(keep)) + shape.first_row + 1, shape.separator == ";"
     return [
-        Column(
-            source,
-            Heading(index, title, ""),
-            column.filter(keep),
-            numbered,
-            shape.separator == ";",
-            shape.decimal,
-        )
+        Column(text.source, Heading(index, title, ""), column, numbered, semicolons, text.decimal).only(keep)
         for (index, title), column in zip(titles.items(), cells, strict=True)
     ]
 

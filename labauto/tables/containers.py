@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import gzip
 import io
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -59,11 +58,13 @@ def _from_gzip(data: bytes, source: str, warnings: list[str]) -> bytes:
 
 
 def _from_workbook(data: bytes, source: str, sheet: str | None) -> bytes:
+    from zipfile import ZipFile
+
     from openpyxl import load_workbook
 
     text = io.StringIO()
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(part.file_size for part in archive.infolist()), source, limits.MAX_WORKBOOK_BYTES)
         with catch_warnings(action="ignore"):  # of styles, which do not matter here
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)

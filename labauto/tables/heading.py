@@ -7,6 +7,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+from labauto.tables.units import POWER_UNITS
+
 _POWER = r"[mkuµμ]?w|(?:[mk]|milli|micro|kilo|mega)?watts?"
 _SHORT_TIME = r"[mµμun]?s|(?:[mun]|milli|micro|nano)?sec(?:ond)?s?|millis|micros|nanos"
 UNIT = rf"(?i:{_POWER}|{_SHORT_TIME})|min|minutes?|h|hours?"
@@ -43,6 +45,17 @@ class Heading:
         """As written, because mW is not MW."""
         return _name_and_unit(self.title)[1]
 
+    @property
+    def unit_in_cell(self) -> str:
+        """The unit of power behind the example's number, if there is one."""
+        unit = self.example.lstrip("-+0123456789., ")
+        return unit if unit in POWER_UNITS and unit != self.example else ""
+
+    @property
+    def label(self) -> str:
+        """For a list of columns, where a title needs no quotes."""
+        return self.title or str(self)
+
     def __str__(self) -> str:
         return f"column {self.title!r}" if self.title else f"column {self.index + 1}"
 
@@ -70,9 +83,8 @@ def _without_brackets(title: str) -> tuple[str, str]:
     for units in (_POWER, _SHORT_TIME) if speaks_of_time else (_POWER,):
         if found := list(re.finditer(_INSIDE.format(units), words)):
             last = found[-1]
-            return f"{words[: last.start()]} {words[last.end() :]}".strip(), (
-                last[1] + last[2]
-            ).lower() if last[1] else last[2]
+            unit = (last[1] + last[2]).lower() if last[1] else last[2]
+            return f"{words[: last.start()]} {words[last.end() :]}".strip(), unit
     trailing = _TRAILING.fullmatch(words)
     if not trailing or re.search(r"(?i)power|pwr", words):  # power_min is not in minutes.
         return words, ""

@@ -28,8 +28,9 @@ class Layout:
 
 def find_layout(lines: list[str], source: str, decimal: str | None = None) -> Layout:
     # Outside quotes, a comma cannot both part cells and mark decimals.
-    commas_split = decimal != "," or any('"' in line for line in lines)
-    separators = _SEPARATORS if commas_split else _SEPARATORS.replace(",", "")
+    head = "\n".join(lines)
+    commas_split = decimal != "," or '"' in head
+    separators = [each for each in _SEPARATORS if each in f"{head} " and (commas_split or each != ",")]
     splits = {separator: [split_line(line, separator) for line in lines] for separator in separators}
     counts = {separator: sum(map(_is_data, rows)) for separator, rows in splits.items()}
     if not any(counts.values()):
@@ -79,8 +80,11 @@ def single_spaced(text: str) -> str:
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    """The line's cells, without quotes or surrounding space."""
     if separator == " ":
         line = single_spaced(line)
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
     try:
         cells = next(csv.reader([line], delimiter=separator), [])
     except csv.Error:  # A cell too long to be a value.
@@ -89,7 +93,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def _count_values(row: list[str]) -> int:
-    return sum(bool(_VALUE.match(cell)) for cell in row)
+    return sum(map(bool, map(_VALUE.match, row)))
 
 
 def _is_data(row: list[str]) -> bool:

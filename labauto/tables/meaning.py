@@ -9,7 +9,7 @@ from enum import StrEnum
 from itertools import pairwise
 
 from labauto.tables.heading import Heading
-from labauto.tables.times import TIME_UNITS
+from labauto.tables.units import POWER_UNITS, TIME_UNITS
 
 
 class Kind(StrEnum):
@@ -33,19 +33,6 @@ class Meaning:
     side: str | None = None
     """``grid``, ``rack`` or ``battery``, where the title says so."""
 
-
-def _spellings(factors: dict[str, float]) -> dict[str, float]:
-    return {case(unit): f for unit, f in factors.items() for case in (str, str.lower, str.title, str.upper)}
-
-
-_PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "mega": 1e6}
-POWER_UNITS = (
-    {"W": 1.0, "kW": 1e3, "mW": 1e-3, "MW": 1e6, "uW": 1e-6, "mWatt": 1e-3, "mWatts": 1e-3}
-    | dict.fromkeys(("\N{GREEK SMALL LETTER MU}W", "\N{MICRO SIGN}W", "\N{GREEK SMALL LETTER MU}w"), 1e-6)
-    | _spellings({"W": 1.0, "kW": 1e3, "uW": 1e-6})
-    | _spellings({f"{prefix}{word}": f for prefix, f in _PREFIXES.items() for word in ("Watt", "Watts")})
-)
-"""Without ``mw``, which may be milliwatts or megawatts."""
 
 _KIND_OF_UNIT = {
     Kind.POWER: re.compile("|".join([*POWER_UNITS, "mw", "Mw"])),
@@ -81,9 +68,7 @@ _QUANTITY_WORD = re.compile(r"\b(temp\w*|util\w*|clock|clk|freq\w*|mem\w*|fan|en
 
 def meaning(heading: Heading, cells: Sequence[str] = ()) -> Meaning:
     """``cells`` are consecutive cells from the top of the column, if they are at hand."""
-    unit = heading.unit
-    if (in_cell := heading.example.lstrip("-+0123456789., ")) in POWER_UNITS and in_cell != heading.example:
-        unit = in_cell
+    unit = heading.unit_in_cell or heading.unit
     sides = [side for side, words in _SIDES.items() if words.search(heading.name)]
     return Meaning(_kind(heading.name, unit, cells), unit, sides[0] if len(sides) == 1 else None)
 

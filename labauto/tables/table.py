@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -18,47 +15,46 @@ from pyarrow import csv
 from labauto.arrow import to_numpy
 from labauto.errors import InputError
 from labauto.tables.column import Column
-from labauto.tables.containers import unpack
-from labauto.tables.forms import Text, recognise
+from labauto.tables.forms import recognise
 from labauto.tables.heading import Heading
-from labauto.tables.layout import Layout, find_layout, single_spaced, split_line
-from labauto.tables.limits import check_lines
+from labauto.tables.layout import find_layout, single_spaced, split_line
 from labauto.tables.tabulating import as_text
-from labauto.text_files import as_utf8, read_bytes
+from labauto.tables.text import CUT_SHORT, Text, open_text
 
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 500
 _LINES_TO_LEARN_AN_ENDING = 20
-_DECIMAL_MARKS = {None: None, "point": ".", ".": ".", "comma": ",", ",": ","}
 
 
-@dataclass(frozen=True)
 class Table:
     """A file whose layout is known. Only the columns that are asked for get split off."""
 
-    source: str
-    _digest: Future[str]
-    _layout: Layout
-    _utf8: bytes = field(repr=False)
-    warnings: list[str]
-    """What was dropped so far."""
-    _decimal: str | None = None
-    top: str = field(default="", repr=False)
-    """The file's first few thousand characters."""
-    form: str = ""
+    form = ""
     """The form of text that it was read as; empty for a plain table."""
     whole: Heading | None = None
     """The column that the form knows to contain the others."""
-    _file_lines: NDArray[np.int64] | None = field(default=None, repr=False)
+    _file_lines: NDArray[np.int64] | None = None
     """The file's line for each row, where a form has rewritten them."""
 
-    @property
-    def sha256(self) -> str:
-        return self._digest.result()
-
-    @property
-    def headings(self) -> tuple[Heading, ...]:
-        return self._layout.headings
+    def __init__(self, text: Text) -> None:
+        self.source, self.warnings, self.sha256 = text.source, text.warnings, text.sha256
+        self.top = text.utf8[:4096].decode(errors="ignore")
+        """The file's first few thousand characters."""
+        data, self._decimal = text.utf8, text.decimal
+        if found := recognise(text):
+            data, layout, self._file_lines = as_text(found, text)
+            self.form, self._decimal = found.form, found.decimal or text.decimal
+            self.whole = next((heading for heading in layout.headings if heading.title == found.whole), None)
+        else:
+            if b'"' in data:
+                data = _join_broken_cells(data.decode()).encode()
+            layout = find_layout(_head(data).split("\n")[:_HEAD_LINES], text.source, text.decimal)
+            if layout.separator == " ":
+                data = single_spaced(data.decode()).encode()
+        if _ends_in_a_cut_cell(data[-_HEAD_BYTES:].decode(errors="ignore"), layout.separator):
+            data = data[: data.rindex(b"\n") + 1]
+            self.warnings.append(CUT_SHORT)
+        self._utf8, self._layout, self.headings = data, layout, layout.headings
 
     def find(self, name: str, option: str) -> Heading:
         """The column that a user names with ``option``: by title, by title without unit, or by number."""
@@ -163,51 +159,11 @@ class Table:
 
 
 def open_table(path: str | Path, *, sheet: str | None = None, decimal: str | None = None) -> Table:
-    """``decimal`` is ``"point"`` or ``"comma"``, for numbers that do not show which they use."""
-    if decimal not in _DECIMAL_MARKS:
-        raise InputError(f"{path}: --decimal {decimal} is unknown. Use point or comma.")
-    source, data = str(path), read_bytes(path)
-    warnings: list[str] = []
-    digest = _hash_meanwhile(data)
-    # Logs reach gigabytes, so they stay bytes unless a step has something to rewrite.
-    data = _checked(as_utf8(unpack(data, source, sheet, warnings), source), source, warnings)
-    text = Text(data, source, warnings, mark := _DECIMAL_MARKS[decimal])
-    top, form, whole, lines = data[:4096].decode(errors="ignore"), "", None, None
-    if found := recognise(text):
-        data, layout, lines = as_text(found, text)
-        form, mark = found.form, found.decimal or mark
-        whole = next((heading for heading in layout.headings if heading.title == found.whole), None)
-    else:
-        if b'"' in data:
-            data = _join_broken_cells(data.decode()).encode()
-        layout = find_layout(_head(data).split("\n")[:_HEAD_LINES], source, mark)
-        if layout.separator == " ":
-            data = single_spaced(data.decode()).encode()
-    if _ends_in_a_cut_cell(data[-_HEAD_BYTES:].decode(errors="ignore"), layout.separator):
-        data = data[: data.rindex(b"\n") + 1]
-        warnings.append("Dropped the last line, which is cut short.")
-    return Table(source, digest, layout, data, warnings, mark, top, form, whole, lines)
-
-
-def _hash_meanwhile(data: bytes) -> Future[str]:
-    thread = ThreadPoolExecutor(1)
-    digest = thread.submit(lambda: hashlib.sha256(data).hexdigest())
-    thread.shutdown(wait=False)
-    return digest
+    return Table(open_text(path, sheet=sheet, decimal=decimal))
 
 
 def _head(data: bytes) -> str:
     return data[:_HEAD_BYTES].decode(errors="ignore")
-
-
-def _checked(data: bytes, source: str, warnings: list[str]) -> bytes:
-    if not data or data.isspace():
-        raise InputError(f"{source}: the file is empty. Check that the logger wrote to it.")
-    if b"\0" in data:
-        data = data.replace(b"\0", b"")
-        warnings.append("Dropped NUL bytes inside the file; rows may be missing there.")
-    check_lines(data, source)
-    return data
 
 
 def _join_broken_cells(text: str) -> str:

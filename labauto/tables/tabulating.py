@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labauto.errors import InputError
-from labauto.tables.forms import Tabulation, Text
+from labauto.tables.forms import Tabulation
 from labauto.tables.heading import Heading
 from labauto.tables.layout import Layout
 from labauto.tables.limits import check_columns
+from labauto.tables.text import Text
 
 _PLAIN = str.maketrans({"\t": " ", "\r": " ", '"': None})
 

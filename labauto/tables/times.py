@@ -15,18 +15,8 @@ from labauto.arrow import to_numpy, to_scalar
 from labauto.errors import InputError
 from labauto.tables.column import Column
 from labauto.tables.numbers import numbers
+from labauto.tables.units import TIME_UNITS
 
-TIME_UNITS = (
-    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "us": 1e-6, "ns": 1e-9}
-    | dict.fromkeys(("\N{GREEK SMALL LETTER MU}s", "\N{MICRO SIGN}s"), 1e-6)
-    | dict.fromkeys(("sec", "secs", "second", "seconds"), 1.0)
-    | dict.fromkeys(("msec", "msecs", "millis", "millisecond", "milliseconds"), 1e-3)
-    | dict.fromkeys(("usec", "usecs", "micros", "microsecond", "microseconds"), 1e-6)
-    | dict.fromkeys(("nsec", "nsecs", "nanos", "nanosecond", "nanoseconds"), 1e-9)
-    | dict.fromkeys(("mins", "minute", "minutes"), 60.0)
-    | dict.fromkeys(("hr", "hour", "hours"), 3600.0)
-    | dict.fromkeys(("d", "days"), 86_400.0)
-)
 _DAY_S = 86_400
 _EPOCH_RANGE_S = (9e8, 4e9)  # 1998 to 2096
 _STAMP = (

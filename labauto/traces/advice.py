@@ -1,4 +1,4 @@
-"""How the reader's messages name columns and spell the options that they suggest."""
+"""How the reader's messages spell the options that they suggest."""
 
 from __future__ import annotations
 
@@ -8,10 +8,6 @@ from labauto.system import command_line
 from labauto.tables import Heading
 
 MOST_NAMED = 12
-
-
-def listed(headings: Sequence[Heading]) -> str:
-    return ", ".join(map(str, headings[:MOST_NAMED])) + (", …" if len(headings) > MOST_NAMED else "")
 
 
 def spelled(option: str, values: Iterable[str]) -> str:

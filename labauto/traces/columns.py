@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labauto.errors import InputError
-from labauto.tables import TIME_UNITS, Heading
+from labauto.errors import InputError, listed
+from labauto.tables import Heading
 from labauto.tables.meaning import TIME_WORD, Kind, names_a_quantity
+from labauto.tables.units import TIME_UNITS
 from labauto.traces import devices, metrics
-from labauto.traces.advice import listed, one_of
+from labauto.traces.advice import one_of
 from labauto.traces.options import ReadOptions
 from labauto.traces.powers import are_numbered, find_powers, named_powers
 from labauto.traces.survey import Survey

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from labauto.errors import InputError
 from labauto.tables import Column, Heading
-from labauto.tables.meaning import POWER_UNITS, Kind, metric_kind, names_metrics
+from labauto.tables.meaning import Kind, metric_kind, names_metrics
+from labauto.tables.units import POWER_UNITS
 from labauto.traces.advice import MOST_NAMED, spelled
 from labauto.traces.options import ReadOptions
 

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.errors import InputError
+from labauto.errors import InputError, listed
 from labauto.tables import Heading
-from labauto.tables.meaning import POWER_UNITS, Kind, names_a_quantity
-from labauto.traces.advice import listed, naming, one_of
+from labauto.tables.meaning import Kind, names_a_quantity
+from labauto.tables.units import POWER_UNITS
+from labauto.traces.advice import naming, one_of
 from labauto.traces.sums import find_total, is_called_total
 from labauto.traces.survey import Survey
 

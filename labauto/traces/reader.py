@@ -72,14 +72,16 @@ def read_log(path: Path, options: ReadOptions) -> Log:
     if "period_s" in options:  # The last reading lasts one period, like the others.
         time_s, power_w = np.append(time_s, time_s[-1] + options["period_s"]), np.append(power_w, power_w[-1])
     name = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-    trace = Trace(time_s, power_w, name, devices=len(names), source=source, source_sha256=table.sha256)
+    trace = Trace(
+        time_s, power_w, name, devices=len(names), source=source, source_sha256=table.sha256.result()
+    )
     return Log(
         trace.warned(*warnings, *_oddities(trace)),
         samples,
-        time_columns=[heading.title or str(heading) for heading in _clocks(choice)],
-        power_units={heading.title or str(heading): unit for heading, unit in parsed.units.items()},
+        time_columns=[heading.label for heading in _clocks(choice)],
+        power_units={heading.label: unit for heading, unit in parsed.units.items()},
         device_names=names,
-        device_columns=[heading.title or str(heading) for heading in parsed.labels],
+        device_columns=[heading.label for heading in parsed.labels],
         metrics=parsed.metric.taken if parsed.metric else [],
         left_out=left_out,
         form=table.form or "table",
@@ -98,7 +100,7 @@ def _left_out(survey: Survey, choice: Choice, parsed: Parsed) -> dict[str, str]:
             kinds[heading] = str(Kind.ROW_COUNTER) if len(set(survey.cells[heading])) > 1 else "constant"
     if choice.total and choice.total in kinds:
         kinds[choice.total] = "total"
-    columns = {heading.title or str(heading): kind for heading, kind in kinds.items()}
+    columns = {heading.label: kind for heading, kind in kinds.items()}
     return columns | dict.fromkeys(parsed.metric.left_out if parsed.metric else (), "metric")
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from labauto.arrays import Floats
-from labauto.errors import InputError
+from labauto.errors import InputError, listed
 from labauto.tables import Column, Heading, elapsed_s
 from labauto.traces import devices
-from labauto.traces.advice import listed, spelled
+from labauto.traces.advice import spelled
 from labauto.traces.columns import Choice
 from labauto.traces.metrics import Metric, find_metric
 from labauto.traces.options import ReadOptions

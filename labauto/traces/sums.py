@@ -37,8 +37,8 @@ def find_total(readings: Sequence[Floats], names: Sequence[str]) -> tuple[int, l
         return None
     step = max(1, len(readings[0]) // _ROWS_TO_JUDGE)
     sample = [each[::step] for each in readings]
-    sizes = np.array([np.nansum(np.abs(each)) / max(1, np.isfinite(each).sum()) for each in sample])
-    live = [int(index) for index in np.flatnonzero(sizes)]
+    sizes = [float(np.nansum(np.abs(each)) / max(1, np.isfinite(each).sum())) for each in sample]
+    live = [index for index, size in enumerate(sizes) if size]
     families: dict[str, list[int]] = {}
     for index in live:
         for key in {re.sub(r"\d+", "#", names[index]), re.sub(r"\d+(?=\D*$)", "#", names[index])}:
@@ -46,10 +46,11 @@ def find_total(readings: Sequence[Floats], names: Sequence[str]) -> tuple[int, l
     groups = [live, *families.values()]
     if len(live) <= _MOST_TO_COMBINE:
         groups += [list(some) for count in range(2, len(live)) for some in combinations(live, count)]
+    largest = sorted(live, key=lambda index: -sizes[index])[:_MOST_TO_COMBINE]
     for group in sorted(groups, key=len, reverse=True):
-        for total in sorted(live, key=lambda index: -sizes[index])[:_MOST_TO_COMBINE]:
+        for total in largest:
             parts = [index for index in group if index != total]
-            near = len(parts) > 1 and 0.8 < sizes[parts].sum() / sizes[total] < 1.25
+            near = len(parts) > 1 and 0.8 < sum(sizes[i] for i in parts) / sizes[total] < 1.25
             if (
                 near
                 and add_up([sample[i] for i in parts], sample[total])

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.errors import InputError
+from labauto.errors import InputError, listed
 from labauto.tables import Column, Heading, numbers
-from labauto.tables.meaning import POWER_UNITS, Kind, meaning
-from labauto.traces.advice import listed
+from labauto.tables.meaning import Kind, meaning
+from labauto.tables.units import POWER_UNITS
 from labauto.traces.options import ReadOptions
 
 # Each is far above the real thing, so that only a unit that is wrong by a thousand is refused.
@@ -35,8 +35,7 @@ def watts(column: Column, options: ReadOptions, *, of_a_gpu: bool, unit: str = "
         raise InputError(f"{place}: the unit {unit!r} is not clear. Give --unit W, kW, mW, uW or MW.")
     power_w, cells_have_units = numbers(column, POWER_UNITS, POWER_UNITS.get(unit, 1.0))
     if cells_have_units:
-        in_cell = heading.example.lstrip("-+0123456789., ")
-        unit = in_cell if in_cell in POWER_UNITS else "as in the cells"
+        unit = heading.unit_in_cell or "as in the cells"
     elif not given:
         sample = np.abs(power_w[:: max(1, len(power_w) // 10_000)])
         sample = sample[sample > 0]

@@ -5,7 +5,7 @@ import pytest
 
 from labauto import InputError
 from labauto.importers.export import FileOptions
-from labauto.importers.scopes import read_scope
+from labauto.importers.importing import read_export
 from labauto.plans.analyzing import analyze_file
 from labauto.tables import numbers
 from support.recordings import straight_ramp
@@ -60,7 +60,8 @@ def analyze(folder, *texts, **options):
 def test_real_exports_give_their_known_values(shared, tmp_path, name):
     path = shared / "traces" / f"scope_{name}.csv"
     expected = json.loads((path.parent / "expected.json").read_text())[path.name]["expected"]
-    export = read_scope(path, FileOptions())
+    export = read_export(path, FileOptions())
+    assert export.from_scope
     assert (len(export.channels), len(export.time_s)) == (expected["channels"], expected["time_samples"])
     assert export.time_s[0] == pytest.approx(expected["start_s"], abs=1e-15)
     assert np.diff(export.time_s) == pytest.approx(expected["step_s"], rel=1e-4, abs=0)
@@ -135,7 +136,8 @@ def test_bad_mappings_are_refused_before_anything_is_written(tmp_path, mapping, 
 @pytest.mark.parametrize("micro", ["u", "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"])
 def test_microseconds_are_read_in_each_spelling(tmp_path, micro):
     (tmp_path / "shot.csv").write_text(f"Time ({micro}s),CH1\n0,1\n5,2\n10,3\n", encoding="utf-8")
-    assert read_scope(tmp_path / "shot.csv", FileOptions()).time_s == pytest.approx([0, 5e-6, 1e-5])
+    export = read_export(tmp_path / "shot.csv", FileOptions())
+    assert (export.from_scope, export.time_s) == (True, pytest.approx([0, 5e-6, 1e-5]))
 
 
 def test_a_period_that_would_overflow_is_refused():

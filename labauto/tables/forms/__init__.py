@@ -16,7 +16,8 @@ from labauto.tables.forms import (
     siglent,
     tegrastats,
 )
-from labauto.tables.forms.form import Form, Tabulation, Text
+from labauto.tables.forms.form import Form, Tabulation
+from labauto.tables.text import Text
 
 __all__ = ["FORMS", "Form", "Tabulation", "Text", "recognise"]
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Row, Tabulation, Text
+from labauto.tables.forms.form import Tabulation
+from labauto.tables.text import CUT_SHORT, Row, Text
 
 _TITLES = re.compile(r"(.*?)# ?Entity\s(.*)")
 _GPU = re.compile(r"(.*?)\bGPU (\d+)\s(.*)")
@@ -23,6 +24,6 @@ def read(text: Text) -> Tabulation | None:
 def _rows(text: Text, stamped: bool) -> Iterator[Row]:
     for number, line in text.lines():
         if number == text.open_line:
-            text.warnings.append("Dropped the last line, which is cut short.")
+            text.warnings.append(CUT_SHORT)
         elif row := _GPU.match(line):
             yield number, [row[1].strip(" \t[]")] * stamped + [row[2], *row[3].split()]

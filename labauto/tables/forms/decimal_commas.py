@@ -5,14 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 
-from labauto.tables.forms.form import Row, Tabulation, Text
+from labauto.tables.forms.form import Tabulation
+from labauto.tables.text import Row, Text
 
 _WHOLE = re.compile(r" *+[-+]?(?:0|[1-9]\d*+)|.*:\d\d:\d\d")
 _FRACTION = re.compile(r"\d++(?:[eE][-+]?\d++)? *+[^\W\d]*+ *+")
 
 
 def read(text: Text) -> Tabulation | None:
-    head = [line for line in text.head if line.strip()]
+    head = text.filled_head
     first = next((i for i, line in enumerate(head) if re.match(r" *+[-+]?\d", line)), 0)
     if not first or text.decimal == "." or any(re.search(r'[;\t|"]', line) for line in head[first - 1 :]):
         return None

@@ -6,7 +6,8 @@ import json
 import re
 
 from labauto.errors import InputError
-from labauto.tables.forms.form import Tabulation, Text, in_columns
+from labauto.tables.forms.form import Tabulation, in_columns
+from labauto.tables.text import Text
 
 _OBJECT = re.compile(r'(?:[^\s{,;"]++ ++)?(\{ *+".*)')
 
@@ -16,8 +17,7 @@ def read(text: Text) -> Tabulation | None:
     if not objects or objects <= sum(bool(re.search(r"\d", line)) for line in text.head) / 2:
         return None
     records = [(number, _record(line)) for number, line in text.lines()]
-    if unread := [number for number, record in records if record is None]:
-        text.warnings.append(f"Dropped {len(unread)} line(s) without a JSON object, from line {unread[0]}.")
+    text.warn_of_dropped([number for number, record in records if record is None], "without a JSON object")
     titles, rows = in_columns(((number, record) for number, record in records if record), text)
     if not titles:
         raise InputError(f"{text.source}: no line holds a JSON object with a reading. Save the data as CSV.")

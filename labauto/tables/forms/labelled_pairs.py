@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Record, Tabulation, Text, in_columns, split
+from labauto.tables.forms.form import Record, Tabulation, in_columns
+from labauto.tables.layout import split_line
+from labauto.tables.text import Text
 
 _LABEL = re.compile(r"[^\W\d][^,;\t]*+")
 _VALUE = re.compile(r"[-+]?\.?\d")
@@ -14,9 +16,9 @@ _TITLES = {"Watts": "Watts [W]", "Volts": "Volts [V]", "Amps": "Amps [A]"}
 
 
 def read(text: Text) -> Tabulation | None:
-    filled = [line for line in text.head if line.strip()]
+    filled = text.filled_head
     for separator in ",;\t":
-        labels = [found for line in filled if (found := _first_labels(split(line, separator)))]
+        labels = [found for line in filled if (found := _first_labels(split_line(line, separator)))]
         # Under a header, such rows are a table with two columns of words.
         if labels and labels.count(labels[0]) > len(filled) / 2 and not _has_header(filled, separator):
             titles, rows = in_columns(_records(text, separator, labels[0]), text)
@@ -34,15 +36,14 @@ def _first_labels(cells: list[str]) -> tuple[str, str] | None:
 
 
 def _has_header(lines: list[str], separator: str) -> bool:
-    first = next(i for i, line in enumerate(lines) if _first_labels(split(line, separator)))
-    above, row = (split(lines[at], separator) for at in (first - 1, first))
+    first = next(i for i, line in enumerate(lines) if _first_labels(split_line(line, separator)))
+    above, row = (split_line(lines[at], separator) for at in (first - 1, first))
     return first > 0 and len(above) == len(row) and above[0] != row[0] and any(above[1:])
 
 
 def _records(text: Text, separator: str, labels: tuple[str, str]) -> Iterator[Record]:
     others, failed = [], []
-    for number, line in text.lines():
-        cells = split(line, separator)
+    for number, cells in text.rows(0, separator):
         if tuple(cells[:3:2]) != labels:
             others.append(number)
             continue
@@ -56,7 +57,6 @@ def _records(text: Text, separator: str, labels: tuple[str, str]) -> Iterator[Re
             record[_TITLES["Watts"]] = ""
             failed.append(number)
         yield number, record
-    if others:
-        text.warnings.append(f"Dropped {len(others)} line(s) without these labels, from line {others[0]}.")
+    text.warn_of_dropped(others, "without these labels")
     if failed:
         text.warnings.append(f"Took {len(failed)} reading(s) of -1 W as missing, from line {failed[0]}.")

@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 from datetime import datetime
 
-from labauto.tables.forms.form import Row, Tabulation, Text, titled
+from labauto.tables.forms.form import Tabulation, titled
+from labauto.tables.text import Row, Text
 
 _SIGNATURE = "LabVIEW Measurement"
 _COARSE_STEP_S = 1e-4  # Delta_X has six decimals.

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Row, Tabulation, Text, titled
+from labauto.tables.forms.form import Tabulation, titled
+from labauto.tables.text import Row, Text
 
 FORM = "LTspice's export"
 _VOLTS, _AMPS = r"V\([^()]++\)", r"I[a-z]?\([^()]++\)"

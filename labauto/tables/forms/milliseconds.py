@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Row, Tabulation, Text, split
+from labauto.tables.forms.form import Tabulation
+from labauto.tables.layout import split_line
+from labauto.tables.text import Row, Text
 
 _TITLE = re.compile(
     r"(?:^|[,;\t]) *+\"?(?:milli_?sec(?:ond)?s?|millis|msecs?|ms)\"? *+([,;\t])", re.IGNORECASE
@@ -15,12 +17,12 @@ _THOUSANDTHS = re.compile(r"\d{1,3}")
 
 
 def read(text: Text) -> Tabulation | None:
-    head = [line for line in text.head if line.strip()]
+    head = text.filled_head
     for above, line in enumerate(head[:-1]):
         if match := _TITLE.search(line):
             separator = match[1]
-            titles, at = split(line, separator), len(split(line[: match.start(1)], separator)) - 1
-            rows = [row for each in head[above + 1 : -1] if len(row := split(each, separator)) > at]
+            titles, at = split_line(line, separator), len(split_line(line[: match.start(1)], separator)) - 1
+            rows = [row for each in head[above + 1 : -1] if len(row := split_line(each, separator)) > at]
             # Elapsed milliseconds pass 999, and are a time of their own.
             if at and rows and all(_is_split(row, at) for row in rows if row != titles):
                 del titles[at]
@@ -35,8 +37,7 @@ def _is_split(cells: list[str], at: int) -> bool:
 
 
 def _rows(text: Text, skip: int, separator: str, at: int) -> Iterator[Row]:
-    for number, line in text.lines(skip):
-        cells = split(line, separator)
+    for number, cells in text.rows(skip, separator):
         if len(cells) > at:
             if _is_split(cells, at):
                 cells[at - 1] = _CLOCK.sub(rf"\1.{cells[at]:0>3}\2", cells[at - 1])

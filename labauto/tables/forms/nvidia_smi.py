@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 
 from labauto.errors import InputError
-from labauto.tables.forms.form import Record, Tabulation, Text, in_columns, split
+from labauto.tables.forms.form import Record, Tabulation, in_columns
+from labauto.tables.text import Text
 
 _DRAW, _LIMIT = "power.draw [W]", "power.limit [W]"
 _BANNER = re.compile(r"\| NVIDIA-SMI \d")
@@ -29,8 +30,7 @@ def read_screens(text: Text) -> Tabulation | None:
         return None
     if _is_above_a_table(text):
         for skip, separator, titles in text.rows_with(_DRAW):
-            rows = ((number, split(line, separator)) for number, line in text.lines(skip))
-            return Tabulation("a table below nvidia-smi's screen", titles, rows)
+            return Tabulation("a table below nvidia-smi's screen", titles, text.rows(skip, separator))
         return None
     return _tabulate("nvidia-smi screens", list(_screens(text)), text)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from labauto.tables.forms.form import Record, Tabulation, Text, in_columns, titled
+from labauto.tables.forms.form import Record, Tabulation, in_columns, titled
+from labauto.tables.text import Text
 
 _STAMP = re.compile(
     r"(?<![\w:])(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_]|(?:[A-Z][a-z]{2} {1,2}){1,2}\d\d? )?"
@@ -37,6 +38,8 @@ def read(text: Text) -> Tabulation | None:
             continue
         if _is_a_row(line):
             rows += 1
+            if 2 * rows >= len(text.head):
+                return None
         elif _POWER.search(line) and _has_power(_record(line)[0]):
             told += 1
     if told < 2 or told <= rows:
@@ -107,9 +110,8 @@ def _readings(part: str) -> Iterator[tuple[str, str, str, str]]:
     for reading in _READING.finditer(part):
         value, unit = reading.groups("")
         gap = part[max(end, reading.start() - _LONGEST_LABEL) : reading.start()].rstrip()
-        if gap.endswith('":') or not (
-            gap.endswith((":", "=")) or _WATTS.fullmatch(unit)
-        ):  # JSON is no prose.
+        labelled = gap.endswith((":", "=")) or _WATTS.fullmatch(unit)
+        if not labelled or gap.endswith('":'):  # JSON is no prose.
             continue
         follows_another, end = bool(end), reading.end()
         gap = gap.rstrip(":= ")

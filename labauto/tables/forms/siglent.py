@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from labauto.tables.forms.form import Tabulation, Text, split, titled
+from labauto.tables.forms.form import Tabulation, titled
+from labauto.tables.text import Text
 
 FORM = "a Siglent scope's export"
 _UNITS = {"Volt": "V", "Ampere": "A", "Amp": "A"}
@@ -18,5 +19,5 @@ def read(text: Text) -> Tabulation | None:
     pairs = zip(names[at + 1 :], units[at + 1 :], strict=False)
     channels = [titled(name, _UNITS.get(unit, unit)) for name, unit in pairs if name]
     end = at + 1 + len(channels)
-    rows = ((number, split(line, separator)[at:end]) for number, line in text.lines(skip))
-    return Tabulation("a Siglent scope's export", ["time [s]", *channels], rows)
+    rows = ((number, cells[at:end]) for number, cells in text.rows(skip, separator))
+    return Tabulation(FORM, ["time [s]", *channels], rows)

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 
 from labauto.errors import InputError
-from labauto.tables.forms.form import Record, Tabulation, Text, in_columns, titled
+from labauto.tables.forms.form import Record, Tabulation, in_columns, titled
+from labauto.tables.text import Text
 
 _MEMORY = re.compile(r"\bRAM \d++/\d++MB \(lfb ")
 _MONTH_FIRST = re.compile(r"(\d\d)-(\d\d)-(\d{4})")
@@ -36,5 +37,4 @@ def _records(text: Text) -> Iterator[Record]:
             yield number, {"timestamp": stamp} | rails
         else:
             others.append(number)
-    if others:
-        text.warnings.append(f"Dropped {len(others)} line(s) that hold no sample, from line {others[0]}.")
+    text.warn_of_dropped(others, "that hold no sample")
