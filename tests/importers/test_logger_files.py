@@ -1,4 +1,6 @@
 import hashlib
+import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -133,3 +135,13 @@ def test_the_time_before_the_first_step_shows_nothing(tmp_path, length_s):
     result = analyze(tmp_path, log[log.time_s.between(4.99 - length_s, 4.99)])
     assert result.verdict == "inconclusive"
     assert "no buffer at all" in result.reasons[0]
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="a pipe needs a path")
+def test_a_pipe_is_judged_although_it_can_be_read_only_once(tmp_path):
+    read_end, write_end = os.pipe()
+    with os.fdopen(read_end, "rb"):
+        with os.fdopen(write_end, "w") as pipe:
+            pipe.write(GOOD[::2].round(2).to_csv(index=False))
+        result = analyze_file(f"/dev/fd/{read_end}", out=tmp_path)
+    assert result.checks["grid_ramp"].value == pytest.approx(0.05, rel=0.01)
