@@ -24,6 +24,8 @@ from labauto.tables.text import CUT_SHORT, Text, open_text
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 500
 _LINES_TO_LEARN_AN_ENDING = 20
+_SPREADSHEET_ERROR = r"^#(N/?[ADV]|\S+[!?])$"  # as #N/A and #DIV/0!, which begin no comment
+_PADDING = ' \t"\xa0\ufeff'
 
 
 class Table:
@@ -77,29 +79,36 @@ class Table:
 
     def columns(self, headings: Sequence[Heading]) -> list[Column]:
         """These columns, without empty rows, comments and repeats of the header."""
-        raw, lines = self._split(headings)
-        trim = pc.ascii_trim if self._utf8.isascii() else pc.utf8_trim  # The first is faster.
-        for chunks in raw:  # In place, so that a large log is not held twice.
-            for index, chunk in enumerate(chunks):
-                chunks[index] = trim(chunk, ' \t"\xa0\ufeff')
+        # Only a row's first cell shows that it is a comment, whichever columns are wanted.
+        leading = self.headings[:1] if b"#" in self._utf8 else ()
+        wanted = list(dict.fromkeys((*headings, *leading)))
+        raw, lines = self._split(wanted)
+        is_ascii = self._utf8.isascii()
+        if not is_ascii or any(mark.encode() in self._utf8 for mark in _PADDING if mark.isascii()):
+            trim = pc.ascii_trim if is_ascii else pc.utf8_trim  # The first is faster.
+            for chunks in raw:  # In place, so that a large log is not held twice.
+                for index, chunk in enumerate(chunks):
+                    chunks[index] = trim(chunk, _PADDING)
         semicolons = self._layout.separator == ";"
-        columns = [
-            Column(
+        column = {
+            heading: Column(
                 self.source, heading, pa.chunked_array(chunks, pa.string()), lines, semicolons, self._decimal
             )
-            for heading, chunks in zip(headings, raw, strict=True)
-        ]
-        first = columns[0]
+            for heading, chunks in zip(wanted, raw, strict=True)
+        }
+        first = column[headings[0]]
         dropped = first.holds("")
-        for column in columns[1:] if dropped.any() else ():
-            dropped &= column.holds("")
-        if b"#" in self._utf8:
-            dropped |= to_numpy(pc.starts_with(first.cells, "#"))
+        for heading in headings[1:] if dropped.any() else ():
+            dropped &= column[heading].holds("")
+        for heading in leading:
+            cells = column[heading].cells
+            if (marked := to_numpy(pc.starts_with(cells, "#"))).any():
+                dropped |= marked & ~to_numpy(pc.match_substring_regex(cells, _SPREADSHEET_ERROR))
         if first.heading.title:
             dropped |= first.holds(first.heading.title)
         if dropped.all():
             raise InputError(f"{self.source}: {first.heading} holds no data. Check the export.")
-        return [column.only(~dropped) for column in columns]
+        return [column[heading].only(~dropped) for heading in headings]
 
     def sample(self) -> list[list[str]]:
         """The cells of each column in the first few hundred rows of data."""
@@ -120,7 +129,7 @@ class Table:
             return "skip"
 
         names = [str(heading.index) for heading in self.headings]
-        wanted = [names[heading.index] for heading in dict.fromkeys(headings)]
+        wanted = [names[heading.index] for heading in headings]
         above = self._layout.lines_above_data
         try:
             table = csv.read_csv(
@@ -142,7 +151,7 @@ class Table:
         if self._file_lines is not None:
             lines, misshapen = self._file_lines[lines - 1], [self._file_lines[row - 1] for row in misshapen]
         self._check_rows(lines, above + table.num_rows + len(skipped), misshapen)
-        return [table[names[heading.index]].chunks for heading in headings], lines
+        return [table[name].chunks for name in wanted], lines
 
     def _check_rows(self, lines: NDArray[np.int64], rows: int, misshapen: list[int]) -> None:
         if b'"' in self._utf8 and rows < self._utf8.count(b"\n"):

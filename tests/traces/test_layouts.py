@@ -229,3 +229,8 @@ OPTIONS = st.fixed_dictionaries(
 def test_any_table_is_read_or_refused(read, rows, separator, options):
     with suppress(InputError):
         assert read("\n".join(map(separator.join, rows)), **options).duration_s > 0
+
+
+def test_a_row_that_is_commented_out_is_not_played_whichever_column_comes_first(read):
+    trace = read(lines("note,time_s,power_w | a,0,100 | a,1,110 | #a,2,9999 | #N/A,3,120 | #DIV/0!,4,90"))
+    assert (trace.time_s.tolist(), trace.power_w.tolist()) == ([0, 1, 3, 4], [100, 110, 120, 90])
