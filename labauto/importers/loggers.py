@@ -12,7 +12,7 @@ from labauto.importers.naming import is_spice, name_and_unit
 from labauto.importers.soundness import cut_short
 from labauto.tables import Column, Table, elapsed_s
 from labauto.tables.forms import ltspice, siglent
-from labauto.tables.meaning import Kind, meaning
+from labauto.tables.meaning import Kind, date_beside, meaning
 
 
 def read_logger(table: Table, options: FileOptions) -> Export:
@@ -97,10 +97,8 @@ def _pace(column: Column, options: FileOptions) -> tuple[float, float] | None:
 
 
 def _with_date(time: Column, columns: list[Column]) -> Column:
-    date = next((column for column in columns if column.heading.name == "date"), None)
-    if date and date is not time and re.match(r"\d+:", time.heading.example):
-        return time.after(date)
-    return time
+    date = date_beside(time.heading, [column.heading for column in columns])
+    return time.after(columns[date.index]) if date else time
 
 
 def _says_simulated(column: Column) -> bool:

@@ -58,6 +58,10 @@ _DEVICE = re.compile(
     rf"((local|global|cuda|nvml) )?{_THING} ?{_TAG}?|(meter|sensor|rack|machine|worker) ?{_TAG}"
     r"|uuid|pci bus id|serial|index|idx|minor number"
 )
+_DAY_OR_MONTH = r"(?:0?[1-9]|[12]\d|3[01]|[^\W\d]{3})"
+_DATE = re.compile(
+    rf"\d{{4}}([-/.]){_DAY_OR_MONTH}\1{_DAY_OR_MONTH}|{_DAY_OR_MONTH}([-/.]){_DAY_OR_MONTH}\2(\d\d){{1,2}}"
+)
 _SIDES = {
     "grid": re.compile(r"\b(grid|mains|utility)\b"),
     "rack": re.compile(r"\brack\b"),
@@ -92,6 +96,13 @@ def _kind(name: str, unit: str, cells: Sequence[str]) -> Kind:
     if kind is Kind.POWER and (_ABOUT_POWER.search(name) or re.fullmatch(r"(?i)%|k?(var?|wh|j)", unit)):
         return Kind.OTHER
     return Kind.LIMIT if kind is Kind.POWER and _LIMIT.search(name) else kind
+
+
+def date_beside(time: Heading, others: Sequence[Heading]) -> Heading | None:
+    """The column of dates that goes with a column of times of day."""
+    titled = [each for each in others if each.name == "date" and ":" not in each.example]
+    dates = titled or [each for each in others if _DATE.fullmatch(each.example)]
+    return dates[0] if dates and re.match(r"\d+:", time.example) else None
 
 
 def counts_rows(cells: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from labauto.errors import InputError, listed
 from labauto.tables import Heading
-from labauto.tables.meaning import TIME_WORD, Kind, names_a_quantity
+from labauto.tables.meaning import TIME_WORD, Kind, date_beside, names_a_quantity
 from labauto.tables.units import TIME_UNITS
 from labauto.traces import devices, metrics
 from labauto.traces.advice import one_of
@@ -19,7 +19,6 @@ from labauto.traces.survey import Survey
 
 _TIME_NAMES = ("timestamp", "time stamp", "datetime", "date time", "time", "t", "elapsed", "elapsed time")
 _NVIDIA_TIME = re.compile(r"\d{4}/\d\d/\d\d \d\d:\d\d:\d\d\.\d{3}")
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 
 
 @dataclass(frozen=True)
@@ -58,12 +57,7 @@ def choose(survey: Survey, options: ReadOptions) -> Choice:
     others = [heading for heading in table.headings if heading not in (*powers, total)]
     times = _times(survey, others, powers, options)
     others = [heading for heading in others if heading not in times]
-    dates = [
-        each
-        for each in others
-        if (each.name == "date" and ":" not in each.example) or _DATE.fullmatch(each.example)
-    ]
-    date = dates[0] if dates and len(times) == 1 and re.match(r"\d+:", times[0].example) else None
+    date = date_beside(times[0], others) if len(times) == 1 else None
     others = [heading for heading in others if heading != date]
     labels, suspects = _labels(survey, others, options)
     words = _words(survey, others, powers, options)

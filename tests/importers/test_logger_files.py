@@ -145,3 +145,9 @@ def test_a_pipe_is_judged_although_it_can_be_read_only_once(tmp_path):
             pipe.write(GOOD[::2].round(2).to_csv(index=False))
         result = analyze_file(f"/dev/fd/{read_end}", out=tmp_path)
     assert result.checks["grid_ramp"].value == pytest.approx(0.05, rel=0.01)
+
+
+def test_dates_beside_a_clock_count_under_any_title(tmp_path):
+    days, clock = ["2025-01-13"] * 2 + ["2025-01-15"] * 2, [f"10:00:0{second}" for second in range(4)]
+    with pytest.raises(InputError, match="the time jumps by 2 days"):
+        analyze(tmp_path, {"Day": days, "Time": clock, "grid_power_w": [1000, 1001, 1002, 1003]})

@@ -234,3 +234,9 @@ def test_any_table_is_read_or_refused(read, rows, separator, options):
 def test_a_row_that_is_commented_out_is_not_played_whichever_column_comes_first(read):
     trace = read(lines("note,time_s,power_w | a,0,100 | a,1,110 | #a,2,9999 | #N/A,3,120 | #DIV/0!,4,90"))
     assert (trace.time_s.tolist(), trace.power_w.tolist()) == ([0, 1, 3, 4], [100, 110, 120, 90])
+
+
+@pytest.mark.parametrize("version", ["535.104.05", "550.54.15", "2.0.14", "1.2.3"])
+def test_a_version_beside_a_clock_is_no_date(read, version):
+    rows = "".join(f"10:00:0{second},{version},{100 + second}\n" for second in range(3))
+    assert read(f"time,driver_version,power_w\n{rows}").time_s.tolist() == [0, 1, 2]
