@@ -22,7 +22,7 @@ _EPOCH_RANGE_S = (9e8, 4e9)  # 1998 to 2096
 _STAMP = (
     r"(?i)^(?:(?P<date>.*?)[\sT_,]+)?(?P<hour>\d{1,4}):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*"
-    r"(?:Z|UTC|GMT|(?P<place>[A-Z]{2,4}T))?(?P<zone>[-+]\d\d:?(?:\d\d)?)?$"
+    r"(?:(?P<utc>Z|UTC|GMT)|(?P<place>[A-Z]{2,4}T))?(?P<zone>[-+]\d\d:?(?:\d\d)?)?$"
 )
 _YEAR_LAST = r"^\w{3} (\w{3}) +(\d\d?) (\d\d:.*) (\d{4})$"  # as the date command writes it
 _COLON_BEFORE_MS = r"(\d:\d\d:\d\d):(\d{3})$"  # as Intel Power Gadget writes it
@@ -109,8 +109,12 @@ def _stamps(column: Column, warnings: list[str], unit: str | None, day_first: bo
     hours = np.where(half.holds(""), number("hour"), number("hour") % 12) + 12 * half.holds("PM")
     zones, zone_codes = part("zone").distinct()
     seconds: Floats = hours * 3600 + number("minute") * 60 + number("second")
-    seconds -= np.array([_zone_offset_s(zone) for zone in zones.to_pylist()])[zone_codes]
-    seconds[to_numpy(parts.is_null())] = np.nan
+    offsets_s = np.array([_zone_offset_s(zone) for zone in zones.to_pylist()])[zone_codes]
+    unread = to_numpy(parts.is_null())
+    if offsets_s.any() and (bare := part("zone").holds("") & part("utc").holds("") & ~unread).any():
+        raise column.error(int(bare.argmax()), "lacks the offset from UTC that other rows have. Add it.")
+    seconds -= offsets_s
+    seconds[unread] = np.nan
     dates, date_codes = part("date").distinct()
     if any(dates.to_pylist()):
         days = _days(dates.to_pylist(), column, warnings, day_first)

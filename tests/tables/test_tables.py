@@ -164,3 +164,10 @@ def test_time_spellings(column, cells):
 def test_doubtful_times_are_refused(column, cells, cause):
     with pytest.raises(InputError, match=cause):
         elapsed_s(column(cells), [])
+
+
+def test_a_time_without_an_offset_is_not_taken_for_utc_among_local_ones(column):
+    local, later = "2025-01-01T01:00:00+01:00", "2025-01-01T00:00:01"
+    assert elapsed_s(column([local, f"{later}Z"]), []).tolist() == [0, 1]
+    with pytest.raises(InputError, match=r"line 3.*lacks the offset"):
+        elapsed_s(column([local, later]), [])
