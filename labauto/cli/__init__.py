@@ -1,6 +1,7 @@
 """The ``labauto`` command. Each module imports its work only when it runs, so that help is instant."""
 
 import gc
+import sys
 from typing import Annotated
 
 import typer
@@ -40,6 +41,10 @@ def main() -> None:
     tolerate_any_text()
     # Searching the libraries' objects for garbage, as they load and again on exit, takes a tenth of a replay.
     gc.set_threshold(100_000)
+    if sys.argv[1:2] == ["predict"]:  # which would otherwise wait for matplotlib: it has little else to do
+        from labauto.report import painter
+
+        painter.start()
     try:
         app(prog_name="labauto")
     finally:

@@ -10,7 +10,6 @@ from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
 from labauto.cli.reading import Reading, Shaping
 from labauto.errors import InputError
-from labauto.report import painter
 from labauto.system import command_line
 
 if TYPE_CHECKING:
@@ -44,7 +43,6 @@ def predict(
     reading: _Reading,
 ) -> None:
     """Predict what a measured unit would do with a power trace, without a bench."""
-    painter.start()  # before the imports, so that its own go on beside them
     from rich.console import Console
 
     from labauto import traces

@@ -90,7 +90,7 @@ class Run:
         self._step: Step | None = None
         """Set by a suite, before the block is entered."""
         if self._choice.is_real or realtime:
-            painter.load_here()
+            painter.load_here()  # now, so that no import competes with a setpoint
         else:
             painter.start()
 

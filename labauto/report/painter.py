@@ -37,7 +37,7 @@ def start() -> None:
 
 
 def load_here() -> None:
-    """For a run in real time, which should share neither its cores nor its interpreter with an import."""
+    """Import matplotlib into this process now."""
     import matplotlib.backends.backend_agg
     import matplotlib.figure  # noqa: F401
 

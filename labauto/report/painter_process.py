@@ -22,10 +22,10 @@ def main(parent: int) -> None:
     gc.set_threshold(100_000)
     with contextlib.chdir(folder):  # a matplotlibrc there counts
         importlib.import_module("matplotlib")
+    from labauto.report.painter import load_here
     from labauto.report.png import as_png
-    from labauto.report.sketch import Sketch
 
-    as_png(Sketch(height_in=1.5).draw(), simulated=True)  # loads the rest, and the font
+    load_here()
     gc.freeze()
     while True:
         sketch, simulated = pickle.load(sys.stdin.buffer)
