@@ -95,7 +95,9 @@ class Findings:
                     if axes.get_legend() is None:
                         legend(axes)
                 (image,) = save_pictures([picture], self._writer.folder, simulated=self._manifest.simulated)
-            except (ValueError, TypeError) as error:  # such as a label that is broken TeX
+            except OSError:
+                raise
+            except Exception as error:  # such as a label that is broken TeX, or the plan's own formatter
                 self._manifest.warnings.append(f"The figure {caption!r} could not be drawn: {error}")
             else:
                 self._manifest.figures.append(FigureInfo(file=f"figures/{image.path.name}", caption=caption))

@@ -92,6 +92,16 @@ def test_own_checks_notes_and_figures_survive_judging_again():
     assert "<figcaption>&lt;mine&gt;" in run.result.report.read_text(encoding="utf-8")
 
 
+def test_a_figure_that_cannot_be_drawn_costs_neither_the_verdict_nor_the_others():
+    with Run() as run:
+        run.check(checks.at_most("x", 1, 5))
+        run.figure("period")[0].xaxis.set_major_formatter(lambda hz, _: 1 / int(hz))
+        run.figure("fine")[0].plot([0, 1])
+    assert run.result.verdict == "pass"
+    assert "The figure 'period' could not be drawn: division by zero" in run.result.warnings
+    assert "<figcaption>fine" in run.result.report.read_text(encoding="utf-8")
+
+
 def test_a_run_works_only_inside_its_block():
     with pytest.raises(InputError, match="`with` block"):
         Run().replay(SHORT)
