@@ -1,3 +1,5 @@
+import contextlib
+import sys
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -21,18 +23,15 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a bench plan. Without a name, list the plans and their parameters."""
-    import contextlib
-    import sys
-
+    if name is None:
+        _list_plans(as_json=as_json)
+        return
     from labauto.cli.running import finish, perform
     from labauto.plans.bench_time import announcement, declared_minutes
     from labauto.plans.library import find_plan
     from labauto.plans.run import Run
     from labauto.text import tell
 
-    if name is None:
-        _list_plans(as_json=as_json)
-        return
     with contextlib.redirect_stdout(sys.stderr):  # a plan's prints must not spoil --json
         plan = find_plan(name)
     texts = options.pairs("--set", settings)
@@ -54,9 +53,6 @@ def run(
 
 
 def _list_plans(*, as_json: bool) -> None:
-    import contextlib
-    import sys
-
     from rich.console import Console
 
     from labauto.errors import InputError
@@ -79,10 +75,10 @@ def _list_plans(*, as_json: bool) -> None:
         except InputError as error:
             say(Console(stderr=True), f"Left out: {error}", "yellow")
     if as_json:
-        return print_json({"plans": plans})
+        print_json({"plans": plans})
+        return
     console = Console()
     for name, entry in plans.items():
         say(console, f"{name}: {entry['summary']}", "bold")
         for key, parameter in entry["parameters"].items():
             say(console, f"    {key}: {parameter['type']} = {parameter['default']}")
-    return None

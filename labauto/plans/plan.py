@@ -88,9 +88,8 @@ class Plan:
             adapter = TypeAdapter(parameter.kind, config=ConfigDict(allow_inf_nan=False))
             return adapter.validate_python([item.strip() for item in text.split(",")] if listed else text)
         except ValidationError as error:
-            cause = error.errors()[0]["msg"].removeprefix("Input ").partition(", unable")[
-                0
-            ] + ", without a unit" * (float in kinds)
+            cause, _, _ = error.errors()[0]["msg"].removeprefix("Input ").partition(", unable")
+            cause += ", without a unit" if float in kinds else ""
         except PydanticUserError:
             cause = f"is a {parameter.type_name}, which cannot be typed on a command line"
         raise InputError(f"--set {parameter.name}={text}: {parameter.name} of {self.name} {cause}.")

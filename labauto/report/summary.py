@@ -1,14 +1,18 @@
 """A result in the terminal."""
 
+from collections.abc import Mapping
+
 from rich.console import Console
+from rich.table import Table
 
 from labauto.analysis.judging.result import Result
+from labauto.analysis.judging.verdict import Check
 from labauto.report.terminal import VERDICT_STYLES, say, table, verdict_text
 from labauto.report.wording import bus_state
 from labauto.text import LONGEST_NAME, one_line
 
 
-def print_result(console: Console, result: Result) -> None:
+def checks_table(checks: Mapping[str, Check], heading: str = "Verdict") -> Table:
     rows = [
         (
             one_line(name, LONGEST_NAME),
@@ -17,10 +21,14 @@ def print_result(console: Console, result: Result) -> None:
             check.allowed,
             "" if check.not_made else one_line(check.unit, LONGEST_NAME),
         )
-        for name, check in result.checks.items()
+        for name, check in checks.items()
     ]
-    if rows:
-        console.print(table(["Check", "Verdict", ">Value ± U", ">Limit", "Unit"], rows))
+    return table(["Check", heading, ">Value ± U", ">Limit", "Unit"], rows)
+
+
+def print_result(console: Console, result: Result) -> None:
+    if result.checks:
+        console.print(checks_table(result.checks))
     for name, measurement in result.run.manifest.measurements.items():
         say(console, one_line(f"{name}: {measurement}"))
     for name, check in result.checks.items():

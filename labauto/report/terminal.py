@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -31,8 +31,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """A heading that starts with ``>`` is right-aligned."""
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in headings:
-        side = "right" if heading.startswith(">") else "left"
-        shown.add_column(plain(heading.removeprefix(">")), justify=side, overflow="fold")  # type: ignore[arg-type]
+        side: JustifyMethod = "right" if heading.startswith(">") else "left"
+        shown.add_column(plain(heading.removeprefix(">")), justify=side, overflow="fold")
     for row in rows:
         shown.add_row(*(cell if isinstance(cell, Text) else plain(cell) for cell in row))
     return shown

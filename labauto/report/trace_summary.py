@@ -12,7 +12,7 @@ from labauto.text import one_line
 from labauto.traces import Trace
 from labauto.traces.reader import Log
 
-if TYPE_CHECKING:  # it brings scipy.signal, which would add a fifth to a replay
+if TYPE_CHECKING:  # it brings scipy.signal, which is slow to import
     from labauto.analysis.trace_profile import Profile
 
 _MOST_NAMES = 12

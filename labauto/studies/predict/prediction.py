@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from labauto.analysis.judging.battery_checks import ENERGY_ALLOWANCE
+from labauto.analysis.judging.own_checks import not_made
 from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, overall
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.design.buffer import stored_wh
@@ -104,7 +105,7 @@ def predict(trace: Trace, source: Source) -> Prediction:
         *_drift(trace, source, followed),
         _battery_energy(trace, source, followed),
         _battery_power(source, followed),
-        *(_not_made(name, f"{why} {_REMEDY}") for name, why in _BEYOND_THE_MODEL.items()),
+        *(not_made(name, f"{why} {_REMEDY}") for name, why in _BEYOND_THE_MODEL.items()),
     ]
     unsound = _unsound(source)
     limited, overloaded = _current_limit(source, followed), _overload(trace, source)
@@ -125,10 +126,6 @@ def predict(trace: Trace, source: Source) -> Prediction:
 def _check(name: str, found: Estimate, unit: str, limit: float, share: float = 0.0, **more: Any) -> Check:
     uncertainty = math.hypot(found.uncertainty, share * found.value)
     return Check(name, abs(found.value), unit, limit, uncertainty, remedy=_REMEDY, **more)
-
-
-def _not_made(name: str, why: str) -> Check:
-    return Check(name, math.nan, "", math.nan, not_made=why)
 
 
 def _times(found: Estimate, factor: float) -> Estimate:
@@ -153,7 +150,7 @@ def _drift(trace: Trace, source: Source, followed: Followed) -> list[Check]:
     unit, manifest, limits = source.unit, source.manifest, source.manifest.limits
     if not unit.bias_uncertainty_w:
         why = "The unit's bias was not measured. Characterize it on a bench with a BMS."
-        return [_not_made(name, why) for name in ("soc_drift", "soc_drift_rate")]
+        return [not_made(name, why) for name in ("soc_drift", "soc_drift_rate")]
     half_loss_w = _MOST_BATTERY_LOSS / 2 * sum(followed.throughput_j) / trace.duration_s
     per_w = 100 / manifest.design.battery_wh
     rate = _times(Estimate(unit.bias_w - half_loss_w, unit.bias_uncertainty_w + half_loss_w), per_w)
@@ -162,7 +159,7 @@ def _drift(trace: Trace, source: Source, followed: Followed) -> list[Check]:
         _check("soc_drift_rate", rate, "points/h", limits.soc_drift_rate or manifest.max_trickle_w * per_w),
     ]
     return [
-        _not_made(
+        not_made(
             check.name,
             f"The model does not hold the battery's losses. With 0 to {100 * _MOST_BATTERY_LOSS:g} % lost, it gives "
             f"{max(check.value - check.uncertainty, 0):.2g} to {check.value + check.uncertainty:.2g} {check.unit} "
@@ -179,7 +176,7 @@ def _battery_energy(trace: Trace, source: Source, followed: Followed) -> Check:
     if (limit := source.manifest.limits.battery_energy) is None:
         if span_w < 0.02 * design.rated_w:
             why = "The rack's power hardly changes, so there is no designed swing to compare with."
-            return _not_made("battery_energy", why)
+            return not_made("battery_energy", why)
         limit = ENERGY_ALLOWANCE * stored_wh(span_w, design.omega_l)
     return _check("battery_energy", _times(followed.swing_j, 1 / 3600), "Wh", limit, _BATTERY_SHARE)
 

@@ -1,30 +1,26 @@
 """A prediction in the terminal and as a page. Its folder has no manifest, so nothing takes it for a run."""
 
-from datetime import datetime
 from pathlib import Path
 
 from rich.console import Console
 
-from labauto.records.files import new_folder, slug
+from labauto.records.files import slug
 from labauto.report.html import Gallery, write_page
-from labauto.report.terminal import VERDICT_STYLES, say, table, verdict_text
+from labauto.report.study import say_warnings, study_folder
+from labauto.report.summary import checks_table
+from labauto.report.terminal import VERDICT_STYLES, say
 from labauto.studies.predict.figures import picture
 from labauto.studies.predict.prediction import Prediction
 from labauto.text import one_line
 
 
 def print_prediction(console: Console, result: Prediction, command: str | None, page: Path) -> None:
-    rows = [
-        (check.name, verdict_text(check.verdict), check.measured, check.allowed, check.unit)
-        for check in result.checks
-        if not check.not_made
-    ]
-    console.print(table(["Check", "Predicted", ">Value ± U", ">Limit", "Unit"], rows))
+    made = {check.name: check for check in result.checks if not check.not_made}
+    console.print(checks_table(made, "Predicted"))
     for check in result.checks:
         if check.not_made:
             say(console, f"Not made: {check.name}. {check.not_made}")
-    for warning in result.warnings:
-        say(console, one_line(f"Warning: {warning}"), "yellow")
+    say_warnings(console, result.warnings)
     for reason in result.reasons:
         say(console, one_line(reason), "bold")
     if command:
@@ -34,7 +30,7 @@ def print_prediction(console: Console, result: Prediction, command: str | None, 
 
 
 def publish_prediction(result: Prediction, command: str | None, out: Path) -> Path:
-    folder = new_folder(out, f"{datetime.now():%Y%m%d-%H%M%S}-prediction-{slug(result.trace.name, 60)}")
+    folder = study_folder(out, f"prediction-{slug(result.trace.name)}")
     with Gallery(folder, simulated=result.source.manifest.simulated) as gallery:
         return write_page(
             folder / "prediction.html",
