@@ -53,7 +53,8 @@ def run_shell(text):
         if NEEDS_A_BENCH.search(line):
             typer.main.get_command(app).commands[command].make_context(command, arguments)
         else:
-            arguments = [a_run() if argument == "RUN" else argument for argument in arguments]
+            folders = {"RUN": a_run, "UNIT": lambda: max(Path("results").glob("*-characterize"))}
+            arguments = [folders[argument]() if argument in folders else argument for argument in arguments]
             done = cli(command, *arguments)
             assert done.exit_code == (1 if "--fault" in arguments else 0), f"{line}\n{done.output}"
 
