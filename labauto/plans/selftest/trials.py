@@ -158,7 +158,7 @@ def conduct(name: str) -> Outcome:
 
 
 def _fault_afterwards(rig: _Rig, trial: Trial) -> str | None:
-    if not _wait(lambda: rig.run.poll() is not None, _EXIT_S):
+    if _exit_code(rig.run) is None:
         return f"The run had not ended {_EXIT_S:g} s later."
     if not rig.await_guardian():
         return f"The guardian still held the bench {_GUARDIAN_S:g} s after the run had ended."
@@ -169,7 +169,7 @@ def _fault_afterwards(rig: _Rig, trial: Trial) -> str | None:
         return f"The outputs went off, but the record says: {one_line(cause or 'a normal end', 300)}"
     if trial.exit_code not in (None, rig.run.returncode):
         return f"The run exited with {rig.run.returncode}, not with {trial.exit_code}."
-    if (safe := rig.safe) and not (_wait(lambda: safe.poll() is not None, _EXIT_S) and safe.returncode == 0):
+    if rig.safe and _exit_code(rig.safe) != 0:
         return 'The outputs went off, but `labauto safe` did not confirm "off".'
     return None
 
@@ -185,6 +185,12 @@ def _rig() -> Iterator[_Rig]:
         )
         bench_text, _ = cleanup.enter_context(serve(Simulation()))
         yield _Rig(Path(folder), bench_text, cleanup)
+
+
+def _exit_code(process: subprocess.Popen[bytes]) -> int | None:
+    """Polled, since Ctrl-C does not end a wait for a process on Windows."""
+    _wait(lambda: process.poll() is not None, _EXIT_S)
+    return process.returncode
 
 
 def _wait(condition: Callable[[], bool], within_s: float) -> bool:
