@@ -2,12 +2,15 @@
 
 import struct
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from ..links.modbus import ModbusLink
 from .linked import LinkedInstrument
-from .register_map import Words
 
-Poll = Mapping[Words, Sequence[int]]
+if TYPE_CHECKING:  # its tables take a while to build, and only the mapped drivers need them
+    from .register_map import Words
+
+Poll = Mapping["Words", Sequence[int]]
 """What each read of one poll brought."""
 
 
@@ -16,7 +19,7 @@ def text_of(words: Sequence[int]) -> str:
     return struct.pack(f">{len(words)}H", *words).partition(b"\0")[0].decode(errors="replace").strip()
 
 
-def words_at(poll: Poll, place: Words) -> Sequence[int]:
+def words_at(poll: Poll, place: "Words") -> Sequence[int]:
     """Both words of a value come from the same read, even where reads overlap."""
     read = next(
         r for r in poll if r.function == place.function and r.first <= place.first < place.end <= r.end

@@ -238,4 +238,5 @@ def test_a_default_bench_imports_no_server_no_profile_and_no_other_model():
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     ours = {name.rpartition(".")[2] for name in modules.split() if name.startswith("labauto")}
     assert {"ea", "tek", "sunspec"} <= ours
-    assert not ours & {"server", "vxi11", "schema", "visa", "chroma", "keysight", "rigol", "jk", "stand_in"}
+    assert not ours & {"server", "vxi11", "schema", "register_map", "visa"}
+    assert not ours & {"chroma", "keysight", "rigol", "jk", "stand_in"}
