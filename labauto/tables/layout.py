@@ -31,7 +31,7 @@ def find_layout(lines: list[str], source: str, decimal: str | None = None) -> La
     head = "\n".join(lines)
     commas_split = decimal != "," or '"' in head
     separators = [each for each in _SEPARATORS if each in f"{head} " and (commas_split or each != ",")]
-    splits = {separator: [split_line(line, separator) for line in lines] for separator in separators}
+    splits = {separator: _split_lines(head, separator) for separator in separators}
     counts = {separator: sum(map(_is_data, rows)) for separator, rows in splits.items()}
     if not any(counts.values()):
         return _with_one_value_a_row(splits, source)
@@ -79,10 +79,13 @@ def single_spaced(text: str) -> str:
     return _SPACE_IN_A_CELL.sub("", text)
 
 
+def _split_lines(text: str, separator: str) -> list[list[str]]:
+    lines = (single_spaced(text) if separator == " " else text).split("\n")
+    return [split_line(line, separator) for line in lines]
+
+
 def split_line(line: str, separator: str) -> list[str]:
     """The line's cells, without quotes or surrounding space."""
-    if separator == " ":
-        line = single_spaced(line)
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:

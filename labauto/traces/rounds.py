@@ -40,14 +40,13 @@ def by_label(time_s: Floats, power_w: Floats, device: Indices, source: str, warn
         raise InputError(
             f"{source}: it reads each of {devices} devices at fewer than two times. Record for longer."
         )
-    begins = np.diff(time_s, prepend=-np.inf) > 0
+    begins = later = np.diff(time_s, prepend=-np.inf) > 0
     if np.count_nonzero(begins) * devices > len(device):  # Else each time is a whole round, in any order.
-        begins &= np.diff(device, prepend=devices) <= 0
+        begins = begins & (np.diff(device, prepend=devices) <= 0)
     in_round = np.cumsum(begins) - 1
     in_turn = (in_round[-1] * devices) * _IN_TURN_SHARE <= len(device)
     if not in_turn:
-        begins = np.diff(time_s, prepend=-np.inf) > 0
-        in_round = np.cumsum(begins) - 1
+        begins, in_round = later, np.cumsum(later) - 1
         _refuse_strangers(device, (in_round[-1] + 1) * devices * power_w.shape[1], source)
         warnings.append(f"The {devices} devices have their own times, so every reading starts a sample.")
     grid = np.full((in_round[-1] + 1, devices, power_w.shape[1]), np.nan)

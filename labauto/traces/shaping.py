@@ -125,7 +125,8 @@ def usual_step_s(trace: Trace) -> float:
 def long_gaps_s(trace: Trace) -> Floats:
     """The steps that are over a second, and far longer than the usual one."""
     steps_s = np.diff(trace.time_s)
-    return steps_s[steps_s > max(1.0, _LONG_GAP_PERIODS * usual_step_s(trace))]
+    long_s = steps_s[steps_s > 1]
+    return long_s[long_s > _LONG_GAP_PERIODS * usual_step_s(trace)] if len(long_s) else long_s
 
 
 def shorten_gaps(trace: Trace, max_gap_s: float) -> Trace:

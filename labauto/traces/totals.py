@@ -21,8 +21,8 @@ _FEWEST_LEVELS = 10
 def picked(names: list[str], wanted: Sequence[str], source: str) -> list[int]:
     """A device answers to its name, to a part of it such as its host, or to the one number in it."""
     found: set[int] = set()
+    folded = [name.casefold() for name in names]
     for want in (str(each).strip().casefold() for each in wanted):
-        folded = [name.casefold() for name in names]
         matches = (
             [i for i, name in enumerate(folded) if want in (name, *name.split("/"))]
             or [i for i, name in enumerate(folded) if re.match(rf"{re.escape(want)}[\W_]", name)]

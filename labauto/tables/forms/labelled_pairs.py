@@ -18,12 +18,13 @@ _TITLES = {"Watts": "Watts [W]", "Volts": "Volts [V]", "Amps": "Amps [A]"}
 def read(text: Text) -> Tabulation | None:
     filled = text.filled_head
     for separator in ",;\t":
-        labels = [found for line in filled if (found := _first_labels(split_line(line, separator)))]
+        rows = (split_line(line, separator) for line in filled if separator in line)
+        labels = [found for cells in rows if (found := _first_labels(cells))]
         # Under a header, such rows are a table with two columns of words.
         if labels and labels.count(labels[0]) > len(filled) / 2 and not _has_header(filled, separator):
-            titles, rows = in_columns(_records(text, separator, labels[0]), text)
+            titles, paired = in_columns(_records(text, separator, labels[0]), text)
             whole = _TITLES["Watts"] if any(title.startswith("Ch1 ") for title in titles) else None
-            return Tabulation("labelled pairs", titles, rows, whole=whole)
+            return Tabulation("labelled pairs", titles, paired, whole=whole)
     return None
 
 
