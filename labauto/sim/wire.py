@@ -16,7 +16,7 @@ class InProcessWire:
     def __init__(self, emulator: Emulator, clock: Clock) -> None:
         self._emulator, self._clock = emulator, clock
         self._connection: Connection | None = None
-        self._arrived = bytearray()
+        self._arrived = b""
         self._under_way: deque[tuple[float, Reply]] = deque()
 
     def open(self) -> None:
@@ -25,41 +25,41 @@ class InProcessWire:
 
     def close(self) -> None:
         self._hang_up()
-        self._arrived.clear()
+        self._arrived = b""
         self._under_way.clear()
 
     def write(self, data: bytes) -> None:
         if self._connection is None:
             raise BrokenPipeError("the connection is closed")
-        due_s = self._clock.now()
-        if self._under_way:
-            last_due_s, last = self._under_way[-1]
+        under_way = self._under_way
+        if under_way and under_way[-1][1].close:
+            last_due_s, last = under_way[-1]
             if last.reset:
                 raise ConnectionResetError("the instrument reset the connection")
-            if last.close:
-                # As on a socket: the first write after an orderly close is lost unnoticed, and draws a reset.
-                self._under_way[-1] = last_due_s, last._replace(reset=True)
-                return
-            due_s = max(due_s, last_due_s)
+            # As on a socket: the first write after an orderly close is lost unnoticed, and draws a reset.
+            under_way[-1] = last_due_s, last._replace(reset=True)
+            return
         for reply in self._connection.receive(data):
-            due_s += reply.delay_s
-            self._under_way.append((due_s, reply))
+            if under_way or reply.delay_s or reply.close:
+                after_s = max(self._clock.now(), under_way[-1][0] if under_way else 0.0)
+                under_way.append((after_s + reply.delay_s, reply))
+            else:
+                self._arrived += reply.data
 
     def read_line(self, timeout_s: float) -> bytes:
-        deadline_s = self._clock.now() + timeout_s
-        while (end := self._arrived.find(b"\n")) < 0:
-            self._await_piece(deadline_s)
-        return self._take(end + 1)
+        if not (count := self._arrived.find(b"\n") + 1):
+            deadline_s = self._clock.now() + timeout_s
+            while not (count := self._arrived.find(b"\n") + 1):
+                self._await_piece(deadline_s)
+        data, self._arrived = self._arrived[:count], self._arrived[count:]
+        return data
 
     def read_exactly(self, count: int, timeout_s: float) -> bytes:
-        deadline_s = self._clock.now() + timeout_s
-        while len(self._arrived) < count:
-            self._await_piece(deadline_s)
-        return self._take(count)
-
-    def _take(self, count: int) -> bytes:
-        data = bytes(self._arrived[:count])
-        del self._arrived[:count]
+        if len(self._arrived) < count:
+            deadline_s = self._clock.now() + timeout_s
+            while len(self._arrived) < count:
+                self._await_piece(deadline_s)
+        data, self._arrived = self._arrived[:count], self._arrived[count:]
         return data
 
     def _await_piece(self, deadline_s: float) -> None:

@@ -54,6 +54,7 @@ def test_a_step_shows_late_but_within_the_stated_age(seed):
         sim.plant.load.watts = 8000
     while meter.read()[2] < 6000:
         time.s += 0.001
+        sim.plant.advance()
     assert 0.005 < time.s - 150 <= sim.instruments["load"].errors.accuracy["reading_age_s"] + 0.001
 
 

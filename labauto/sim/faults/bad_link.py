@@ -175,11 +175,10 @@ class _BadConnection(Connection):
         self._link, self._admitted = link, admitted
         self._lost_bytes = False
 
-    @property
-    def timed_out(self) -> bool:
+    def _has_timed_out(self, now_s: float) -> bool:
         idle_s = self._link.lasting("idle")
-        silence_s = self._emulator.plant.now() - self._heard_s
-        return not self._admitted or super().timed_out or (idle_s is not None and silence_s > idle_s)
+        is_idle = idle_s is not None and now_s - self._heard_s > idle_s
+        return not self._admitted or super()._has_timed_out(now_s) or is_idle
 
     def receive(self, data: bytes) -> list[Reply]:
         if self._link.lasting("outage") is not None:

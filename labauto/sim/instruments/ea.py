@@ -4,6 +4,7 @@ Assumed, as the worse case: "off" during an overheat does not cancel the restart
 """
 
 import math
+from collections.abc import Callable
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
@@ -52,13 +53,16 @@ class EaUnit(scpi.ScpiEmulator):
         if self.series == "EL":
             self._power.limit_ovp(1.03)
         self._queue: list[str] = []
-        self._heard_s = self._watchdog_expires_s = -math.inf
+        self._known_queries: dict[scpi.Unit, Callable[[], object]] = {}
+        """None of them is ever refused, so each is looked up only once."""
+        self._heard_s = -math.inf
         self._watchdog_on = self._link_timed_out = False
         self._watchdog_s = 5
         self._after_remote = "OFF"
         self._port = _SLOT_PORT
         self._idle_s = {_SLOT_PORT: 5, _BUILT_IN_PORT: 5}
         self._keep_alive = {_SLOT_PORT: False, _BUILT_IN_PORT: False}
+        self._apply_idle_timeout()
         self._table = scpi.CommandTable(
             self._power.commands(
                 events=self.series not in _WITHOUT_EVENTS, sinks=self.series in _BIDIRECTIONAL
@@ -86,31 +90,35 @@ class EaUnit(scpi.ScpiEmulator):
             self.plant.advance()
             return self._power.stage.on
 
-    @property
-    def idle_timeout_s(self) -> float:
-        return math.inf if self._keep_alive[_BUILT_IN_PORT] else self._idle_s[_BUILT_IN_PORT] or math.inf
-
     def answer(self, message: bytes, now_s: float) -> list[Reply]:
-        silence_s, self._heard_s = now_s - self._heard_s, now_s
-        self.pacing_violations += silence_s < _PACING_S - 1e-7
-        if self.remote and self._watchdog_on and now_s >= self._watchdog_expires_s:
+        if now_s - self._heard_s < _PACING_S - 1e-7:
+            self.pacing_violations += 1
+        if now_s >= self._heard_s + self._watchdog_s and self.remote and self._watchdog_on:
             self.remote, self._link_timed_out = False, True
-        self._feed_watchdog()
-        units = scpi.split(message)
+        self._heard_s = now_s
+        units, replies = scpi.split(message), []
         if len(units) > _MOST_COMMANDS:
             self._complain('-223,"Too much data"')
-            return []
-        text = ";".join([reply for unit in units if isinstance(reply := self._run(unit), str)])
-        self._feed_watchdog()
-        if len(text) > _LONGEST_REPLY:
+            units = ()
+        for unit in units:
+            query = self._known_queries.get(unit)
+            if isinstance(reply := query() if query else self._run(unit), str):
+                replies.append(reply)
+        # The plant does the switching off, so that it happens on time when nobody is talking.
+        armed = self.remote and self._watchdog_on and self._after_remote == "OFF"
+        self._power.stage.off_at_s = now_s + self._watchdog_s if armed else math.inf
+        if len(text := ";".join(replies)) > _LONGEST_REPLY:
             self._complain('-225,"Out of memory"')
             return []
-        return [Reply(text.encode() + b"\n")] if text else []
+        return [Reply(f"{text}\n".encode())] if text else []
 
     def _run(self, unit: scpi.Unit) -> str | bytes | None:
         try:
             pattern, command = self._table.find(unit.header.removeprefix(":"))
-            if not unit.is_query and not self.remote and pattern != "*CLS":
+            if unit.is_query:
+                if command.query and not unit.argument:
+                    self._known_queries[unit] = command.query
+            elif not self.remote and pattern != "*CLS":
                 if self.panel_blocks_remote:
                     self._complain('-201,"Invalid while in local"')
                     return None
@@ -121,12 +129,6 @@ class EaUnit(scpi.ScpiEmulator):
             self._complain(_ERRORS[refusal.cause])
             return None
 
-    def _feed_watchdog(self) -> None:
-        # The plant does the switching off, so that it happens on time when nobody is talking.
-        self._watchdog_expires_s = self._heard_s + self._watchdog_s
-        armed = self.remote and self._watchdog_on and self._after_remote == "OFF"
-        self._power.stage.off_at_s = self._watchdog_expires_s if armed else math.inf
-
     def _system_commands(self) -> dict[str, Command]:
         def set_after_remote(text: str) -> None:
             self._after_remote = scpi.keyword(text, "OFF", "AUTO")
@@ -135,7 +137,7 @@ class EaUnit(scpi.ScpiEmulator):
             "*IDN": Command(query=self._identity),
             "*RST": Command(act=self._reset),
             "*CLS": Command(act=self._queue.clear),
-            "*STB": Command(query=lambda: str(bool(self._queue) << 2 | bool(self._power.stage.alarms) << 3)),
+            "*STB": Command(query=self._summary),
             "SYSTem:LOCK": Command(lambda text: self._set_remote(scpi.boolean(text))),
             "SYSTem:LOCK:OWNer": Command(query=self._owner),
             "SYSTem:ERRor[:NEXT]": Command(query=lambda: self._take_errors(1)),
@@ -177,9 +179,11 @@ class EaUnit(scpi.ScpiEmulator):
 
         def set_idle(text: str) -> None:
             self._idle_s[self._port] = scpi.whole(text, 5, 65_535) if scpi.number(text) else 0
+            self._apply_idle_timeout()
 
         def set_keep_alive(text: str) -> None:
             self._keep_alive[self._port] = scpi.boolean(text)
+            self._apply_idle_timeout()
 
         def set_watchdog_time(text: str) -> None:
             self._watchdog_s = scpi.whole(text, 1, 36_000)
@@ -195,6 +199,10 @@ class EaUnit(scpi.ScpiEmulator):
             "MONitoring:ACTion": Command(set_watchdog, lambda: "ON" if self._watchdog_on else "OFF"),
         }
         return {f"SYSTem:COMMunicate:{header}": command for header, command in commands.items()}
+
+    def _apply_idle_timeout(self) -> None:
+        idle_s = 0 if self._keep_alive[_BUILT_IN_PORT] else self._idle_s[_BUILT_IN_PORT]
+        self.idle_timeout_s = idle_s or math.inf
 
     def _identity(self) -> str:
         volts, amps, _ = self._power.ratings
@@ -219,13 +227,15 @@ class EaUnit(scpi.ScpiEmulator):
         self._power.stage.alarms.clear()
         self._queue.clear()
 
+    def _summary(self) -> str:
+        return str((4 if self._queue else 0) | (8 if self._power.stage.alarms else 0))
+
     def _questionable(self) -> str:
         stage = self._power.stage
-        alarms = sum(1 << _ALARM_BITS[name] for name in stage.alarms)
-        generating = self._stored.get(_GENERATOR, "NONE") != "NONE"
-        return str(
-            alarms | self.panel_blocks_remote << 9 | self.remote << 10 | stage.on << 11 | generating << 12
-        )
+        bits = self.panel_blocks_remote << 9 | self.remote << 10 | stage.on << 11
+        for name in stage.alarms:
+            bits |= 1 << _ALARM_BITS[name]
+        return str(bits if self._stored.get(_GENERATOR, "NONE") == "NONE" else bits | 1 << 12)
 
     def _complain(self, error: str) -> None:
         if len(self._queue) < _MOST_ERRORS:

@@ -12,7 +12,8 @@ from labauto.sim.physics.plant import Plant
 from labauto.sim.physics.stage import AMPS, VOLTS, WATTS, Trip
 
 _SUFFIXES = [{unit: 1.0, "K": 1e3, f"K{unit}": 1e3} for unit in "VAW"]
-_FORMATS = ("{:.2f}V", "{:.3f}A", "{:.0f}W")
+_FORMATS = ("%.2fV", "%.3fA", "%.0fW")
+_ARRAY_FORMAT = ", ".join(_FORMATS)
 _STEPS = 26_214
 _SETPOINT_REACH, _TRIP_REACH = 1.02, 1.10
 _PROTECTIONS = ("OVP", "OCP", "OPP")
@@ -40,7 +41,7 @@ class EaStage:
         self.stage = plant.load if is_load else plant.supply
         self.ratings = ratings(plant.design)
         self._plant, self._errors, self._is_load, self._stuck = plant, errors, is_load, stuck
-        self._setpoints, self._low_fences = [0.0] * 3, [0.0] * 3
+        self._setpoints, self._resolved, self._low_fences = [0.0] * 3, [0.0] * 3, [0.0] * 3
         self._high_fences = [rating * _SETPOINT_REACH for rating in self.ratings]
         self._levels = {name: self.ratings[i] * _TRIP_REACH for i, name in enumerate(_PROTECTIONS)}
         self._levels |= {name: self.ratings[i] * above for name, (i, above) in _EVENTS.items()}
@@ -60,7 +61,7 @@ class EaStage:
         )
         commands = {
             "INPut[:STATe]" if self._is_load else "OUTPut[:STATe]": switch,
-            "MEASure[:SCALar]:ARRay": Command(query=lambda: ", ".join(self._read())),
+            "MEASure[:SCALar]:ARRay": Command(query=lambda: _ARRAY_FORMAT % self._meter.read()),
         }
         for quantity in (VOLTS, AMPS, WATTS):
             commands |= self._quantity_commands(quantity)
@@ -78,7 +79,7 @@ class EaStage:
             nonlocal held
             held = _value(text, i, 0.0, self.ratings[i] * _SETPOINT_REACH)
 
-        return Command(write, lambda: _FORMATS[i].format(held))
+        return Command(write, lambda: _FORMATS[i] % held)
 
     def switch(self, on: bool) -> None:
         stage = self.stage
@@ -92,7 +93,7 @@ class EaStage:
     def acknowledge_alarms(self) -> None:
         """Erase the alarms whose cause has gone."""
         if self.stage.alarms:
-            volts, _ = self._meter.true_values(self._plant.advance())
+            volts, _ = self._meter.true_values(self._plant.time_s)
             causes = {"OVP": volts >= self._levels["OVP"], "OT": self.hot}
             self.stage.alarms &= {name for name, present in causes.items() if present}
 
@@ -101,22 +102,22 @@ class EaStage:
         stage = self.stage
         if not stage.on:
             return ""
-        volts, _ = self._meter.true_values(self._plant.advance())
+        volts, _ = self._meter.true_values(self._plant.time_s)
         if volts <= stage.volts if self._is_load else volts >= stage.volts:
             return "CV"
         return "CC" if stage.amps * volts <= stage.watts else "CP"
 
     def _quantity_commands(self, i: int) -> dict[str, Command]:
-        name, show, trip = QUANTITY_NODES[i], _FORMATS[i].format, _PROTECTIONS[i]
+        name, show, trip = QUANTITY_NODES[i], _FORMATS[i].__mod__, _PROTECTIONS[i]
         commands = {
-            f"[SOURce:]{name}": Command(partial(self._set, i), lambda: show(self._resolved(i))),
+            f"[SOURce:]{name}": Command(partial(self._set, i), lambda: show(self._resolved[i])),
             f"[SOURce:]{name}:LIMit:HIGH": Command(
                 partial(self._fence_high, i), lambda: show(self._high_fences[i])
             ),
             f"[SOURce:]{name}:PROTection[:LEVel]": Command(
                 partial(self._set_level, trip, i, self._trip_reaches[i]), lambda: show(self._levels[trip])
             ),
-            f"MEASure[:SCALar]:{name}[:DC]": Command(query=lambda: self._read()[i]),
+            f"MEASure[:SCALar]:{name}[:DC]": Command(query=lambda: show(self._meter.read()[i])),
             f"SYSTem:NOMinal:{name}": Command(query=lambda: show(self.ratings[i])),
         }
         if i != WATTS:
@@ -134,15 +135,16 @@ class EaStage:
         return {
             f"SYSTem:CONFig:{name}": Command(
                 partial(self._set_level, name, i, _SETPOINT_REACH),
-                lambda: _FORMATS[i].format(self._levels[name]),
+                lambda: _FORMATS[i] % self._levels[name],
             ),
             f"SYSTem:CONFig:{name}:ACTion": Command(set_action, lambda: self._actions[name].upper()),
         }
 
     def _set(self, i: int, text: str) -> None:
         self._setpoints[i] = _value(text, i, self._low_fences[i], self._high_fences[i])
-        with self._plant.changing():
-            self._apply_setpoints()
+        self._resolved[i] = self._quantise(i, self._setpoints[i])
+        self._apply_setpoints()
+        self._plant.note_change()
 
     def _fence_high(self, i: int, text: str) -> None:
         self._high_fences[i] = _value(text, i, self._setpoints[i], self.ratings[i] * _SETPOINT_REACH)
@@ -154,16 +156,13 @@ class EaStage:
         self._levels[name] = _value(text, i, 0.0, self.ratings[i] * reach)
         self._arm_trips()
 
-    def _resolved(self, i: int) -> float:
-        return self._quantise(i, self._setpoints[i])
-
     def _quantise(self, i: int, value: float) -> float:
         return self._errors.quantise(value, self.ratings[i] / _STEPS)
 
     def _apply_setpoints(self) -> None:
         stage = self.stage
         if not (self._stuck and stage.on):
-            stage.volts, stage.amps, stage.watts = map(self._resolved, (VOLTS, AMPS, WATTS))
+            stage.volts, stage.amps, stage.watts = self._resolved
 
     def _arm_trips(self) -> None:
         trips = {name: Trip(i, self._quantise(i, self._levels[name])) for i, name in enumerate(_PROTECTIONS)}
@@ -172,9 +171,6 @@ class EaStage:
                 trips[name] = Trip(i, self._levels[name], above, self._actions[name] == "ALARm")
         with self._plant.changing():
             self.stage.trips = trips
-
-    def _read(self) -> list[str]:
-        return list(map(str.format, _FORMATS, self._meter.read()))
 
 
 def _value(text: str, quantity: int, low: float, high: float) -> float:

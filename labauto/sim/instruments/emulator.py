@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain, repeat
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -40,7 +41,8 @@ class Imperfection:
         self.accuracy = accuracy
         """What the bench file states of this meter, by its keys."""
         self.random = np.random.default_rng([abs(seed), seed < 0, role_number])
-        self._noise = self._blocks()
+        self.normal: Callable[[], float] = (repeat(0.0) if ideal else self._blocks()).__next__
+        """Noise of 1 rms."""
 
     def gains(self, typical: float) -> tuple[float, float]:
         """A meter's, of voltage and of current. Neither is worse than stated."""
@@ -53,14 +55,13 @@ class Imperfection:
         return 1.0 if self.ideal else 1 + self.random.uniform(-bound, bound)
 
     def noise(self, rms: float) -> float:
-        return 0.0 if self.ideal else rms * next(self._noise)
+        return rms * self.normal()
 
     def quantise(self, value: float, step: float) -> float:
         return value if self.ideal else round(value / step) * step
 
     def _blocks(self) -> Iterator[float]:
-        while True:
-            yield from self.random.standard_normal(1024).tolist()
+        return chain.from_iterable(self.random.standard_normal(size).tolist() for size in repeat(1024))
 
 
 class Refresh:
@@ -91,11 +92,8 @@ class Emulator(ABC):
         self.plant, self.errors, self.faults = plant, errors, faults
         self.bad_link: Callable[[Callable[[str], None] | None], Connection] | None = None
         """Makes the connections, where the link has faults."""
-
-    @property
-    def idle_timeout_s(self) -> float:
+        self.idle_timeout_s = math.inf
         """The silence after which the instrument drops a connection."""
-        return math.inf
 
     def imitate(self, table: Mapping[str, Any]) -> None:  # noqa: B027  most have no options
         """Become the instrument that this table of a bench file describes, as far as its options say."""
@@ -133,22 +131,25 @@ class Connection:
 
     @property
     def timed_out(self) -> bool:
-        return self._emulator.plant.now() - self._heard_s > self._emulator.idle_timeout_s
+        return self._has_timed_out(self._emulator.plant.now())
+
+    def _has_timed_out(self, now_s: float) -> bool:
+        return now_s - self._heard_s > self._emulator.idle_timeout_s
 
     def receive(self, data: bytes) -> list[Reply]:
-        emulator, plant = self._emulator, self._emulator.plant
-        if self.timed_out:
+        emulator = self._emulator
+        if self._has_timed_out(now_s := emulator.plant.now()):
             return [Reply(b"", close=True)]
-        self._heard_s = plant.now()
+        self._heard_s = now_s
         self._received += data
         replies = []
         while self._received and (length := emulator.message_length(self._received)):
             message, self._received = self._received[:length], self._received[length:]
             if self._on_message:
                 self._on_message(emulator.describe(message))
-            with plant.lock:
+            with emulator.plant.lock:
                 replies += self._answer(message)
-            if replies and replies[-1].close:
+            if self._received and replies and replies[-1].close:
                 break
         return replies
 

@@ -61,23 +61,19 @@ class ModbusEmulator(Emulator):
         if self.rtu:
             length = 9 + received[6] if received[1] in (_WRITE_COILS, _WRITE_MANY) else 8
         else:
-            length = 6 + int.from_bytes(received[4:6])
+            length = 6 + (received[4] << 8 | received[5])
         return length if len(received) >= length else 0
 
     def answer(self, message: bytes, now_s: float) -> list[Reply]:
-        return self._answer_rtu(message, now_s) if self.rtu else self._answer_tcp(message, now_s)
-
-    def _answer_rtu(self, frame: bytes, now_s: float) -> list[Reply]:
-        if frame[0] != self.unit or crc(frame[:-2]) != frame[-2:]:
-            return []
-        reply = frame[:1] + self._serve(frame[0], frame[1:-2], now_s)
-        return [Reply(reply + crc(reply))]
-
-    def _answer_tcp(self, frame: bytes, now_s: float) -> list[Reply]:
-        if len(frame) < 8 or frame[2:4] != b"\0\0":
+        if self.rtu:
+            if message[0] != self.unit or crc(message[:-2]) != message[-2:]:
+                return []
+            reply = message[:1] + self._serve(message[0], message[1:-2], now_s)
+            return [Reply(reply + crc(reply))]
+        if len(message) < 8 or message[2] or message[3]:
             return [Reply(b"", close=True)]
-        reply = frame[6:7] + self._serve(frame[6], frame[7:], now_s)
-        return [Reply(frame[:4] + len(reply).to_bytes(2) + reply)]
+        reply = self._serve(message[6], message[7:], now_s)
+        return [Reply(message[:4] + (1 + len(reply)).to_bytes(2) + message[6:7] + reply)]
 
     def _serve(self, unit: int, request: bytes, now_s: float) -> bytes:
         try:

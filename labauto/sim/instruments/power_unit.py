@@ -38,24 +38,22 @@ class Meter:
 
     def true_values(self, time_s: float) -> tuple[float, float]:
         segment = self._plant.segment_at(time_s)
-        time_s = max(time_s, segment.start_s)
         return segment.rack(time_s) if self._is_load else segment.grid(time_s)
 
     def read(self) -> tuple[float, float, float]:
-        """Volts, amperes and watts."""
-        tick_s = self._refresh.due_s(self._plant.advance())
-        if tick_s is not None:
-            errors, steps, sensor = self._errors, self._steps, self._sensor
-            taken_s = tick_s if sensor.is_plain else sensor.taken_s(tick_s)
+        """Volts, amperes and watts, as of the plant's last ``advance``."""
+        taken_s = self._refresh.due_s(self._plant.time_s)
+        if taken_s is not None:
+            errors, sensor = self._errors, self._sensor
+            if not sensor.is_plain:
+                taken_s = sensor.taken_s(taken_s)
             volts, amps = self.true_values(taken_s)
-            volts = volts * self._gains[0] + errors.noise(self._noise[0])
-            amps = amps * self._gains[1] + errors.noise(self._noise[1])
+            volts = volts * self._gains[0] + self._noise[0] * errors.normal()
+            amps = amps * self._gains[1] + self._noise[1] * errors.normal()
             if not sensor.is_plain:
                 volts, amps = sensor.read(taken_s, volts, amps)
-            volts, amps = (
-                errors.quantise(max(0.0, volts), steps[0]),
-                errors.quantise(max(0.0, amps), steps[1]),
-            )
+            volts = errors.quantise(volts, self._steps[0]) if volts > 0.0 else 0.0
+            amps = errors.quantise(amps, self._steps[1]) if amps > 0.0 else 0.0
             self._readings = (volts, amps, volts * amps)
         return self._readings
 

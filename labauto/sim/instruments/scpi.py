@@ -95,12 +95,16 @@ class ScpiEmulator(Emulator):
 
 @lru_cache(maxsize=256)
 def split(message: bytes) -> tuple[Unit, ...]:
-    units = []
-    for text in _UNIT.findall(message.decode("latin-1")):
-        if words := text.split(None, 1):
-            header = words[0].upper()
-            units.append(Unit(header.removesuffix("?"), header.endswith("?"), "".join(words[1:]).strip()))
-    return tuple(units)
+    text = message.decode("latin-1")
+    return tuple(filter(None, map(_unit, _UNIT.findall(text) if '"' in text else text.split(";"))))
+
+
+@lru_cache(maxsize=256)
+def _unit(text: str) -> Unit | None:
+    if not (words := text.split(None, 1)):
+        return None
+    header = words[0].upper()
+    return Unit(header.removesuffix("?"), header[-1] == "?", words[1].strip() if len(words) > 1 else "")
 
 
 def execute(command: Command, unit: Unit) -> str | bytes | None:
@@ -125,10 +129,14 @@ def execute(command: Command, unit: Unit) -> str | bytes | None:
 
 def number(text: str, suffixes: Mapping[str, float] | None = None) -> float:
     """A finite decimal, times the factor of its suffix if it has one."""
-    match = _NUMBER.fullmatch(text.upper())
-    if match is None or (match[2] and match[2] not in (suffixes or {})):
+    if not (match := _NUMBER.fullmatch(text.upper())):
         raise RefusedError(Cause.NOT_A_NUMBER)
-    value = float(match[1]) * (suffixes[match[2]] if suffixes and match[2] else 1.0)
+    digits, suffix = match.groups()
+    value = float(digits)
+    if suffix:
+        if not suffixes or suffix not in suffixes:
+            raise RefusedError(Cause.NOT_A_NUMBER)
+        value *= suffixes[suffix]
     if not math.isfinite(value):
         raise RefusedError(Cause.OUT_OF_RANGE)
     return value

@@ -33,13 +33,13 @@ class SunSpecBattery(Battery):
         pack = plant.pack
         self.alarms = 0
         """Evt1's latched bits."""
-        self._written = {9: _ABSENT, 10: _ABSENT, 19: 0, 50: 1, 51: 3}
         self._volts_sf = _scale_factor(pack.cells * 2.5)
         self._amps_sf = _scale_factor(pack.limit_a * 1.2)
         self._watts_sf = _scale_factor(pack.limit_a * pack.cells * 4.5)
         if faults.coarse_soc:
             self.soc_sf = 0
-        self._nameplate = self._battery_nameplate()
+        self._battery_words = self._battery_nameplate()
+        self._steps = [10.0**factor for factor in (self._volts_sf, self._amps_sf, self._watts_sf)]
         common = self._common_model()
         self._sections: list[tuple[int, Callable[[], list[int]]]] = [
             (len(common), lambda: common),
@@ -54,16 +54,16 @@ class SunSpecBattery(Battery):
         self._charging_sign = 1 if table.get("positive_current") == "charging" else -1
 
     def read(self, address: int, count: int, now_s: float) -> Sequence[int]:
-        if self.measure(now_s):
+        if self.measure(now_s) and self.tripped:
             self.alarms |= _alarm_bits(self.tripped)
         words, first = [], address - _BASE
-        for length, build in self._sections:
-            if -count < first < length:
-                words += build()[max(first, 0) : first + count]
+        for length, build in self._sections if first >= 0 else ():
+            if first < length:
+                words += build()[first if first > 0 else 0 : first + count]
+                if len(words) == count:
+                    return words
             first -= length
-        if len(words) != count:
-            raise ModbusError(ILLEGAL_ADDRESS)
-        return words
+        raise ModbusError(ILLEGAL_ADDRESS)
 
     def write(self, address: int, words: Sequence[int]) -> None:
         points = dict(enumerate(words, address - _BATTERY))
@@ -73,9 +73,10 @@ class SunSpecBattery(Battery):
             raise ModbusError(ILLEGAL_VALUE)
         if points.pop(_ALARM_RESET, 0):
             self.alarms = 0
-        self._written |= points
+        for offset, word in points.items():
+            self._battery_words[offset] = word
         with self.plant.changing():
-            self.plant.battery_connected = self._written[_SET_OPERATION] == 1
+            self.plant.battery_connected = self._battery_words[_SET_OPERATION] == 1
 
     def _common_model(self) -> list[int]:
         texts = struct.pack(
@@ -91,28 +92,33 @@ class SunSpecBattery(Battery):
         rate, limit = _word(design.battery_rated_w, rate_sf), _word(pack.limit_a, self._amps_sf)
         words = [_ABSENT] * 64
         words[0:6] = 802, 62, _word(design.battery_ah, ah_sf), _word(design.battery_wh, wh_sf), rate, rate
-        words[13], words[17], words[20], words[21] = 100, 0, 0, 4
+        words[8], words[13], words[17], words[19], words[20], words[21] = 0, 100, 0, 0, 0, 4
         words[26:34] = [0] * 8
         words[35:37] = _word(pack.cells * 3.65, self._volts_sf), _word(pack.cells * 2.5, self._volts_sf)
-        words[45:50] = limit, limit, 0, 0, _ABSENT_SIGNED
+        words[45:52] = limit, limit, 0, 0, _ABSENT_SIGNED, 1, 3
         factors = (ah_sf, wh_sf, rate_sf, _ABSENT_SIGNED, 0, _ABSENT_SIGNED, 0, self._volts_sf, _CELL_SF)
         words[52:64] = map(_word, (*factors, self._amps_sf, self._amps_sf, self._watts_sf))
         return words
 
     def _battery_model(self) -> list[int]:
-        sample, words = self.sample, self._nameplate.copy()
-        for offset, word in self._written.items():
-            words[offset] = word
-        words[7:9] = _word(100, self.soc_sf), 0
-        words[11], words[56] = _word(sample.soc_percent, self.soc_sf), _word(self.soc_sf)
+        words, (volts_step, amps_step, watts_step) = self._battery_words, self._steps
+        volts, amps, soc_percent, _, _, _ = self.sample
+        amps *= self._charging_sign
+        soc_step = 10.0**self.soc_sf
+        words[7], words[11], words[56] = (
+            round(100 / soc_step),
+            round(soc_percent / soc_step),
+            self.soc_sf & 0xFFFF,
+        )
         words[16] = self._charge_state()
         words[18] = int(self.uptime_s) & 0xFFFF
         words[22] = 3 if self.plant.battery_connected else 1
-        words[26:28] = divmod(self.alarms | _alarm_bits(self.warned) << 1, 0x10000)
-        words[34] = _word(sample.battery_v, self._volts_sf)
+        events = self.alarms | _alarm_bits(self.warned) << 1 if self.warned else self.alarms
+        words[26], words[27] = events >> 16, events & 0xFFFF
+        words[34] = round(volts / volts_step) & 0xFFFF
         words[37], words[40], words[43] = self._cell_words()
-        words[44] = _word(self._charging_sign * sample.battery_a, self._amps_sf)
-        words[47] = _word(self._charging_sign * sample.battery_a * sample.battery_v, self._watts_sf)
+        words[44] = round(amps / amps_step) & 0xFFFF
+        words[47] = round(amps * volts / watts_step) & 0xFFFF
         return words
 
     def _module_model(self) -> list[int]:
@@ -136,8 +142,8 @@ class SunSpecBattery(Battery):
         ]
 
     def _cell_words(self) -> tuple[int, int, int]:
-        high_v, low_v = self.sample.cell_max_v, self.sample.cell_min_v
-        return _word(high_v, _CELL_SF), _word(low_v, _CELL_SF), _word((high_v + low_v) / 2, _CELL_SF)
+        high, low = self.sample.cell_max_v / 10.0**_CELL_SF, self.sample.cell_min_v / 10.0**_CELL_SF
+        return round(high) & 0xFFFF, round(low) & 0xFFFF, round((high + low) / 2) & 0xFFFF
 
     def _charge_state(self) -> int:
         sample = self.sample

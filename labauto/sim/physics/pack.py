@@ -14,6 +14,10 @@ _HEAT_CAPACITY_J_PER_K_WH = 8.0
 _COOLING_TAU_S = 3600.0
 
 
+def within_charge(soc_percent: float) -> float:
+    return 0.0 if soc_percent < 0.0 else 100.0 if soc_percent > 100.0 else soc_percent
+
+
 class Pack:
     def __init__(self, design: Design, parameters: Parameters) -> None:
         fitting = design.battery_v / _CELL_NOMINAL_V
@@ -33,21 +37,20 @@ class Pack:
 
     def power_range_w(self) -> tuple[float, float]:
         """The terminal powers that the current limit allows: none out when empty, none in when full."""
-        ideal_w, heat_w = self.limit_a * self.open_circuit_v, self.limit_a**2 * self.ohm
+        ideal_w, heat_w = self.limit_a * self.open_circuit_v, self.limit_a * self.limit_a * self.ohm
         return (
-            heat_w - ideal_w if self.soc_percent > 0 else 0.0,
-            heat_w + ideal_w if self.soc_percent < 100 else 0.0,
+            heat_w - ideal_w if self.soc_percent > 0.0 else 0.0,
+            heat_w + ideal_w if self.soc_percent < 100.0 else 0.0,
         )
 
     def current_a(self, terminal_w: float) -> float:
         volts = self.open_circuit_v
-        return 2 * terminal_w / (volts + math.sqrt(volts**2 + 4 * self.ohm * terminal_w))
+        return 2.0 * terminal_w / (volts + math.sqrt(volts * volts + 4.0 * self.ohm * terminal_w))
 
     def carry(self, mean_a: float, seconds: float) -> None:
-        soc_percent = self.soc_percent + mean_a * seconds * self.percent_per_coulomb
-        self.soc_percent = min(max(soc_percent, 0.0), 100.0)
+        self.soc_percent = within_charge(self.soc_percent + mean_a * seconds * self.percent_per_coulomb)
         self.open_circuit_v = self._open_circuit_v()
-        heating = mean_a**2 * self.ohm / self._heat_capacity_j_per_k
+        heating = mean_a * mean_a * self.ohm / self._heat_capacity_j_per_k
         self.temperature_c += (heating - (self.temperature_c - self._ambient_c) / _COOLING_TAU_S) * seconds
 
     def _open_circuit_v(self) -> float:

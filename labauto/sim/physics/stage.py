@@ -1,11 +1,12 @@
 """The power stage of a supply or a load: the part of an instrument that acts between messages."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 VOLTS, AMPS, WATTS = range(3)
+_ROUNDING = 1e-6
+"""Lets a trip that equals its setpoint fire."""
 
 
 class Trip(NamedTuple):
@@ -15,23 +16,35 @@ class Trip(NamedTuple):
     switches_off: bool = True
 
 
-@dataclass
 class Stage:
     """Change it inside ``Plant.changing``. Only ``off_at_s`` and ``alarms`` may change outside."""
 
-    on: bool = False
-    volts: float = 0.0
-    amps: float = 0.0
-    watts: float = 0.0
-    trips: dict[str, Trip] = field(default_factory=dict)
-    alarms: set[str] = field(default_factory=set)
-    """The names of the trips that have fired."""
-    off_at_s: float = math.inf
-    """When a link watchdog will switch the stage off."""
-    next_step_s: float = math.inf
-    """When a schedule next changes ``amps``."""
-    _next_amps: float = 0.0
-    _schedule: Iterator[tuple[float, float]] = field(default_factory=lambda: iter(()))
+    def __init__(self) -> None:
+        self.on = False
+        self.volts = self.amps = self.watts = 0.0
+        self.trips = {}
+        self.alarms: set[str] = set()
+        """The names of the trips that have fired."""
+        self.off_at_s = math.inf
+        """When a link watchdog will switch the stage off."""
+        self.next_step_s = math.inf
+        """When a schedule next changes ``amps``."""
+        self.follow(())
+
+    @property
+    def trips(self) -> Mapping[str, Trip]:
+        return self._trips
+
+    @trips.setter
+    def trips(self, trips: Mapping[str, Trip]) -> None:
+        def lowest(quantity: int, only_off: bool) -> float:
+            chosen = (t for t in trips.values() if t.above and t.switches_off >= only_off)
+            return min((t.level for t in chosen if t.quantity == quantity), default=math.inf)
+
+        self._trips = dict(trips)
+        self._off_a, self._off_w = lowest(AMPS, True), lowest(WATTS, True)
+        self._quiet_below = [lowest(quantity, False) - _ROUNDING for quantity in (VOLTS, AMPS, WATTS)]
+        self._has_floor = not all(trip.above for trip in trips.values())
 
     def follow(self, schedule: Iterable[tuple[float, float]]) -> None:
         """Replace the schedule with these times and amperes."""
@@ -48,20 +61,18 @@ class Stage:
 
     def trips_at(self, volts: float, amps: float) -> bool:
         """Latch each alarm that these values cause; true if one switches the stage off."""
-        if not self.on:
+        most_v, most_a, most_w = self._quiet_below
+        quiet = volts < most_v and amps < most_a and volts * amps < most_w and not self._has_floor
+        if quiet or not self.on:
             return False
         values = (volts, amps, volts * amps)
-        for name, (quantity, level, above, switches_off) in self.trips.items():
-            # The margin lets a trip that equals its setpoint fire despite rounding.
-            if values[quantity] >= level - 1e-6 if above else values[quantity] < level:
+        for name, (quantity, level, above, switches_off) in self._trips.items():
+            if values[quantity] >= level - _ROUNDING if above else values[quantity] < level:
                 self.alarms.add(name)
                 self.on = self.on and not switches_off
         return not self.on
 
     def lowest_trip_a(self) -> float:
         """The least current that fires a trip at the set voltage."""
-        lowest = math.inf
-        for quantity, level, above, switches_off in self.trips.values():
-            if above and switches_off and quantity != VOLTS:
-                lowest = min(lowest, level if quantity == AMPS else level / max(self.volts, 1e-9))
-        return lowest
+        by_power_a = self._off_w / (self.volts or 1e-9)
+        return by_power_a if by_power_a < self._off_a else self._off_a

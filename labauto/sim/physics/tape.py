@@ -1,31 +1,27 @@
 """Segments kept for a scope, and evaluated at many times at once."""
 
-from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labauto.arrays import Complexes, Floats
 from labauto.sim.physics.plant import Segment
-from labauto.sim.physics.signal import Signal
 
-_MODE_COUNTS = (1, 3, 1, 1)
-"""Of the quantities in their order: grid voltage, grid current, rack voltage, rack current."""
-_UNUSED_MODE = (0.0, -1.0)
+_MOST_MODES = 3
 
 
 class Curve:
     """One quantity over many segments. Times must be in ascending order."""
 
-    def __init__(self, starts_s: Floats, rows: Complexes) -> None:
-        self.starts_s = starts_s
-        self._offsets, self._slopes = rows[:, 0].real.copy(), rows[:, 1].real.copy()
+    def __init__(
+        self, starts_s: Floats, offsets: Floats, slopes: Floats, modes: list[tuple[Complexes, Complexes]]
+    ) -> None:
+        self.starts_s, self._offsets, self._slopes = starts_s, offsets, slopes
         self._modes = [
             # Real exponentials cost a fraction of complex ones.
-            (amplitudes.copy(), rates.copy())
-            if rates.imag.any()
-            else (amplitudes.real.copy(), rates.real.copy())
-            for amplitudes, rates in zip(rows.T[2::2], rows.T[3::2], strict=True)
+            (amplitudes, rates) if rates.imag.any() else (amplitudes.real.copy(), rates.real.copy())
+            for amplitudes, rates in modes
             if amplitudes.any()
         ]
 
@@ -70,33 +66,52 @@ class Tape:
 
     def __init__(self, first: Segment) -> None:
         self.unpacked = [first]
-        self._starts_s: list[Floats] = []
-        self._rows: list[list[Complexes]] = []
+        self._lines: list[Floats] = []
+        self._modes: list[Complexes] = []
 
     def pack(self) -> None:
         if not self.unpacked:
             return
-        signals = zip(
-            *((s.filter.grid_v, s.filter.grid_a, s.rack_v, s.rack_a) for s in self.unpacked), strict=True
-        )
-        self._starts_s.append(np.array([segment.start_s for segment in self.unpacked]))
-        self._rows.append([_rows(each, count) for each, count in zip(signals, _MODE_COUNTS, strict=True)])
+        lines = [
+            (
+                s.start_s,
+                f.grid_v,
+                f.grid_v_slope,
+                f.grid_a,
+                f.grid_a_slope,
+                s.rack_v,
+                s.rack_a,
+                s.dip_v,
+                s.dip_rate,
+            )
+            for s in self.unpacked
+            for f in [s.filter]
+        ]
+        found = [segment.filter.modes for segment in self.unpacked]
+        used = np.arange(_MOST_MODES) < np.array(list(map(len, found)))[:, None]
+        modes = np.tile(np.array([-1, 0, 0], complex), (len(found), _MOST_MODES, 1))
+        modes[used] = np.fromiter(chain.from_iterable(chain.from_iterable(found)), complex).reshape(-1, 5)[
+            :, :3
+        ]
+        self._lines.append(np.array(lines, float).T)
+        self._modes.append(modes.T)
         self.unpacked = []
 
     def forget_before(self, time_s: float) -> None:
-        while len(self._starts_s) > 1 and self._starts_s[1][0] <= time_s:
-            del self._starts_s[0], self._rows[0]
+        while len(self._lines) > 1 and self._lines[1][0, 0] <= time_s:
+            del self._lines[0], self._modes[0]
 
     def curve(self, quantity: int, origin_s: float) -> Curve:
-        """Times on the curve count from ``origin_s``, which keeps nanoseconds apart after days."""
+        """Quantities are grid voltage, grid current, rack voltage and rack current.
+
+        Times on the curve count from ``origin_s``, which keeps nanoseconds apart after days.
+        """
         self.pack()
-        rows = np.concatenate([block[quantity] for block in self._rows])
-        return Curve(np.concatenate(self._starts_s) - origin_s, rows)
-
-
-def _rows(signals: Sequence[Signal], mode_count: int) -> Complexes:
-    rows = [
-        sum(modes, (offset, slope)) + _UNUSED_MODE * (mode_count - len(modes))
-        for offset, slope, modes in signals
-    ]
-    return np.array(rows, dtype=np.complex128)
+        starts_s, *grid, rack_v, rack_a, dip_v, dip_rate = np.concatenate(self._lines, axis=1)
+        if quantity < 2:
+            rates, *amplitudes = np.concatenate(self._modes, axis=2)
+            modes = list(zip(amplitudes[quantity], rates, strict=True))
+            return Curve(starts_s - origin_s, grid[2 * quantity], grid[2 * quantity + 1], modes)
+        dip_a = np.divide(dip_v * rack_a, rack_v, out=np.zeros_like(dip_v), where=dip_v != 0)
+        settled, dip = (rack_v, -dip_v) if quantity == 2 else (rack_a, dip_a)
+        return Curve(starts_s - origin_s, settled, np.zeros_like(settled), [(dip, dip_rate)])

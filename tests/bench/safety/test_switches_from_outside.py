@@ -53,7 +53,7 @@ def live(tmp_path, sims, monkeypatch):
             plant.supply.on = True
         with plant.changing():
             plant._filter.capacitor_v = 400.0
-            plant._segment = plant._solve(plant._time_s)
+            plant._segment = plant._solve(plant.time_s)
         yield path, sims[0]
 
 
