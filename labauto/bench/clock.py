@@ -208,4 +208,6 @@ def every(clock: Clock, period_s: Callable[[], float], work: Callable[[], object
 
 
 def next_deadline(last: float, period_s: float, now: float) -> float:
-    return last + period_s * (1 + max((now - last) // period_s, 0))
+    if now - last < period_s:
+        return last + period_s
+    return last + period_s * (1 + (now - last) // period_s)

@@ -89,10 +89,11 @@ def _last_digits(reply: str) -> list[float]:
     return [_quantity(*pair).last_digit for pair in zip("VAW", reply.split(","), strict=True)]
 
 
-def _poll_fields(reply: str) -> tuple[str, ...]:
+def _poll_fields(reply: str) -> tuple[float, float, float, int, int]:
     if not (found := _POLL_REPLY.fullmatch(reply)):
         raise ValueError(f"expected volts, amperes, watts and two registers, got {reply[:80]!r}")
-    return found.groups()
+    volts, amperes, watts, status, summary = found.groups()
+    return float(volts), float(amperes), float(watts), int(status), int(summary)
 
 
 @cache
@@ -213,12 +214,11 @@ class _Ea(ScpiPower):
 
     def _poll(self, message: str) -> PowerReading:
         with self._link.lock:
-            volts, amperes, watts, status_text, summary = self._link.query(message, _poll_fields)
-            if int(summary) & _ERROR_QUEUED:
+            volts, amperes, watts, status, summary = self._link.query(message, _poll_fields)
+            if summary & _ERROR_QUEUED:
                 self._raise_queued_errors()
-            status = int(status_text)
             trips = _trips(status | self._acknowledged, self._in_control)
-        return PowerReading(float(volts), float(amperes), float(watts), status & _DC_ON != 0, trips)
+        return PowerReading(volts, amperes, watts, status & _DC_ON != 0, trips)
 
     def _status(self) -> int:
         return self._link.query("STAT:QUES:COND?", int)

@@ -61,6 +61,9 @@ _ALARMS = {
     28: "configuration alarm",
 }
 
+_FACTORS = {power & 0xFFFF: (10.0 ** max(power, 0), 10.0 ** max(-power, 0)) for power in range(-10, 11)}
+"""By a scale factor's word. Dividing by 10 gives the nearest float, and multiplying by 0.1 does not."""
+_NO_FACTOR = math.nan, math.nan
 _TEMPERATURE_INTERVAL_S = 5.0
 # ChaSt may lag the current, and means little near zero.
 _CLEAR_CURRENT_A, _CONTRADICTION_S, _CONTRADICTION_READS = 1.0, 3.0, 5
@@ -75,18 +78,16 @@ def _unsigned(word: int) -> float:
 
 
 def _scaled(value: float, factor_word: int) -> float:
-    exponent = _signed(factor_word)
-    if not -10 <= exponent <= 10:
-        return math.nan
-    return value / math.pow(10, -exponent) if exponent < 0 else value * math.pow(10, exponent)
+    times, over = _FACTORS.get(factor_word, _NO_FACTOR)
+    return value * times / over
 
 
 def _alarms(words: Sequence[int]) -> tuple[str, ...]:
     events = words[_EVT1] << 16 | words[_EVT1 + 1]
-    alarms = [_STATE_ALARMS[words[_STATE]]] if words[_STATE] in _STATE_ALARMS else []
-    if events not in (0, _NO_UINT32):
-        alarms += (name for bit, name in _ALARMS.items() if events >> bit & 1)
-    return tuple(alarms)
+    alarms = (_STATE_ALARMS[words[_STATE]],) if words[_STATE] in _STATE_ALARMS else ()
+    if events in (0, _NO_UINT32):
+        return alarms
+    return (*alarms, *(name for bit, name in _ALARMS.items() if events >> bit & 1))
 
 
 class SunSpec802(ModbusInstrument, Bms):

@@ -82,33 +82,32 @@ class Link(ABC):
             self._wire.close()
         self._clock.sleep(_REST_S)
 
-    def _send(self, data: bytes) -> None:
+    def _send(self, data: bytes, asking: bool = False) -> None:
         now_s = self._clock.now()
-        wait_s = max(self._last_s + self._min_interval_s, self._ready_s) - now_s
-        if wait_s > 0:
-            self._clock.sleep(wait_s)
+        if now_s < self._last_s + self._min_interval_s or now_s < self._ready_s:
+            self._clock.sleep(max(self._last_s + self._min_interval_s, self._ready_s) - now_s)
             now_s = self._clock.now()
         self._last_s = now_s
         try:
             self._wire.write(data)
         finally:
-            self._hold(self._gap_s)
-            for header in re.findall(rb"(?:^|;)[\s:]*([^\s;]+)", data.upper()) if self._pauses_s else ():
-                self._hold(self._pauses_s.get(header, 0.0))
+            if self._gap_s:
+                self._hold(self._gap_s)
+            if self._pauses_s:
+                for header in re.findall(rb"(?:^|;)[\s:]*([^\s;]+)", data.upper()):
+                    self._hold(self._pauses_s.get(header, 0.0))
         if self._on_bytes:
             self._on_bytes(">", data)
+        if asking and self._query_delay_s:
+            self._clock.sleep(self._query_delay_s)
 
     def _hold(self, seconds: float) -> None:
         if seconds:
             self._ready_s = max(self._ready_s, self._clock.now() + seconds)
 
-    def _ask(self, data: bytes) -> None:
-        self._send(data)
-        if self._query_delay_s:
-            self._clock.sleep(self._query_delay_s)
-
     def _heard(self, data: bytes) -> bytes:
-        self._hold(self._gap_s)
+        if self._gap_s:
+            self._hold(self._gap_s)
         if self._on_bytes:
             self._on_bytes("<", data)
         return data

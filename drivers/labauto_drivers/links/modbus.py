@@ -92,7 +92,7 @@ class ModbusLink(Link):
         self._write(struct.pack(f">BHHB{count}H", 16, address, count, 2 * count, *values))
 
     def _read(self, function: int, address: int, count: int, size: int) -> bytes:
-        request, head = struct.pack(">BHH", function, address, count), bytes([function, size])
+        request, head = struct.pack(">BHH", function, address, count), bytes((function, size))
         with self.lock:
             try:
                 return self._exchange(request, head, size)
@@ -118,45 +118,50 @@ class ModbusLink(Link):
 
     def _exchange(self, request: bytes, head: bytes, size: int) -> bytes:
         """The reply must be ``head`` and then ``size`` bytes, which are returned."""
-        what = f"function {request[0]} at register {int.from_bytes(request[1:3])} of unit {self._unit}"
         with self.lock:
-            line = self._line
-            self._stand_back()
-            with line.turn():
-                if not (self._in_step and line.in_step) or self._unit in line.owing:
-                    self._recover()
-                line.await_gap()
-                self._in_step = line.in_step = False
-                try:
-                    reply = self._ask_for(request)
-                    refused = len(reply) == 2 and reply[0] == request[0] | _EXCEPTION_FLAG
-                    if not (refused or (reply.startswith(head) and len(reply) == len(head) + size)):
-                        raise ValueError("it is for other registers")
-                    if self._unit in line.may_lag:
-                        self._expect_silence()
-                    self._last_s = self._clock.now()
-                    self._in_step = line.in_step = True
-                except (OSError, ValueError) as error:
-                    if self._rtu and isinstance(error, TimeoutError):
-                        line.may_lag.add(self._unit)
-                    raise self._failure(what, error) from error
-                finally:
-                    if self._rtu and not self._in_step:
-                        line.owing[self._unit] = time.monotonic()
-        if refused:
+            if self._route.port:
+                self._stand_back()
+                with self._line.turn():
+                    reply = self._ask_for(request, head, size)
+            else:
+                reply = self._ask_for(request, head, size)
+        if reply[0] & _EXCEPTION_FLAG:
             cause = _EXCEPTIONS.get(reply[1], "see the device's manual")
-            raise CommandError(f"{self.name}: {what} gave exception {reply[1]} ({cause})")
+            raise CommandError(f"{self.name}: {self._in_words(request)} gave exception {reply[1]} ({cause})")
         return reply[len(head) :]
 
-    def _ask_for(self, request: bytes) -> bytes:
-        self._transaction = self._transaction % 0xFFFF + 1
-        sent = self._framer.encode(request, self._unit, self._transaction)
-        self._send(sent)
-        deadline_s = self._clock.now() + self._timeout_s
-        unit, reply = self._rtu_reply(sent, deadline_s) if self._rtu else self._tcp_reply(deadline_s)
-        if (unit, function := reply[0] & ~_EXCEPTION_FLAG) != (self._unit, request[0]):
-            raise ValueError(f"it is for function {function} of unit {unit}")
-        return reply
+    def _in_words(self, request: bytes) -> str:
+        return f"function {request[0]} at register {int.from_bytes(request[1:3])} of unit {self._unit}"
+
+    def _ask_for(self, request: bytes, head: bytes, size: int) -> bytes:
+        line = self._line
+        if not (self._in_step and line.in_step) or self._unit in line.owing:
+            self._recover()
+        line.await_gap()
+        self._in_step = line.in_step = False
+        try:
+            self._transaction = self._transaction % 0xFFFF + 1
+            sent = self._framer.encode(request, self._unit, self._transaction)
+            self._send(sent)
+            deadline_s = self._clock.now() + self._timeout_s
+            unit, reply = self._rtu_reply(sent, deadline_s) if self._rtu else self._tcp_reply(deadline_s)
+            if unit != self._unit or reply[0] & ~_EXCEPTION_FLAG != request[0]:
+                raise ValueError(f"it is for function {reply[0] & ~_EXCEPTION_FLAG} of unit {unit}")
+            answered = reply.startswith(head) and len(reply) == len(head) + size
+            if not (answered or (len(reply) == 2 and reply[0] & _EXCEPTION_FLAG)):
+                raise ValueError("it is for other registers")
+            if self._unit in line.may_lag:
+                self._expect_silence()
+            self._last_s = self._clock.now()
+            self._in_step = line.in_step = True
+            return reply
+        except (OSError, ValueError) as error:
+            if self._rtu and isinstance(error, TimeoutError):
+                line.may_lag.add(self._unit)
+            raise self._failure(self._in_words(request), error) from error
+        finally:
+            if self._rtu and not self._in_step:
+                line.owing[self._unit] = time.monotonic()
 
     def _tcp_reply(self, deadline_s: float) -> tuple[int, bytes]:
         while True:

@@ -51,7 +51,7 @@ class Line:
 
     def await_gap(self) -> None:
         """Every unit hears every frame, so the slowest sets the gap."""
-        if (wait_s := self._used_s + self._gap_s - time.perf_counter()) > 0:
+        if self._gap_s and (wait_s := self._used_s + self._gap_s - time.perf_counter()) > 0:
             time.sleep(wait_s)
 
     def join(self, link: object, route: Route, gap_s: float) -> "Line":

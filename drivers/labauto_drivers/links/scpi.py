@@ -96,7 +96,7 @@ class ScpiLink(Link):
         with self.lock:
             identity_reply = self._begin()
             try:
-                self._ask(data)
+                self._send(data, asking=True)
                 reply = self._line(self._timeout_s + extra_s)
                 while reply.endswith(identity_reply) and "*IDN?" not in message.upper():
                     # The greeting was answered by a reply that an earlier program left unread.
@@ -113,7 +113,7 @@ class ScpiLink(Link):
         with self.lock:
             self._begin()
             try:
-                self._ask(data)
+                self._send(data, asking=True)
                 block = self._block(max_bytes)
             except (OSError, ValueError) as error:
                 raise self._failure(message, error) from error
@@ -149,7 +149,7 @@ class ScpiLink(Link):
     def _encode(self, message: str) -> bytes:
         if not (message.isascii() and message.isprintable()):
             raise RangeError(f"{self.name}: {message!r} holds a character that is not printable ASCII")
-        return (message + "\n").encode()
+        return f"{message}\n".encode()
 
     def _begin(self) -> str:
         if not self._in_step or self._clock.now() - self._last_s > self._idle_limit_s:
@@ -194,7 +194,7 @@ class ScpiLink(Link):
         # Replies can survive a disconnect, so a greeting must differ from those still unanswered.
         marks = self._unanswered_greetings % _MOST_COMMANDS_A_LINE
         self._unanswered_greetings += 1
-        self._ask(self._encode(f"{self._marker};" * marks + "*IDN?"))
+        self._send(self._encode(f"{self._marker};" * marks + "*IDN?"), asking=True)
         reply = self._await_identity(marks)
         self._unanswered_greetings = 0
         if not reply.isascii():

@@ -53,7 +53,11 @@ class Sampler(Generic[Reading]):
             return False
         self.latest, self._heard = reading, self._now()
         self.latency_s = latency_s = self._heard - asked
-        self._append((asked + latency_s / 2 - self._origin, *_stored(reading), latency_s))
+        time_s = asked + latency_s / 2.0 - self._origin
+        if isinstance(reading, BatteryReading):
+            self._append((time_s, *reading[:6], reading.coldest_c, latency_s))
+        else:
+            self._append((time_s, reading.voltage_v, reading.current_a, reading.power_w, latency_s))
         self._guard(reading)
         if self._failing:
             self._failing = None
@@ -86,10 +90,6 @@ class Sampler(Generic[Reading]):
         if self.age_s > self._stale_s:
             cause = f" ({self._failing})" if self._failing else ""
             raise AbortError(f"there has been no reading from the {self.role} for {self.age_s:.1f} s{cause}")
-
-
-def _stored(reading: PowerReading | BatteryReading) -> tuple[float, ...]:
-    return (*reading[:6], reading.coldest_c) if isinstance(reading, BatteryReading) else reading[:3]
 
 
 def open_power_stream(

@@ -111,15 +111,17 @@ class Gate:
                 setattr(instrument, name, self._gated(role, instrument, name, lock))
 
     def _gated(self, role: str, instrument: Any, name: str, lock: threading.RLock) -> Callable[..., Any]:
+        driver, nesting = type(instrument), self._nesting
+
         def send(*values: Any, **named: Any) -> Any:
-            return getattr(type(instrument), name)(instrument, *values, **named)
+            return getattr(driver, name)(instrument, *values, **named)
 
         def harmless(*values: Any, **named: Any) -> Any:
-            nested, self._nesting.in_harmless_call = self._nesting.in_harmless_call, True
+            nested, nesting.in_harmless_call = nesting.in_harmless_call, True
             try:
-                return send(*values, **named)
+                return getattr(driver, name)(instrument, *values, **named)
             finally:
-                self._nesting.in_harmless_call = nested
+                nesting.in_harmless_call = nested
 
         def connection(*values: Any, **named: Any) -> Any:
             """``with run.load:`` closes the connection that "off" will need."""
@@ -131,7 +133,7 @@ class Gate:
         def off(*values: Any, **named: Any) -> Any:
             if name == "prepare":
                 self._check_trips(*values, *named.values())
-            locked = not self._nesting.in_harmless_call and lock.acquire(timeout=_COMMAND_UNDER_WAY_S)
+            locked = not nesting.in_harmless_call and lock.acquire(timeout=_COMMAND_UNDER_WAY_S)
             try:
                 self._note_off(role)
                 if name == "switch_off" and role in self._closed_early:
@@ -142,7 +144,7 @@ class Gate:
                     lock.release()
 
         def on(*values: Any, **named: Any) -> Any:
-            if self._nesting.in_harmless_call:
+            if nesting.in_harmless_call:
                 self._clock.note(AbortError(f"the {role}'s driver tried to switch it on unasked"))
             self.before_switching_on()
             self._require_open(role, name, switching_on=True)
@@ -165,7 +167,7 @@ class Gate:
             value = values[0] if values else next(iter(named.values()), 0)
             self._limits[name].check(value)
             with lock:
-                if value and not self._nesting.in_harmless_call:
+                if value and not nesting.in_harmless_call:
                     self._require_open(role, name)
                 if role == "load":
                     self.power_w = value
@@ -189,7 +191,7 @@ class Gate:
 
         def unknown(*values: Any, **named: Any) -> Any:
             """A plug-in's own method might do anything."""
-            if self._opened and not self._nesting.in_harmless_call:
+            if self._opened and not nesting.in_harmless_call:
                 self._require_open(role, name)
             return send(*values, **named)
 

@@ -27,6 +27,7 @@ class Interlocks:
         self._config, self._now, self._asked_w = config, now, asked_w
         self._max_v, self._max_a, self._min_v = config.max_bus_v, config.max_current_a, config.min_bus_v
         self._must_show_w = _MUST_SHOW_SHARE * config.design.rated_w
+        self._max_battery_a = config.max_battery_a
         self._max_w = MOST_POWER_SHARE * config.design.rated_w
         self.expected_on: set[str] = set()
         self._bus_is_dying = self._stood_down = False
@@ -69,9 +70,9 @@ class Interlocks:
             raise AbortError(f"the BMS raised an alarm: {', '.join(reading.alarms)}")
         safety = self._config.safety
         # What the BMS does not report is NaN, and passes every comparison.
-        if abs(reading.current_a) > self._config.max_battery_a:
+        if abs(reading.current_a) > self._max_battery_a:
             raise _beyond(
-                "the battery's current", reading.current_a, "A", "max_battery_a", self._config.max_battery_a
+                "the battery's current", reading.current_a, "A", "max_battery_a", self._max_battery_a
             )
         if reading.cell_max_v > safety.max_cell_v:
             raise _beyond("the highest cell", reading.cell_max_v, "V", "max_cell_v", safety.max_cell_v)
@@ -83,7 +84,7 @@ class Interlocks:
             )
         coldest_c = reading.coldest_c
         if coldest_c < (least_c := safety.min_charge_temperature_c) and (
-            will_charge or reading.current_a > _CHARGING_SHARE * self._config.max_battery_a
+            will_charge or reading.current_a > _CHARGING_SHARE * self._max_battery_a
         ):
             what = "the battery is too cold to charge: its coldest cell"
             raise _beyond(what, coldest_c, "°C", "min_charge_temperature_c", least_c)
@@ -100,11 +101,11 @@ class Interlocks:
 
     def _guard_freshness(self, role: str, reading: object, *, must_move: bool) -> None:
         """A steady bench may well read the same for ever, so only a heartbeat or a new setpoint proves a freeze."""
-        before, asked_w = self._unchanged.get(role), self._asked_w(_FOLLOWS_S[role])
+        before = self._unchanged.get(role)
         if before is None or before[0] != reading:
-            self._unchanged[role] = reading, asked_w, math.inf
+            self._unchanged[role] = reading, self._asked_w(_FOLLOWS_S[role]), math.inf
         elif before[2] == math.inf:
-            if must_move or abs(asked_w - before[1]) > self._must_show_w:
+            if must_move or abs(self._asked_w(_FOLLOWS_S[role]) - before[1]) > self._must_show_w:
                 self._unchanged[role] = reading, before[1], self._now()
         elif self._now() - before[2] > _FROZEN_S[role]:
             raise AbortError(f"the {role}'s readings have been frozen for {_FROZEN_S[role]:g} s")
