@@ -17,7 +17,7 @@ from PIL import Image
 
 from labauto import InputError, Run
 from labauto.bench.setup import lock
-from labauto.bench.setup.simulated import _pair
+from labauto.bench.setup.toml_files import toml_lines
 from labauto.text import one_line
 from support.commands import cli, write_trace
 
@@ -180,7 +180,7 @@ def test_the_names_of_files_are_portable(written):
 
 def test_a_bench_file_reads_back():
     text = LONG.replace(KINDS["surrogate"], "")  # TOML, where the text comes from, cannot hold one
-    line = _pair(text, {text: [text]})
+    line = "\n".join(toml_lines({text: {text: [text]}}))
     assert is_clean(line)
     assert tomllib.loads(line) == {text: {text: [text]}}
 
