@@ -180,9 +180,9 @@ def test_the_names_of_files_are_portable(written):
 
 def test_a_bench_file_reads_back():
     text = LONG.replace(KINDS["surrogate"], "")  # TOML, where the text comes from, cannot hold one
-    line = "\n".join(toml_lines({text: {text: [text]}}))
-    assert is_clean(line)
-    assert tomllib.loads(line) == {text: {text: [text]}}
+    lines = toml_lines({text: {text: [text]}})
+    assert all(map(is_clean, lines))
+    assert tomllib.loads("\n".join(lines)) == {text: {text: [text]}}
 
 
 def test_the_holder_of_a_lock_is_named_in_one_line(monkeypatch, tmp_path):

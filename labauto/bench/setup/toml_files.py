@@ -44,12 +44,16 @@ def toml_lines(document: Mapping[str, Any]) -> list[str]:
     tables = {name: value for name, value in document.items() if isinstance(value, Mapping)}
     lines = [_pair(key, value) for key, value in document.items() if key not in tables]
     for name, table in tables.items():
-        lines += ["", f"[{name}]", *(_pair(key, value) for key, value in table.items())]
+        lines += ["", f"[{_key(name)}]", *(_pair(key, value) for key, value in table.items())]
     return lines
 
 
 def _pair(key: object, value: object) -> str:
-    return f"{key if str(key).isascii() and str(key).isidentifier() else _toml(str(key))} = {_toml(value)}"
+    return f"{_key(str(key))} = {_toml(value)}"
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _toml(key)
 
 
 def _toml(value: object) -> str:
