@@ -47,7 +47,7 @@ def soc_drift_rate(recording: Recording, limit: float | None = None) -> Check:
     """The drift per hour that was not commanded, in percentage points. The limit is what a trickle can cancel."""
     name, unit, hours = "soc_drift_rate", "points/h", recording.duration_s / 3600
     found = survey(recording)
-    if hours <= 0 or (drift := measure_drift(found)) is None:
+    if (drift := measure_drift(found)) is None:
         return lacking(recording, name, unit, "soc_percent")
     cancelled = 100 * recording.manifest.max_trickle_w / recording.design.battery_wh
     limit = or_default(limit, recording.limits.soc_drift_rate or cancelled)

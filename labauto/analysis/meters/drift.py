@@ -37,7 +37,7 @@ def measure_drift(found: Survey) -> Drift | None:
         unseen_j = found.gaps["battery_current_a"].longest[0] * 2 * np.nan_to_num(found.battery.peak_w)
         counted = Estimate(counted.value, counted.uncertainty + unseen_j * found.battery.points_per_j)
     estimates = [estimate for estimate in (reported, counted) if estimate]
-    if not estimates:
+    if not estimates or found.recording.duration_s <= 0:
         return None
     change, moved = min(estimates, key=lambda each: each.uncertainty), _moved_by_design(found)
     confirmed = change is reported or (reported is not None and reported.value * change.value > 0)

@@ -170,14 +170,15 @@ class BatteryUse(NamedTuple):
 def battery_use(recording: Recording) -> BatteryUse:
     """Needs no more memory for a week than for a minute."""
     found, hours = survey(recording), recording.duration_s / 3600
-    points, uncertainty = math.nan, 0.0
+    points = per_hour = Estimate(math.nan)
     if drift := measure_drift(found):
         trusted = not (drift.gap or drift.contradiction or found.problems)
-        points, uncertainty = drift.points.value if trusted else math.nan, drift.points.uncertainty
+        points = drift.points if trusted else Estimate(math.nan, drift.points.uncertainty)
+        per_hour = Estimate(points.value / hours, points.uncertainty / hours)
     soc, source = found.envelopes["soc_percent"], recording.source("soc_percent")
     return BatteryUse(
-        Estimate(points, uncertainty),
-        Estimate(points / hours, uncertainty / hours),
+        points,
+        per_hour,
         found.battery.throughput_c / 3600,
         Estimate(soc.span, source.accuracy.resolution) if soc and source else UNKNOWN,
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labauto import Run, checks, traces
+from labauto import Run, checks, measure, traces
 from labauto.bench.lanes.sampling import battery_stream_info
 from labauto.bench.setup.config import StatedAccuracy
 from labauto.records.manifest import Accuracy
@@ -195,3 +195,9 @@ def test_the_bench_file_outranks_the_driver():
     info = battery_stream_info(bms, StatedAccuracy(current_step_a=0.12, refresh_s=0), 100)
     amperes = info.accuracy["battery_current_a"]
     assert (amperes.resolution, amperes.dead_band, info.refresh_s) == (0.12, 0.7, 0)
+
+
+def test_a_record_of_one_moment_has_no_drift(tmp_path):
+    recording = store(tmp_path, battery={"time_s": [0.0], "soc_percent": [50.01]})
+    assert checks.soc_drift(recording, limit=2).verdict == "inconclusive"
+    assert np.isnan(measure.battery_use(recording).drift_per_hour.value)
