@@ -61,7 +61,9 @@ def any_workload_ramp(recording: Recording, unit: MeasuredUnit, idle_w: float) -
 
 
 @remakeable
-def _any_workload_ramp(recording: Recording, stored_unit: Mapping[str, Any], idle_w: float) -> Check:
+def _any_workload_ramp(
+    recording: Recording, stored_unit: Mapping[str, Any], idle_w: float, limit: float | None = None
+) -> Check:
     try:
         unit, limits = MeasuredUnit.model_validate(stored_unit), recording.limits
     except ValidationError as error:
@@ -69,7 +71,7 @@ def _any_workload_ramp(recording: Recording, stored_unit: Mapping[str, Any], idl
             f"{recording.folder}: the unit stored with {_NAME} cannot be read. "
             f"{' '.join(explain(error, MeasuredUnit))} Restore the manifest, or characterize the unit again."
         ) from None
-    played, bound = grid_ramp(recording), ramp_bound(unit, idle_w, limits.ramp_window_s)
+    played, bound = grid_ramp(recording, limit), ramp_bound(unit, idle_w, limits.ramp_window_s)
     if played.not_made:
         return replace(played, name=_NAME, void=played.not_made, not_made=None, recipe=None)
     if meter := recording.source("grid_power_w"):  # its gain error is in the fitted losses

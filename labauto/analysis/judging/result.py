@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -177,17 +178,25 @@ def _refuse_bad_limits(run: StoredRun, limits: Mapping[str, float], checks: list
 def _remade(check: Check, recordings: Mapping[str, Recording], limits: Mapping[str, float]) -> Check:
     if check.recipe is None or check.recording is None or check.recording not in recordings:
         return check
-    arguments = dict(check.recipe["arguments"])
-    if "ramp_window_s" in limits and check.recipe["function"] == "grid_ramp":
+    make, arguments = REMAKEABLE[check.recipe["function"]], dict(check.recipe["arguments"])
+    if "ramp_window_s" in limits and is_ramp(check):
         arguments.pop("window_s", None)
-    remade = REMAKEABLE[check.recipe["function"]](recordings[check.recording], **arguments)
-    return replace(remade, name=check.name)
+    # What a check doubts, and whether it can be made at all, depends on its limit.
+    if (limit := _new_limit(check, limits) or 0) > 0 and "limit" in inspect.signature(make).parameters:
+        arguments["limit"] = limit
+    return replace(make(recordings[check.recording], **arguments), name=check.name)
+
+
+def _new_limit(check: Check, limits: Mapping[str, float]) -> float | None:
+    return limits.get(check.name, limits.get(_short_name(check)))
 
 
 def _with_limit(check: Check, limits: Mapping[str, float]) -> Check:
-    if check.low_limit is not None and limits.keys() & {check.name, _short_name(check)}:
+    if (limit := _new_limit(check, limits)) is None:
+        return check
+    if check.low_limit is not None:
         raise InputError(f"{check.name} has a range, which one number cannot replace. Run its plan again.")
-    return replace(check, limit=limits.get(check.name, limits.get(_short_name(check), check.limit)))
+    return replace(check, limit=limit)
 
 
 def _short_window_note(recording: Recording, check: Check) -> str | None:

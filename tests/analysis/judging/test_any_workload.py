@@ -102,3 +102,17 @@ def test_a_filter_that_would_not_settle_is_not_provoked(tmp_path):
 def test_a_coarse_replay_does_not_excuse_a_bound_over_the_limit():
     ramp = Check("grid_ramp", 0.102, "p.u./s", 0.1, 0.06, details={"window_s": 0.2})
     assert weigh(unit(proven_battery_w=5000), 1000, Bound(0.104, 0.0015), 0.1, ramp).verdict == "fail"
+
+
+def test_either_name_for_a_wider_limit_gives_the_same_uncertainty(tmp_path):
+    """Where only the replay proves the span, a pass is no surer than the replay."""
+    a_little_slow = unit(design=Design(omega_l=0.099), proven_battery_w=5000)
+    with Run(out=tmp_path, seed=1) as run:
+        confirm_any_workload(run, a_little_slow, idle_w=0)
+    found = run.result.checks["any_workload_ramp"].details
+    played_at_most = found["played"] + found["played_uncertainty"]
+    assert played_at_most > found["bound"] + found["bound_uncertainty"]
+    for name in ("grid_ramp", "any_workload_ramp"):
+        within = judge(open_run(run.result.run.path), {name: 0.11}).checks["any_workload_ramp"]
+        assert (within.verdict, within.value) == ("pass", found["bound"])
+        assert within.value + within.uncertainty == pytest.approx(played_at_most)

@@ -212,3 +212,12 @@ def test_hum_on_the_readings_is_no_disagreement_with_the_scope(tmp_path, ratio, 
     scope = {"time_s": time_s, "grid_voltage_v": 400 + 0 * time_s, "grid_current_a": ratio * grid_w / 400}
     recording = store(tmp_path, scope=scope, grid=polled(time_s, grid_w, "grid", 0.04, hum_w=40))
     assert any("disagree" in doubt for doubt in checks.grid_ramp(recording).doubts) != agree
+
+
+def test_a_check_is_made_again_with_the_limit_that_it_is_judged_by(tmp_path):
+    """A line of 0.4 % on an alias of the mains is harmless under a limit of 0.5 %, and not under 0.3 %."""
+    recording = stepped(tmp_path, 25, lambda time_s: sine(time_s, 40, 10), noise_w=1)
+    run = open_run(recording.folder)
+    run.manifest.checks = [checks.grid_oscillation(recording, limit=0.5).to_record()]
+    assert judge(run).checks["grid_oscillation"].verdict == "pass"
+    assert judge(run, {"grid_oscillation": 0.3}).checks["grid_oscillation"].verdict == "not made"
