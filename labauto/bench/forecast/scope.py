@@ -1,12 +1,13 @@
 """A stand-in for a bench's scope, which has its record at once. The real scope is never touched."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from labauto.arrays import Floats
-from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz, probes_in_use
+from labauto.bench.actions.acquisition import Acquisition, long_record_rate_hz, probes_in_use, ramp_rate_hz
 from labauto.bench.setup.config import ScopeTable
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.simulated import Simulation, open_simulated
@@ -21,8 +22,9 @@ _ASSUMED_NOISE, _ASSUMED_STEP = 0.002, 1 / 256
 
 
 class _Channel(NamedTuple):
-    """The grid current's channel at rest, in the scope's own units."""
+    """A current's channel at rest, in the scope's own units."""
 
+    column: str
     step_s: float
     noise: float
     resolution: float
@@ -54,7 +56,7 @@ class ModelledScope(Scope):
     def _waveform(self, channel: int, true: Floats, step_s: float, roughness: float) -> Waveform:
         size, noise, step = roughness * self._spans[channel], _ASSUMED_NOISE, _ASSUMED_STEP
         if self._at_rest:
-            span = self._spans.get(self._table.grid_current.channel, self._spans[channel])
+            span = self._spans[self._table.probes[self._at_rest.column].channel]
             noise, step = self._at_rest.noise / span, self._at_rest.resolution / span
         values = true + noise * size * np.random.default_rng(channel).standard_normal(len(true), np.float32)
         return Waveform(0.0, step_s, values.astype(np.float32), step * size, clipped=False)
@@ -79,18 +81,26 @@ class ModelledScope(Scope):
 
 def modelled_scope(bench: Bench, duration_s: float) -> ModelledScope | None:
     """None if a replay of this length would do without a scope."""
-    if not (bench.scope and (table := bench.config.scope)):
+    scope, config = bench.scope, bench.config
+    if not (scope and (table := config.scope)):
         return None
-    if (rate_hz := long_record_rate_hz(bench.scope, duration_s, bench.config.sampling.scope_hz)) is None:
+    probes = probes_in_use(scope, table)
+    if not probes or any(probe.channel > scope.channel_count for probe in probes.values()):
+        return None  # the scope refuses such a set-up
+    wanted_hz = ramp_rate_hz(config.limits, config.sampling.scope_hz)
+    if (rate_hz := long_record_rate_hz(scope, duration_s, wanted_hz)) is None:
         return None
-    try:
-        at_rest = _emulated_shot(bench, table.driver, duration_s, rate_hz)
-    except (InstrumentError, InputError):  # the bench file describes more than the emulator can do
-        at_rest = None
+    at_rest = None
+    # On a dead bus a voltage is off the screen, and shows no noise.
+    if current := next((column for column in probes if column.endswith("_a")), None):
+        with suppress(InstrumentError, InputError):  # the bench file describes more than the emulator can do
+            at_rest = _emulated_shot(bench, table.driver, current, duration_s, rate_hz)
     return ModelledScope(bench, table, rate_hz, at_rest)
 
 
-def _emulated_shot(bench: Bench, driver: str, duration_s: float, rate_hz: float) -> _Channel | None:
+def _emulated_shot(
+    bench: Bench, driver: str, column: str, duration_s: float, rate_hz: float
+) -> _Channel | None:
     """Rate, step and noise depend on the model's memory, and on how its driver averages a record of this length."""
     twin = open_simulated(Simulation(), bench.config)
     try:
@@ -103,7 +113,7 @@ def _emulated_shot(bench: Bench, driver: str, duration_s: float, rate_hz: float)
         acquisition.start()
         twin.clock.sleep(timebase.duration_s)
         acquisition.wait_for({"done"}, 10 + 1e-3 * duration_s)
-        (shot,) = scope.fetch([table.grid_current.channel]).values()
-        return _Channel(shot.step_s, float(shot.values.std()), shot.resolution)
+        (shot,) = scope.fetch([table.probes[column].channel]).values()
+        return _Channel(column, shot.step_s, float(shot.values.std()), shot.resolution)
     finally:
         twin.close()

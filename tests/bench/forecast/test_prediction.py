@@ -1,5 +1,7 @@
 """The uncertainties that `labauto check` predicts, against replays and closed forms."""
 
+from dataclasses import replace
+
 import pytest
 
 from labauto import Run, traces
@@ -8,7 +10,9 @@ from labauto.bench.forecast.modelled import ModelledRun
 from labauto.bench.forecast.prediction import modelled_checks, predict
 from labauto.bench.setup.bench_file import read_bench_file
 from labauto.bench.setup.simulated import Simulation, open_simulated
-from labauto.checks import standard
+from labauto.checks import grid_ramp, standard
+from labauto.sim import PROBES
+from labauto.sim.instruments.rigol import RigolScope
 from support.commands import cli_json
 
 DRIVERS = {"load": "ea-elr", "supply": "ea-psi", "scope": "tek-mso", "bms": "sunspec-802"}
@@ -73,6 +77,41 @@ def test_a_slow_link_is_foreseen_to_leave_the_ramp_undecided(tmp_path):
     assert (ramp["verdict"], ramp["dominated_by"]) == ("inconclusive", "supply")
     assert any("4 S/s" in line for line in forecast["warnings"])
     assert "soc_drift" in forecast["not_made"]
+
+
+def test_the_scope_is_sampled_faster_for_a_shorter_window_as_in_a_replay(tmp_path, no_figures):
+    path, job = bench_file(tmp_path), traces.scale(traces.training_job(10), "peak", 10_000)
+    path.write_text(path.read_text() + "[limits]\nramp_window_s = 0.1\n")
+    with Run("job", bench=path, dry_run=True, out=tmp_path) as run:
+        replayed = grid_ramp(run.replay(job))
+    predicted = modelled_checks(ModelledRun(*commissioned(path), job))[0]
+    assert predicted.uncertainty == pytest.approx(replayed.uncertainty, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("model", "channels", "on_the_scope"),
+    [
+        ("DHO802", (5, 6, 7, 8), set()),
+        ("DHO802", (3, 4, 1, 2), {"rack_voltage_v", "rack_current_a"}),
+        ("DHO802", (1, 3, 2, 4), {"grid_voltage_v", "rack_voltage_v"}),
+        ("DHO824", (1, 2, 3, 8), set()),
+    ],
+)
+def test_a_scope_is_modelled_with_the_probes_that_a_replay_would_get(
+    tmp_path, monkeypatch, model, channels, on_the_scope
+):
+    identity, count = RigolScope.model.identity.replace("DHO824", model), int(model[-1])
+    monkeypatch.setattr(RigolScope, "model", RigolScope.model._replace(identity=identity, channels=count))
+    probes = "\n".join(f"{name}.channel = {channel}" for name, channel in zip(PROBES, channels, strict=True))
+    path = bench_file(tmp_path, scope="rigol-dho", more={"scope": probes})
+    bench, latencies_s = commissioned(path)
+    bench = replace(
+        bench, config=read_bench_file(path)
+    )  # a rehearsal moves probes to the emulator's channels
+    with ModelledRun(bench, latencies_s, traces.square(2000, 8000, 0.25, 4)).recording() as recording:
+        streams = {column: recording.source(column).stream for column in bench.config.scope.probes}
+        assert {column for column, stream in streams.items() if stream == "scope-1"} == on_the_scope
+        assert grid_ramp(recording).uncertainty < 0.02
 
 
 def test_nothing_is_predicted_of_an_instrument_that_did_not_answer(tmp_path):
