@@ -1,5 +1,6 @@
 """The examples in the README and the manual."""
 
+import os
 import re
 import runpy
 import shlex
@@ -15,7 +16,8 @@ from labauto.cli import app
 from support.commands import cli, cli_json, write_trace
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = sorted(ROOT.glob("docs/*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *MANUAL]
 NEEDS_A_BENCH = re.compile(r"--bench|labauto sim|labauto selftest|--realtime|--scheduler")
 
 
@@ -47,10 +49,12 @@ def run_toml(text):
 
 def run_shell(text):
     for line in text.splitlines():
+        if line.startswith("cd "):
+            os.chdir(line.removeprefix("cd "))
         if not line.startswith("labauto "):
             continue
         _, command, *arguments = shlex.split(line, comments=True)
-        if NEEDS_A_BENCH.search(line):
+        if NEEDS_A_BENCH.search(line) and not (Path("bench.toml").exists() and "--dry-run" in arguments):
             typer.main.get_command(app).commands[command].make_context(command, arguments)
         else:
             folders = {"RUN": a_run, "UNIT": lambda: max(Path("results").glob("*-characterize"))}
@@ -90,4 +94,4 @@ def anchors(page):
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", PAGES[0].read_text(encoding="utf-8"), re.M)
-    assert sorted(listed) == [page.name for page in PAGES[1:]]
+    assert sorted(listed) == [page.name for page in MANUAL]

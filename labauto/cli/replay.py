@@ -37,7 +37,8 @@ def replay(
 
     if file is None and running.bench is not None and not dry_run:
         raise InputError(
-            f"{running.bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE."
+            f"{running.bench}: name the trace to play on this bench: labauto replay TRACE --bench FILE. "
+            "For a generated job at the full rating: labauto run trace_replay --bench FILE."
         )
     if file is None and reading.given():
         raise InputError("The options for reading a trace need one. Name it: labauto replay TRACE.")
