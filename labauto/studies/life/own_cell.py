@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
-from labauto.bench.setup.toml_files import read_toml
-from labauto.errors import InputError
-from labauto.settings import Settings, explain
+from labauto.bench.setup.toml_files import read_toml, validated
+from labauto.settings import Settings
 from labauto.studies.life.ageing import Fade, PowerLaw, Stress, outside
 from labauto.text import one_line
 
@@ -93,7 +92,4 @@ class Cell(Settings):
 
 
 def read_cell(path: Path) -> Cell:
-    try:
-        return Cell.model_validate(read_toml(path), strict=True)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Cell))) from None
+    return validated(Cell, read_toml(path), path)

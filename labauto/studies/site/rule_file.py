@@ -3,11 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from labauto.bench.setup.toml_files import read_toml
+from labauto.bench.setup.toml_files import read_toml, validated
 from labauto.errors import InputError, choices
-from labauto.settings import explain
 from labauto.studies.site.rules import Rule
 
 FORMAT = 1
@@ -21,7 +18,4 @@ def read_rule(name_or_file: str | PathLike[str]) -> Rule:
     document = read_toml(path)
     if isinstance(version := document.get("format"), int) and version > FORMAT:
         raise InputError(f"{path}: format {version} is newer than this labauto reads. Upgrade labauto.")
-    try:
-        return Rule.model_validate(document, strict=True)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, Rule))) from None
+    return validated(Rule, document, path)
