@@ -41,7 +41,9 @@ def analyze(
     rated_w: Annotated[float | None, Option(metavar="WATTS", help="The unit's rating, for a file.")] = None,
     accuracy: Annotated[
         float | None,
-        Option(metavar="PERCENT", help="Of each channel's reading. By default 1, or 3 for a scope."),
+        Option(
+            metavar="PERCENT", help="The error of each channel's reading. By default 1, or 3 for a scope."
+        ),
     ] = None,
     written: Written,
     out: Annotated[

@@ -13,7 +13,10 @@ from labauto.errors import InputError
 @with_option_groups
 def compare(
     sources: Annotated[
-        list[Path], Argument(metavar="RUN_OR_TRACE...", help="Energy is set against the first.")
+        list[Path],
+        Argument(
+            metavar="RUN_OR_TRACE...", help="Run folders and power logs. Energy is set against the first."
+        ),
     ],
     *,
     buffered: Annotated[
@@ -35,7 +38,6 @@ def compare(
     reading: Reading,
 ) -> None:
     """Overlay runs and traces, and tabulate their ramp, energy, peak and drift."""
-
     from labauto.bench.setup.bench_file import read_design
     from labauto.studies.compare import comparison
     from labauto.studies.compare.report import print_comparison, publish_comparison

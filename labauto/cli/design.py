@@ -10,14 +10,24 @@ from labauto.cli.studying import show_study
 def design(
     rated_w: Annotated[float | None, Option(metavar="W", help="The rating. By default 10,000.")] = None,
     idle_w: Annotated[float, Option(metavar="W", help="The rack's least power.")] = 1000.0,
-    ramp_limit: Annotated[float | None, Option(metavar="PU/S", help="By default 0.1.")] = None,
-    usable_share: Annotated[float, Option(metavar="SHARE", help="Of the battery's energy.")] = 0.2,
-    window: Annotated[float | None, Option(metavar="S", help="The ramp's window. By default 0.2.")] = None,
-    bus_v: Annotated[float | None, Option(metavar="V", help="By default 400.")] = None,
-    battery_v: Annotated[float | None, Option(metavar="V", help="By default a quarter of the bus.")] = None,
-    omega_l: Annotated[float | None, Option(metavar="RAD/S", help="Fix the lower corner.")] = None,
+    ramp_limit: Annotated[
+        float | None, Option(metavar="PU/S", help="The grid's steepest ramp. By default 0.1.")
+    ] = None,
+    usable_share: Annotated[
+        float, Option(metavar="SHARE", help="The usable share of the battery's energy.")
+    ] = 0.2,
+    window: Annotated[
+        float | None, Option(metavar="SECONDS", help="The ramp's window. By default 0.2.")
+    ] = None,
+    bus_v: Annotated[float | None, Option(metavar="V", help="The bus voltage. By default 400.")] = None,
+    battery_v: Annotated[
+        float | None, Option(metavar="V", help="The pack's voltage. By default a quarter of the bus's.")
+    ] = None,
+    omega_l: Annotated[
+        float | None, Option(metavar="RAD/S", help="Fix ω_L, the battery loop's lower corner.")
+    ] = None,
     margin: Annotated[
-        float, Option(metavar="SHARE", help="Of the limit, kept for losses and uncertainty.")
+        float, Option(metavar="SHARE", help="The share of the limit kept for losses and uncertainty.")
     ] = 0.1,
     bench: Annotated[
         Path | None, Option(metavar="FILE", help="Review this file's design and limits.")
@@ -32,7 +42,6 @@ def design(
     as_json: options.Json = False,
 ) -> None:
     """Size a buffer for a ramp limit, and review its parts."""
-
     from labauto.studies.sizing.report import print_sizing, publish_sizing
     from labauto.studies.sizing.study import size_buffer
 

@@ -5,12 +5,11 @@ from typer import Option
 
 from labauto.cli import options
 from labauto.cli.output import print_json
-from labauto.cli.runs import RunFolder
 from labauto.text import one_line
 
 
 def export(
-    run: RunFolder,
+    run: options.RunFolder,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .csv or .parquet file. By default the run's name, here.")
     ] = None,
@@ -31,6 +30,7 @@ def export(
     from rich.console import Console
 
     from labauto.records.export import export_run
+    from labauto.report.study import say_warnings
     from labauto.report.terminal import say
 
     done = export_run(
@@ -40,8 +40,7 @@ def export(
         print_json({**vars(done), "path": str(done.path)})
         return
     console = Console()
-    for warning in done.warnings:
-        say(console, f"Warning: {one_line(warning)}", "yellow")
+    say_warnings(console, done.warnings)
     say(
         console,
         f"{done.rows:,} rows at {done.rate_hz:g} Hz{' (simulated)' * done.simulated}: {one_line(done.path)}",

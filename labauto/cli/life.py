@@ -10,18 +10,21 @@ from labauto.cli.studying import RunOrTrace, show_study
 
 @with_option_groups
 def life(
-    source: Annotated[Path, Argument(metavar="TRACE_OR_RUN", help="A trace to model, or a run with a BMS.")],
+    source: Annotated[
+        Path, Argument(metavar="RUN_OR_TRACE", help="A run with a BMS, or a power log to model.")
+    ],
     *,
-    temperature_c: Annotated[float, Option(metavar="CELSIUS", help="Of the cells.")] = 25.0,
+    temperature_c: Annotated[float, Option(metavar="CELSIUS", help="The cells' temperature.")] = 25.0,
     soc_percent: Annotated[float, Option(metavar="PERCENT", help="The SoC that the pack is held at.")] = 50.0,
     duty_share: Annotated[
-        float, Option(metavar="SHARE", help="Of the year that the duty runs. Otherwise the pack rests.")
+        float, Option(metavar="SHARE", help="The share of the year on duty. Otherwise the pack rests.")
     ] = 1.0,
     cell: Annotated[Path | None, Option(metavar="FILE", help="Add your own cell's data, in TOML.")] = None,
     dead_band_w: Annotated[
         float | None,
         Option(
-            metavar="WATTS", help="Less counts as rest. By default 0.2 % of the rating for a run, else 0."
+            metavar="WATTS",
+            help="Less battery power counts as rest. By default 0.2 % of the rating for a run, else 0.",
         ),
     ] = None,
     given: RunOrTrace,
@@ -29,7 +32,6 @@ def life(
     as_json: options.Json = False,
 ) -> None:
     """Show what a duty, repeated, does to the pack: throughput, cycles, and an extrapolated life."""
-
     from labauto.bench.setup.bench_file import read_design
     from labauto.studies.life.duty import measured, modelled
     from labauto.studies.life.own_cell import read_cell

@@ -6,7 +6,7 @@ from collections import UserDict
 from typing import Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from labauto.cli.output import guarded
 
@@ -60,6 +60,32 @@ class Menu(TyperGroup):
                 formatter.write_dl([(name.ljust(width), summary) for name, summary in summaries.items()])
 
 
+class _Command(TyperCommand):
+    """Help with options under their headings, and arguments as they are declared: Typer adds brackets and types."""
+
+    def collect_usage_pieces(self, ctx: object) -> list[str]:
+        return ["[OPTIONS]", *(str(each.metavar) for each in self.params if _is_argument(each))]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for each in self.get_params(ctx):
+            if record := each.get_help_record(ctx):
+                if _is_argument(each):
+                    sections["Arguments"].append((str(each.metavar), record[1]))
+                else:
+                    sections.setdefault(getattr(each, "rich_help_panel", None) or "Options", []).append(
+                        record
+                    )
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
+
+
+def _is_argument(parameter: Any) -> bool:
+    return bool(parameter.param_type_name == "argument")
+
+
 class _Commands(UserDict[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -70,5 +96,5 @@ class _Commands(UserDict[str, Any]):
 @functools.cache
 def _built(name: str) -> Any:
     alone = typer.Typer(add_completion=False, rich_markup_mode=None)
-    alone.command()(guarded(getattr(importlib.import_module(f"labauto.cli.{name}"), name)))
+    alone.command(cls=_Command)(guarded(getattr(importlib.import_module(f"labauto.cli.{name}"), name)))
     return typer.main.get_command(alone)

@@ -2,13 +2,24 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from labauto.errors import InputError
 
+_simulation_option = partial(Option, rich_help_panel="The simulated bench")
+
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+Scale = Annotated[
+    str,
+    Option(
+        metavar="HOW",
+        help="Fit a trace to the rating: peak (its peak becomes 100 %), span (10 to 100 %), none, or a factor.",
+    ),
+]
 BenchPath = Annotated[
     Path | None, Option("--bench", metavar="FILE", help="The bench file. Without it, the simulated bench.")
 ]
@@ -20,10 +31,10 @@ DryRun = Annotated[
         "--dry-run", help="Rehearse on the simulated bench, with all of the bench file but its addresses."
     ),
 ]
-Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of the simulated noise.")]
+Seed = Annotated[int | None, _simulation_option("--seed", metavar="N", help="Seed of the simulated noise.")]
 Faults = Annotated[
     list[str] | None,
-    Option(
+    _simulation_option(
         "--fault",
         metavar="NAME[=VALUE]",
         help="Simulate a fault, such as bypass, omega=0.2 or late:load@2%. Repeatable.",
@@ -35,10 +46,10 @@ RESULTS = Path("results")
 
 @dataclass(frozen=True)
 class Models:
-    load: Annotated[str | None, Option(metavar="DRIVER", help="The load to simulate.")] = None
-    supply: Annotated[str | None, Option(metavar="DRIVER", help="The supply to simulate.")] = None
-    scope: Annotated[str | None, Option(metavar="DRIVER", help="The scope to simulate.")] = None
-    bms: Annotated[str | None, Option(metavar="DRIVER", help="The BMS to simulate.")] = None
+    load: Annotated[str | None, _simulation_option(metavar="DRIVER", help="The load to simulate.")] = None
+    supply: Annotated[str | None, _simulation_option(metavar="DRIVER", help="The supply to simulate.")] = None
+    scope: Annotated[str | None, _simulation_option(metavar="DRIVER", help="The scope to simulate.")] = None
+    bms: Annotated[str | None, _simulation_option(metavar="DRIVER", help="The BMS to simulate.")] = None
 
     def given(self) -> dict[str, str]:
         return {role: driver for role, driver in asdict(self).items() if driver is not None}
@@ -51,9 +62,9 @@ class Running:
     bench: BenchPath = None
     out: Out = RESULTS
     yes: Annotated[bool, Option("--yes", help="Energise real instruments without asking.")] = False
-    realtime: Annotated[bool, Option("--realtime", help="Simulate in real time, over loopback sockets.")] = (
-        False
-    )
+    realtime: Annotated[
+        bool, _simulation_option("--realtime", help="Simulate in real time, over loopback sockets.")
+    ] = False
     seed: Seed = None
     faults: Faults = None
     models: Models

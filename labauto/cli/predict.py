@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
 from labauto.cli.output import print_json
-from labauto.cli.reading import Reading, Shaping
+from labauto.cli.reading import Reading, Shaping, reading_option
 from labauto.errors import InputError
 from labauto.system import command_line
 
@@ -23,7 +23,7 @@ _FLAGS = {"period_s": "--period", "power_columns": "--power-column", "metrics": 
 @dataclass(frozen=True)
 class _Reading(Reading):
     unit: Annotated[
-        str | None, Option("--power-unit", metavar="|".join(_POWER_UNITS), help="The unit of power.")
+        str | None, reading_option("--power-unit", metavar="|".join(_POWER_UNITS), help="The unit of power.")
     ] = None
 
 
@@ -32,11 +32,9 @@ def predict(
     file: Annotated[Path, Argument(metavar="TRACE", help="A power log.")],
     *,
     units: Annotated[
-        list[str], Option("--unit", metavar="RUN", help="The characterize run that measured the unit.")
+        list[str], Option("--unit", metavar="RUN", help="The folder that `labauto run characterize` printed.")
     ],
-    scale: Annotated[
-        str, Option(metavar="HOW", help="peak (the peak becomes the rating), span, none, or a factor.")
-    ] = "peak",
+    scale: options.Scale = "peak",
     shaping: Shaping,
     out: options.Out = options.RESULTS,
     as_json: options.Json = False,

@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from labauto.cli import options
 from labauto.cli.groups import with_option_groups
@@ -13,9 +13,7 @@ def replay(
     file: Annotated[
         Path | None, Argument(metavar="[TRACE]", help="A power log. Without it, a generated training job.")
     ] = None,
-    scale: Annotated[
-        str, Option(metavar="HOW", help="peak (the peak becomes the rating), span, none, or a factor.")
-    ] = "peak",
+    scale: options.Scale = "peak",
     dry_run: options.DryRun = False,
     *,
     shaping: Shaping,

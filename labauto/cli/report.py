@@ -1,9 +1,8 @@
 from labauto.cli import options
 from labauto.cli.output import conclude
-from labauto.cli.runs import RunFolder
 
 
-def report(run: RunFolder, as_json: options.Json = False) -> None:
+def report(run: options.RunFolder, as_json: options.Json = False) -> None:
     """Rebuild a run's report, figures and result.json from its samples."""
     from labauto.report.rebuild import rebuild_report
 

@@ -12,8 +12,6 @@ from labauto.text import LONGEST_NAME, one_line
 if TYPE_CHECKING:
     from labauto.analysis.listing import Listing
 
-RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
-
 
 def runs(
     folder: Annotated[Path, Argument(metavar="[DIR]", help="Where the runs are.")] = options.RESULTS,

@@ -11,7 +11,7 @@ from labauto.errors import InputError
 
 @with_option_groups
 def site(
-    source: Annotated[Path, Argument(metavar="RUN_OR_TRACE", help="A measured rack, or a trace to model.")],
+    source: Annotated[Path, Argument(metavar="RUN_OR_TRACE", help="A run folder, or a power log to model.")],
     *,
     size_mw: Annotated[float, Option(metavar="MW", help="The site's rating: that of all its racks.")],
     rules: Annotated[
@@ -32,13 +32,14 @@ def site(
         float, Option(metavar="SECONDS", help="Spread the racks' timing uniformly over this long.")
     ] = 0.0,
     omega_l: Annotated[float | None, Option(metavar="RAD/S", help="In place of the design's ω_L.")] = None,
-    usable_share: Annotated[float, Option(metavar="SHARE", help="Of a battery's energy.")] = 0.2,
+    usable_share: Annotated[
+        float, Option(metavar="SHARE", help="The usable share of a battery's energy.")
+    ] = 0.2,
     given: RunOrTrace,
     out: options.Out = options.RESULTS,
     as_json: options.Json = False,
 ) -> None:
     """Scale a rack to a site, and judge it against grid rules with and without its buffer."""
-
     from labauto.bench.setup.bench_file import read_design
     from labauto.studies.site import judge_site
     from labauto.studies.site.report import print_site

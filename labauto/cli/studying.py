@@ -28,7 +28,9 @@ class RunOrTrace:
         str | None,
         Option(metavar="HOW", help="Fit a trace to a rack: peak (default), span, none or a factor."),
     ] = None
-    recording: Annotated[str | None, Option(metavar="NAME", help="For a run that holds several.")] = None
+    recording: Annotated[
+        str | None, Option(metavar="NAME", help="Which recording, for a run that holds several.")
+    ] = None
     shaping: Shaping
     reading: Reading
 

@@ -12,7 +12,9 @@ from labauto.errors import InputError
 
 @with_option_groups
 def sweep(
-    files: Annotated[list[Path], Argument(metavar="TRACE...", help="A unit must pass on each of them.")],
+    files: Annotated[
+        list[Path], Argument(metavar="TRACE...", help="Power logs. A unit must pass on each of them.")
+    ],
     *,
     cases: Annotated[int, Option(metavar="N", help="Units to draw, for each grid point and trace.")] = 1000,
     tolerance: Annotated[
@@ -26,9 +28,7 @@ def sweep(
         Option(metavar="NAME=A,B,C", help="Design values to try, such as omega_l=0.08,0.1. Repeatable."),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seed of the draws.")] = 0,
-    scale: Annotated[
-        str, Option(metavar="HOW", help="For each trace: peak, span, none or a factor.")
-    ] = "peak",
+    scale: options.Scale = "peak",
     bench: Annotated[
         Path | None,
         Option(

@@ -10,7 +10,7 @@ from labauto.cli.output import conclude
 def watch(
     run: Annotated[
         Path, Argument(metavar="[RUN]", help="A run folder, or a folder of runs for the newest in it.")
-    ] = Path("results"),
+    ] = options.RESULTS,
     as_json: options.Json = False,
 ) -> None:
     """Show a run as it goes, and then its verdict. Ctrl-C ends the watching, and not the run."""

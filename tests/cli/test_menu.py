@@ -34,3 +34,25 @@ def test_a_command_loads_no_other():
     )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
     assert [name for name in SUMMARIES if f"labauto.cli.{name}" in loaded] == ["safe"]
+
+
+@pytest.mark.parametrize(
+    ("name", "argument"), [("replay", "[TRACE]"), ("report", "RUN"), ("compare", "RUN_OR_TRACE...")]
+)
+def test_help_shows_an_argument_without_added_brackets_or_a_python_type(name, argument):
+    shown = cli(name, "-h").output
+    assert shown.splitlines()[0].endswith(f" {name} [OPTIONS] {argument}")
+    assert shown.partition("Arguments:\n")[2].split()[0] == argument
+    assert "<" not in shown
+
+
+def test_help_lists_a_commands_own_options_before_those_that_commands_share():
+    sections = dict(each.split(":\n", 1) for each in cli("replay", "-h").output.split("\n\n")[2:])
+    assert list(sections)[:2] == ["Arguments", "Options"]
+    for heading, flag in (
+        ("Options", "--bench"),
+        ("Shaping a trace", "--start"),
+        ("The simulated bench", "--fault"),
+        ("Reading a file", "--time-column"),
+    ):
+        assert [name for name, text in sections.items() if f"  {flag} " in text] == [heading]
