@@ -47,7 +47,7 @@ def need(result: Assessment, finding: Finding) -> str:
         return finding.need_note
     return (
         f"By the model, {result.site.size_mw:g} MW needs ω_L ≤ {found.omega_l:g} rad/s, and batteries of "
-        f"{found.battery_mwh:.4g} MWh ({found.rack_battery_wh:.0f} Wh a rack, {result.site.usable_share:.0%} "
+        f"{found.battery_mwh:.4g} MWh ({found.rack_battery_wh:.0f} Wh a rack, {100 * result.site.usable_share:g} % "
         f"usable) and {found.battery_mw:.4g} MW. {finding.need_note}"
     ).strip()
 
