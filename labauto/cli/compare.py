@@ -45,6 +45,8 @@ def compare(
     if all(map(Path.is_dir, sources)) and (reading.given() or shaping != Shaping()):
         raise InputError("The options that read and shape a trace do not apply to runs. Leave them out.")
     design, limits = read_design(bench) if bench else (None, None)
-    opened = [path if path.is_dir() else shaping.apply(reading.read(path)) for path in sources]
-    found = comparison.compare(*opened, buffered=buffered, scale=scale, design=design, limits=limits)
+    opened = [path if path.is_dir() else reading.read(path) for path in sources]
+    found = comparison.compare(
+        *opened, buffered=buffered, scale=scale, design=design, limits=limits, shape=shaping.apply
+    )
     show_study(found, publish_comparison(found, out), print_comparison, as_json=as_json)

@@ -1,7 +1,7 @@
 """Runs and traces side by side, on one scale."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -45,11 +45,12 @@ def compare(
     scale: str | float | None = None,
     design: Design | None = None,
     limits: Limits | None = None,
+    shape: Callable[[Trace], Trace] = lambda trace: trace,
 ) -> Comparison:
     """Ramp, energy, peak and drift of runs and traces. ``buffered`` adds each trace behind the design's model.
 
     All traces get one scale. It, the design and the limits are by default the first run's.
-    Without a run, the highest peak of all becomes the rating.
+    Without a run, the highest peak of all becomes the rating. ``shape`` is applied to each trace once it is scaled.
     """
     opened = [_opened(source) for source in sources]
     runs = [each for each in opened if isinstance(each, StoredRun)]
@@ -66,7 +67,7 @@ def compare(
         if isinstance(each, StoredRun):
             rows += _rows_of_run(each, limits.ramp_window_s)
         else:
-            scaled = mapped(each, *scaling)
+            scaled = shape(mapped(each, *scaling))
             ways = (False, True) if buffered else (False,)
             rows += [of_trace(scaled, design, limits.ramp_window_s, buffered=way) for way in ways]
     warnings = [f"{row.name}: {warning}" for row in rows for warning in row.warnings]

@@ -32,6 +32,14 @@ def test_traces_share_one_factor():
     assert "from 25 s to 75 s" in found.warnings[0]
 
 
+def test_a_part_of_a_trace_keeps_the_level_that_it_has_in_the_whole(tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text("time_s,power_w\n0,100\n1,200\n2,200\n3,1000\n4,1000\n")
+    _, found = cli_json("compare", log, "--duration", 2, "--out", tmp_path)
+    (row,) = found["rows"]
+    assert (row["scale"], row["peak_w"], row["duration_s"]) == pytest.approx((10, 2000, 2))
+
+
 def test_a_run_sets_the_factor_and_costs_only_its_losses(job, replayed, tmp_path):
     code, found = cli_json("compare", job, replayed, "--buffered", "--out", tmp_path)
     bare, model, run = found["rows"]
