@@ -15,6 +15,7 @@ USUAL = (
     "scope_transfer",
     "physics_speed",
     "virtual_replay",
+    "virtual_suite",
     "long_record",
     "start_up",
     "trace_reading",

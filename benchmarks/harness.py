@@ -51,9 +51,13 @@ def race(rivals: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[st
     return {name: median(each[name] for each in times[1:]) for name in rivals}
 
 
-def run_process(command: Sequence[object], cache: Path | None = None) -> str:
+def run_process(
+    command: Sequence[object], cache: Path | None = None, imports_from: Sequence[Path] = ()
+) -> str:
     """Its output. With ``cache``, Python keeps its bytecode there, as an installed package has it ready."""
     environment = dict(os.environ)
+    if imports_from:
+        environment["PYTHONPATH"] = os.pathsep.join(map(str, imports_from))
     if cache:
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
         environment["PYTHONPYCACHEPREFIX"] = str(cache)

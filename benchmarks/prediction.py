@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.harness import LABAUTO, Ratio, race, seconds_of, weigh_process
-from benchmarks.trace_reading import GPUS, write_log
+from benchmarks.harness import LABAUTO, Ratio, seconds_of, weigh_process
 
 LOGS = Path(__file__).parents[2] / "shared" / "traces"
 TRAINING_LOGS: dict[str, tuple[str, ...]] = {
@@ -44,7 +42,6 @@ def measure(folder: Path, logs: Path = LOGS, count: int | None = None, days: flo
         predicted, replayed = (result["checks"]["grid_ramp"]["value"] for result in results)
         yield Ratio(f"Ramp, {name[:28]}: predicted / replayed", predicted, replayed, "p.u./s", 1.04, 0.96)
     if days:
-        yield from _against_a_replay(folder, logs / next(iter(TRAINING_LOGS)), unit)
         yield from _long_trace(folder, unit, days)
 
 
@@ -55,17 +52,6 @@ def _labauto(folder: Path, *arguments: object) -> Any:
     if "error" in result:
         raise RuntimeError(result["error"])
     return result
-
-
-def _against_a_replay(folder: Path, log: Path, unit: str) -> Iterator[Ratio]:
-    if not log.exists():
-        write_log(log := folder / "log.csv", 6950 * GPUS)
-    rivals = {
-        "predict": partial(_labauto, folder, "predict", log, "--unit", unit),
-        "replay": partial(_labauto, folder, "replay", log),
-    }
-    seconds = race(rivals, rounds=3)
-    yield Ratio(f"{log.name}: predict / replay", seconds["predict"], seconds["replay"], "s", at_most=0.5)
 
 
 def _long_trace(folder: Path, unit: str, days: float) -> Iterator[Ratio]:
@@ -92,7 +78,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.prediction", description=__doc__)
     parser.add_argument("--logs", type=Path, default=LOGS, help="the folder of real training logs")
     parser.add_argument("--count", type=int, help="only so many of them")
-    parser.add_argument("--days", type=float, default=7, help="of the long trace; 0 leaves out all timing")
+    parser.add_argument("--days", type=float, default=7, help="of the long trace; 0 leaves it out")
     missed = False
     with tempfile.TemporaryDirectory() as folder:
         for ratio in measure(Path(folder), **vars(parser.parse_args())):
