@@ -222,6 +222,13 @@ def test_on_windows_the_folders_are_the_users_and_the_computers(on_windows, tmp_
     assert (files.private_folder(), files.shared_folder("x")) == (tmp_path / "local/labauto", tmp_path / "x")
 
 
+def test_on_windows_the_private_folder_is_not_given_to_its_owner_alone(on_windows, monkeypatch):
+    """In an administrator's terminal, the owner is that group and not the user."""
+    monkeypatch.setattr(os, "mkdir", mkdir := Mock())
+    on_windows("files").private_folder()
+    assert mkdir.call_args.args[1] != 0o700
+
+
 @pytest.fixture
 def sharing_violations(on_windows, tmp_path, monkeypatch):
     """Each reading, replacing and deleting of a file is refused twice before it works."""

@@ -37,8 +37,12 @@ def private_folder() -> Path:
         folder = Path(f"/var/tmp/labauto-{os.getuid()}")
     remedy = f"Remove it, or name another folder in {STATE_VARIABLE}."
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if sys.platform != "win32":
+        if sys.platform == "win32":
+            # It inherits the user's rights. Made with 0o700 in an administrator's terminal, it would shut
+            # the same user's other terminals out, and with them `labauto safe`.
+            folder.mkdir(parents=True, exist_ok=True)
+        else:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             found = folder.lstat()
             if found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode):
                 raise InputError(f"{folder}: it is not a folder of your own. {remedy}")
