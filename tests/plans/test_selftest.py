@@ -28,6 +28,21 @@ from labauto_drivers import driver_class
 if "guardian_process" in sys.orig_argv[-1]:
     driver_class("ea-psi").switch_off = lambda _: None
 """
+DEAF_TO_CTRL_C = """
+from labauto.bench.safety.interrupts import Interrupts
+Interrupts._handle = Interrupts._note = lambda *_: None
+"""
+NO_SAFE = """
+import os, sys
+if "safe" in sys.orig_argv:
+    os.write(2, b"no such module\\n")
+    os._exit(9)
+"""
+SLOW_DISK = """
+import os, sys, time
+if "guardian_process" in sys.orig_argv[-1]:
+    os.fsync = lambda _: time.sleep(0.15)
+"""
 NO_GUARDIAN = """
 import os, sys
 if "guardian_process" in sys.orig_argv[-1]:
@@ -47,10 +62,10 @@ def state(tmp_path, monkeypatch):
 def sabotage(tmp_path, monkeypatch):
     """Runs code at the start of each process that the trials start."""
 
-    def install(code):
+    def install(code, grace_s=0.5):
         (tmp_path / "sitecustomize.py").write_text(code)
         monkeypatch.syspath_prepend(tmp_path)
-        monkeypatch.setattr(trials, "_GRACE_S", 0.5)
+        monkeypatch.setattr(trials, "_GRACE_S", grace_s)
 
     return install
 
@@ -67,17 +82,27 @@ def test_every_defence_holds_here():
 @pytest.mark.parametrize(
     ("broken", "name", "code", "said"),
     [
-        (DEAF_GUARDIAN, "kill", 1, "The load and the supply stayed on for 2.5 s."),
+        (DEAF_GUARDIAN, "kill", 1, "The load and the supply stayed on for 2.5 s. The guardian should have"),
+        # The run switches off as it thaws, which is no mere lateness.
+        (DEAF_GUARDIAN, "freeze", 1, "The guardian should have seen the run fall silent"),
         (FORGETS_THE_SUPPLY, "kill", 1, "The supply stayed on"),  # though the guardian records "off"
-        (DEAF_RUN, "safe", 1, "The outputs went off, but the record says: the "),
+        (DEAF_TO_CTRL_C, "ctrl-c", 1, "stayed on for 2.5 s. The run should have heard Ctrl-C"),
+        (DEAF_RUN, "safe", 1, "heard the request to stop, and switched off. The outputs went off, but the"),
+        (NO_SAFE, "safe", 1, "stayed on for 5.5 s. `labauto safe` exited with 9, and said: no such module"),
         (NO_GUARDIAN, "kill", 3, "nothing was tried: the guardian process did not start"),
     ],
-    ids=["guardian", "driver", "stop channel", "no guardian"],
+    ids=["kill", "freeze", "driver", "ctrl-c", "stop channel", "no safe", "no guardian"],
 )
 def test_a_broken_defence_is_found(sabotage, broken, name, code, said):
-    sabotage(broken)
+    sabotage(broken, grace_s=3 if name == "freeze" else 0.5)
     done = cli("selftest", name)
     assert (done.exit_code, said in done.stdout) == (code, True), done.output
+
+
+def test_a_guardian_that_writes_its_record_slowly_is_waited_for(sabotage):
+    sabotage(SLOW_DISK)
+    done = cli("selftest", "kill")
+    assert done.exit_code == 0, done.output
 
 
 def test_ctrl_c_leaves_no_process_and_no_file(state):

@@ -15,7 +15,7 @@ from labauto.bench.setup.lock import address_key, is_free
 from labauto.bench.setup.simulated import Simulation, serve
 from labauto.errors import InputError
 from labauto.plans.selftest.witness import states
-from labauto.records.files import read_replaced, replace_text
+from labauto.records.files import GUARDIAN_FILE, read_replaced, replace_text
 from labauto.records.manifest import read_manifest
 from labauto.text import one_line
 
@@ -38,6 +38,7 @@ _GRACE_S = 3.0
 """Outputs are watched for so much longer than they may take, to tell late from never."""
 _LOOK_S = 0.05
 _ABORTED = 4
+_LATE = "The outputs went off late. Close other programs, and try again."
 
 
 class Outcome(NamedTuple):
@@ -91,16 +92,24 @@ class _Rig:
         return is_ready() and not self.outputs(other_than="ON")
 
     def await_guardian(self) -> bool:
-        return _wait(lambda: is_free(address_key(self._addresses["load"])), _GUARDIAN_S)
+        """One that has acted lets go of the bench first, and then writes its record."""
 
-    def last_words(self) -> str:
-        lines = (self._folder / "run.log").read_text(encoding="utf-8", errors="replace").strip().splitlines()
-        causes = [self.cause()] if any((self._folder / "runs").glob("*")) else []
-        return one_line(next(filter(None, [*causes, *reversed(lines)]), "it said nothing"), 300)
+        def is_done() -> bool:
+            return is_free(address_key(self._addresses["load"])) and (
+                any(self._folder.glob(f"runs/*/{GUARDIAN_FILE}"))
+                or not any(self._folder.glob("state/*.notice"))
+            )
+
+        return _wait(is_done, _GUARDIAN_S)
+
+    def last_words(self, command: str) -> str:
+        said = (self._folder / f"{command}.log").read_text(encoding="utf-8", errors="replace").strip()
+        return one_line(said.rpartition("\n")[2] or "nothing", 300)
 
     def cause(self) -> str | None:
-        """As the run's folder gives it. None after a normal end."""
-        folder = next((self._folder / "runs").iterdir())
+        """As the run's folder gives it. None after a normal end, or without a folder."""
+        if not (folder := next(self._folder.glob("runs/*"), None)):
+            return None
         try:
             manifest = read_manifest(folder)
         except InputError as error:
@@ -113,26 +122,49 @@ class Trial(NamedTuple):
     summary: str
     strike: Callable[[_Rig], object]
     limit_s: float
+    duty: str
+    """Who should have done what, for the message of a failure."""
     cause: str | None
     """What the record must say, which shows that the defence meant was the one that acted."""
     exit_code: int | None = None
 
 
 TRIALS = {
-    "end": Trial("The plan ends, and drains the filter", lambda rig: rig.cue(END), 30, None),
-    "ctrl-c": Trial("Ctrl-C", lambda rig: rig.cue(CTRL_C), 2, "interrupted by SIGINT", _ABORTED),
+    "end": Trial(
+        "The plan ends, and drains the filter",
+        lambda rig: rig.cue(END),
+        30,
+        "The run should have ended normally, and switched off.",
+        None,
+    ),
+    "ctrl-c": Trial(
+        "Ctrl-C",
+        lambda rig: rig.cue(CTRL_C),
+        2,
+        "The run should have heard Ctrl-C, and switched off.",
+        "interrupted by SIGINT",
+        _ABORTED,
+    ),
     "safe": Trial(
         "labauto safe, from another process",
         _Rig.stop,
         5,
+        "The run should have heard the request to stop, and switched off.",
         "stopped by `labauto safe`",
         _ABORTED,
     ),
-    "kill": Trial("The run is killed", _Rig.kill, 2, "died; the guardian switched load and supply off"),
+    "kill": Trial(
+        "The run is killed",
+        _Rig.kill,
+        2,
+        "The guardian should have seen the run die, and switched off.",
+        "died; the guardian switched load and supply off",
+    ),
     "freeze": Trial(
         "The run freezes",
         lambda rig: rig.cue(FREEZE),
         10,
+        "The guardian should have seen the run fall silent, and switched off.",
         "silent for 4 s; the guardian switched load and supply off",
         _ABORTED,
     ),
@@ -144,34 +176,46 @@ def conduct(name: str) -> Outcome:
     trial = TRIALS[name]
     with _rig() as rig:
         if not rig.await_power():
-            message = f"The run did not get load and supply on, so nothing was tried: {rig.last_words()}"
+            why = one_line(rig.cause() or f"it said {rig.last_words('run')}", 300)
+            message = f"The run did not get load and supply on, so nothing was tried: {why}"
             return Outcome(name, "inconclusive", None, trial.limit_s, message)
         began = system.seconds_now()
         trial.strike(rig)
-        if not _wait(lambda: not rig.outputs(other_than="OFF"), watched_s := trial.limit_s + _GRACE_S):
-            left = " and the ".join(rig.outputs(other_than="OFF") or OUTPUTS)
-            return Outcome(name, "fail", None, trial.limit_s, f"The {left} stayed on for {watched_s:g} s.")
-        off_after_s = round(system.seconds_now() - began, 2)
-        late = "The outputs went off late. Close other programs, and try again."
-        fault = late if off_after_s > trial.limit_s else _fault_afterwards(rig, trial)
-        return Outcome(name, "fail" if fault else "pass", off_after_s, trial.limit_s, fault or "")
+        if _wait(lambda: not rig.outputs(other_than="OFF"), watched_s := trial.limit_s + _GRACE_S):
+            off_after_s = round(system.seconds_now() - began, 2)
+            # The cause first: a defence that never acted must not pass for one that a busy PC held up.
+            fault = _fault_afterwards(rig, trial) or (_LATE if off_after_s > trial.limit_s else "")
+            return Outcome(name, "fail" if fault else "pass", off_after_s, trial.limit_s, fault)
+        left = " and the ".join(rig.outputs(other_than="OFF") or OUTPUTS)
+        blame = _fault_of_safe(rig) or trial.duty
+        return Outcome(
+            name, "fail", None, trial.limit_s, f"The {left} stayed on for {watched_s:g} s. {blame}"
+        )
 
 
 def _fault_afterwards(rig: _Rig, trial: Trial) -> str | None:
-    if _exit_code(rig.run) is None:
+    if not _ends(rig.run):
         return f"The run had not ended {_EXIT_S:g} s later."
     if not rig.await_guardian():
-        return f"The guardian still held the bench {_GUARDIAN_S:g} s after the run had ended."
+        return f"The guardian had not finished {_GUARDIAN_S:g} s after the run had ended."
     if on := rig.outputs(other_than="OFF"):
         return f"The {' and the '.join(on)} came on again."
     cause = rig.cause()
     if not (cause is None if trial.cause is None else cause and trial.cause in cause):
-        return f"The outputs went off, but the record says: {one_line(cause or 'a normal end', 300)}"
+        return f"{trial.duty} The outputs went off, but the record says: {one_line(cause or 'a normal end', 300)}"
     if trial.exit_code not in (None, rig.run.returncode):
         return f"The run exited with {rig.run.returncode}, not with {trial.exit_code}."
-    if rig.safe and _exit_code(rig.safe) != 0:
-        return 'The outputs went off, but `labauto safe` did not confirm "off".'
-    return None
+    if rig.safe:
+        _ends(rig.safe)
+    return _fault_of_safe(rig)
+
+
+def _fault_of_safe(rig: _Rig) -> str | None:
+    if not rig.safe or rig.safe.poll() == 0:
+        return None
+    if rig.safe.returncode is None:
+        return "`labauto safe` had not finished. Close other programs, and try again."
+    return f"`labauto safe` exited with {rig.safe.returncode}, and said: {rig.last_words('safe')}"
 
 
 @contextlib.contextmanager
@@ -187,10 +231,9 @@ def _rig() -> Iterator[_Rig]:
         yield _Rig(Path(folder), bench_text, cleanup)
 
 
-def _exit_code(process: subprocess.Popen[bytes]) -> int | None:
+def _ends(process: subprocess.Popen[bytes]) -> bool:
     """Polled, since Ctrl-C does not end a wait for a process on Windows."""
-    _wait(lambda: process.poll() is not None, _EXIT_S)
-    return process.returncode
+    return _wait(lambda: process.poll() is not None, _EXIT_S)
 
 
 def _wait(condition: Callable[[], bool], within_s: float) -> bool:
