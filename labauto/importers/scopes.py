@@ -79,9 +79,9 @@ def _settings_above(rows: list[list[str]], separator: str) -> _Shape | None:
         if len(row) < 2 or not (time := _TIME_TITLE.fullmatch(row[0])):
             continue
         shape = _Shape(separator, index + 1, 0, settings=_settings(rows[:index]), time_unit=time[1] or "s")
-        units = next(iter(rows[index + 1 :]), [])
-        if units and units[0].casefold() in ("second", "sequence"):
-            shape.first_row += 1
+        below_at = next((at for at in range(index + 1, len(rows)) if any(rows[at])), index)
+        if below_at > index and (units := rows[below_at])[0].casefold() in ("second", "sequence"):
+            shape.first_row = below_at + 1
         else:
             units = []
         for column, title in enumerate(row[1:], 1):

@@ -15,7 +15,7 @@ from labauto.tables.limits import check_columns
 _SEPARATORS = "\t;|, "
 _VALUE = re.compile(r"[-+−]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|\w{3} \w{3} +\d\d? \d\d:")
 _SPACE_IN_A_CELL = re.compile(
-    r"(?m) (?:(?<=^# )|(?=[\[(][\w%°]{1,4}[\])])|(?<=\d )(?=(?:[mkM]?W|%|MiB|MHz)(?!\S)))"
+    r"(?m) (?:(?<=^# )|(?=[\[(][\w%°]{1,4}[\])])|(?<=\d )(?=(?:[mkKMuµμ]?W|%|MiB|MHz)(?!\S)))"
 )
 
 

@@ -45,6 +45,7 @@ FORMS = {
     "siglent": "Record Length,Analog:1200\nSource,CH1,CH2\nSecond,Volt,Volt\n"
     + rows(" {t:.5f},{v},{a:.5f}\n"),
 }
+FORMS["rigol with doubled line ends"] = FORMS["rigol"].replace("\r", "\r\r")
 
 
 def analyze(folder, *texts, **options):

@@ -74,6 +74,8 @@ LOGS = {
     ),
     "prose": "Started\n"
     + each_second(lambda s, w: f"2026-03-02 08:00:0{s},500 - INFO - Power: {w} W, Fan: 3%\n"),
+    "prose under words that are no titles": "Logging time and power\n"
+    + each_second("08:00:0{} INFO Power: {} W\n".format),
     "prose without colons": each_second(lambda s, w: f"[08:00:0{s}] the rack draws {w} W now\n"),
     "prose, unit in the label": each_second(lambda s, w: f"08:00:0{s} Power (W): {w} | Temp (C): 40\n"),
     "prose with a limit": each_second(lambda s, w: f"08:00:0{s} Power: {w} W / 300 W, Power limit: 300 W\n"),
@@ -104,6 +106,7 @@ LOGS = {
     + each_second(lambda s, w: f"{s}.0e+00\t4.0e+02\t{w}\n"),
 }
 LOGS["power gadget from a spreadsheet"] = "sep=;\n" + LOGS["power gadget"].replace(",", ";")
+LOGS["milliseconds among empty rows"] = LOGS["milliseconds"].replace("\n08", "\n;;\n08")
 LOGS["pairs in quotes"] = each_second('"Time","08:00:0{}","Watts","{}"\n'.format)
 LOGS["lvm with trailing spaces"] = LOGS["lvm"].replace("\n", "  \n")
 
@@ -178,6 +181,26 @@ def test_refusals_name_the_cause(saved, text, cause):
 def test_tables_that_resemble_a_form_stay_tables(saved, text):
     assert open_table(saved(text)).form in ("", "a table below nvidia-smi's screen")
     assert list(traces.read(saved(text)).power_w) == POWER_W
+
+
+@pytest.mark.parametrize(
+    ("titles", "row"),
+    [
+        ('"time","host","power"', '"{}","{}","{} W"'),
+        ('"time"," host"," power"', '"{}"," {}"," {}.0 W"'),
+        ("time;host;power", "{};{};{} Watts"),
+        ("time,host,power", "{},{},{}e0 W"),
+        ("time\thost\tpower", "{}\t{}\t{}\xa0W"),
+        ("time host power", "{} {} {}W"),
+        ("time host power", "{} {} {}000000 uW"),
+    ],
+)
+def test_units_in_its_cells_do_not_make_a_table_log_lines(saved, titles, row):
+    rows = each_second(
+        lambda s, w: f"{row.format(f'08:00:0{s}', 'ash', w - 40)}\n{row.format(f'08:00:0{s}', 'elm', 40)}\n"
+    )
+    trace = traces.read(saved(f"{titles}\n{rows}"))
+    assert (trace.devices, list(trace.power_w)) == (2, POWER_W)
 
 
 def test_unquoted_decimal_commas_are_joined_only_where_one_reading_fits(saved):

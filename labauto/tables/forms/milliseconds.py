@@ -23,8 +23,9 @@ def read(text: Text) -> Tabulation | None:
             separator = match[1]
             titles, at = split_line(line, separator), len(split_line(line[: match.start(1)], separator)) - 1
             rows = [row for each in head[above + 1 : -1] if len(row := split_line(each, separator)) > at]
+            timed = [row for row in rows if _CLOCK.search(row[at - 1])]
             # Elapsed milliseconds pass 999, and are a time of their own.
-            if at and rows and all(_is_split(row, at) for row in rows if row != titles):
+            if at and timed and all(_is_split(row, at) for row in timed):
                 del titles[at]
                 form = "a table with a column of milliseconds"
                 return Tabulation(form, titles, _rows(text, above + 1, separator, at))

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise, starmap
 
 from labauto.tables.forms.form import Record, Tabulation, in_columns, titled
+from labauto.tables.heading import Heading
+from labauto.tables.layout import single_spaced
+from labauto.tables.meaning import Kind, meaning
 from labauto.tables.text import Text
 
 _STAMP = re.compile(
@@ -26,7 +30,8 @@ _DEVICE = re.compile(
 _LEVEL = re.compile(r"\b(?:DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR)\b")
 _OWN_UNIT = re.compile(r" ?[\[(](\w{1,5})[\])]$")
 _BARE_CELL = re.compile(
-    r"(?:^\s*+|[,;\t|] *+)[-+]?\d[\d.]*+ ?(?:[mk]?W)? *+(?:[,;\t|]|$)|^\s*+[\d.]++ ++[\d.]"
+    rf'(?:^|[,;\t|])[\s"]*+[-+]?\d[\d.]*+(?:[eE][-+]?\d++)?\s?(?:{_WATTS.pattern})?[ "]*+(?:[,;\t|]|$)'
+    r"|^\s*+[\d.]++ ++[\d.]"
 )
 _LONGEST_LABEL = 60
 
@@ -42,7 +47,7 @@ def read(text: Text) -> Tabulation | None:
                 return None
         elif _POWER.search(line) and _has_power(_record(line)[0]):
             told += 1
-    if told < 2 or told <= rows:
+    if told < 2 or told <= rows or any(starmap(_are_titles, pairwise(text.filled_head))):
         return None
     return Tabulation("log lines", *in_columns(_records(text), text))
 
@@ -50,6 +55,15 @@ def read(text: Text) -> Tabulation | None:
 def _is_a_row(line: str) -> bool:
     """Whether a number fills a cell, with no label."""
     return bool(_BARE_CELL.search(re.sub(r"[:=] *+[-+]?\d++(?:,\d++)?", ":", _STAMP.sub("", line, 1))))
+
+
+def _are_titles(line: str, below: str) -> bool:
+    """Whether a time's and a power's title each stand over a number, as in a table aligned with spaces."""
+    titles, cells = (single_spaced(each).split() for each in (line, _STAMP.sub("0", below, 1)))
+    if len(titles) != len(cells) or _READING.search(line):
+        return False
+    kinds = {meaning(Heading(0, t, "")).kind for t, c in zip(titles, cells, strict=True) if c[0].isdigit()}
+    return {Kind.TIME, Kind.POWER} <= kinds
 
 
 def _has_power(record: dict[str, str]) -> bool:
