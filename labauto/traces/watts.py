@@ -18,6 +18,8 @@ _MOST_OF_A_GPU_W = 20e3
 _MOST_WITHOUT_A_UNIT_W = 1e6
 _MOST_OF_A_SITE_W = 5e9
 _NO_POWER = re.compile(r"(?i)%|°?[CF]|degC|[kmg]?(hz|i?b|j|wh|var?)|joules?|rpm")
+# Tools that tidy titles make power_k_w of kW. It may as well be rack K's or phase U's watts.
+_SPLIT_UNIT = re.compile(r"(?i)[\s_]([kmu])[\s_]w$")
 
 
 def watts(column: Column, options: ReadOptions, *, of_a_gpu: bool, unit: str = "") -> tuple[Floats, str]:
@@ -88,5 +90,8 @@ def flag_units(units: dict[Heading, str], given: str | None, warnings: list[str]
         warnings.append(f"Read {heading} in {given}, as --unit says, against its title.")
     elif not given and heading.unit in ("mw", "Mw"):
         warnings.append(f"Took {heading} to be in milliwatts: megawatts are not plausible. Or give --unit.")
+    elif not given and (split := _SPLIT_UNIT.search(heading.title)):
+        prefixed = f"{split[1].lower()}W"
+        warnings.append(f"Took {heading} to be in watts. If it is in {prefixed}, give --unit {prefixed}.")
     elif not given and unit == "MW" and heading.title.isupper():
         warnings.append(f"Took {heading} to be in megawatts. If it is in milliwatts, give --unit mW.")

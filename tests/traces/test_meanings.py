@@ -233,3 +233,10 @@ def test_the_documented_recordings_read_with_the_documented_option(log):
         assert "--period" in cli_json("trace", log(lines))[1]["error"]
         found = cli_json("trace", log(lines), "--period", "0.1")[1]
         assert (found["duration_s"], found["mean_w"]) == pytest.approx((6, mean_w))
+
+
+@pytest.mark.parametrize(("title", "unit"), [("power_k_w", "kW"), ("Power U W", "uW"), ("rack_a_w", "")])
+def test_a_unit_that_may_be_split_from_its_prefix_is_flagged(read, title, unit):
+    trace = read(f"time_s,{title}\n0,3\n1,5\n")
+    assert list(trace.power_w) == [3, 5]
+    assert [warning.rpartition("give ")[2] for warning in trace.warnings] == [f"--unit {unit}."] * bool(unit)
