@@ -4,14 +4,14 @@ from collections.abc import Collection, Sequence
 
 from labauto.importers.export import Channel, Probe
 from labauto.importers.naming import ENDINGS, SIDES, meaning_of, units_of
+from labauto.system import command_line
 from labauto.tables.meaning import Kind
 
 MOST_NAMED = 20
 
 
 def option(quantity: str, channel: Channel, factor: float | None = None, offset: float = 0.0) -> str:
-    """Quoted, so that it can be pasted into a shell."""
-    return "--map '{}'".format(f"{quantity}={Probe(channel, factor, offset)}".replace("'", "'\\''"))
+    return command_line(["--map", f"{quantity}={Probe(channel, factor, offset)}"])
 
 
 def of_kind(kind: Kind, channels: Sequence[Channel], side: str | None = None) -> list[Channel]:

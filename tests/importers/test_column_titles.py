@@ -49,7 +49,7 @@ def test_lookalikes_are_named_however_many_columns_come_first(analyze):
 
 def test_a_dead_units_bus_power_is_named_with_a_remedy_that_fails_it(analyze):
     columns = {"bus_power_w": RACK_W + np.sin(977 * TIME_S), "soc_percent": 50.01 + 0 * DRIFTING}
-    assert any("--map 'grid_power_w=bus_power_w'" in line for line in analyze(columns)["warnings"])
+    assert any("--map grid_power_w=bus_power_w" in line for line in analyze(columns)["warnings"])
     assert analyze(columns, "--map", "grid_power_w=bus_power_w")["checks"]["grid_ramp"]["verdict"] == "fail"
 
 
@@ -89,7 +89,7 @@ def test_a_title_that_says_side_and_unit_needs_no_map(analyze, title):
 def test_the_first_suggestion_gives_the_true_result(analyze, columns):
     found = analyze(columns)
     advised = re.search(
-        r"(?: --(?:map|time-column) (?:(?:'[^']*'|\\')+|[\w=]+))+",
+        r"""(?: --(?:map|time-column) (?:(?:'[^']*'|"'")+|[\w=]+))+""",
         " ".join([found.get("error", ""), *found.get("warnings", [])]),
     )
     found = analyze(columns, *shlex.split(advised[0]))
