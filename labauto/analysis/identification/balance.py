@@ -19,10 +19,10 @@ _PACK_VOLTAGE_SHARE = 0.15
 
 def losses(recording: Recording, fit: Fit) -> tuple[Estimate, Estimate]:
     """Grid over rack power less one, and what the grid gives besides, in W. That includes any bias."""
-    lines = []
+    lines, least_span_w = [], 0.05 * recording.design.rated_w
     for column, model_w in (("grid_power_w", fit.lossless_w()), ("rack_power_w", fit.seen.rack_w)):
         expected_w, read_w = _calm(recording, fit, column, model_w)
-        if len(read_w) < _FEWEST_READINGS or np.ptp(read_w) < 0.05 * recording.design.rated_w:
+        if len(read_w) < _FEWEST_READINGS or min(np.ptp(read_w), np.ptp(expected_w)) < least_span_w:
             return UNKNOWN, UNKNOWN
         lines.append(np.polyfit(expected_w, read_w, 1).tolist())
     (grid_slope, grid_w), (rack_slope, rack_w) = lines

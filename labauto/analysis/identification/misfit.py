@@ -45,7 +45,7 @@ def misfit_of(fit: Fit) -> Misfit:
     by_noise = np.maximum(noise_w, np.abs(slope) * seen.jitter_s) ** 2
 
     step_s = float(np.median(np.diff(time_s)))
-    count = max(round(_STRETCH_S / step_s), _STRETCH_SAMPLES)
+    count = min(max(round(_STRETCH_S / step_s), _STRETCH_SAMPLES), len(time_s))
     chance = 1 + 6 * math.sqrt(2 / count)
     beyond = np.convolve(residual_w**2 - chance * by_noise, np.full(count, 1 / count), "same")
     return Misfit(
