@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from labauto.analysis.judging.evidence import ramp_evidence
-from labauto.analysis.judging.verdict import EXIT_CODES, Check, run_verdict
+from labauto.analysis.judging.verdict import EXIT_CODES, run_verdict, stored_checks
 from labauto.errors import InputError, choices
 from labauto.records.manifest import FILE_NAME, Manifest, read_manifest
 from labauto.records.stored_run import seems_running
@@ -89,15 +89,15 @@ def _entry(folder: Path) -> RunEntry:
         folder,
         manifest.title,
         datetime.fromisoformat(manifest.started),
-        "running" if seems_running(folder, manifest) else _verdict(manifest),
+        "running" if seems_running(folder, manifest) else _verdict(folder, manifest),
         manifest.simulated,
         manifest.duration_s,
         None if serial is None else str(serial),
     )
 
 
-def _verdict(manifest: Manifest) -> str:
-    checks = [Check.from_record(record) for record in manifest.checks]
+def _verdict(folder: Path, manifest: Manifest) -> str:
+    checks = stored_checks(folder, manifest.checks)
     return run_verdict(
         checks,
         complete=manifest.status == "complete",

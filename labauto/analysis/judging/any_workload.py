@@ -73,7 +73,7 @@ def _any_workload_ramp(
         ) from None
     played, bound = grid_ramp(recording, limit), ramp_bound(unit, idle_w, limits.ramp_window_s)
     if played.not_made:
-        return replace(played, name=_NAME, void=played.not_made, not_made=None, recipe=None)
+        return replace(played, name=_NAME, void=played.not_made, not_made=None)
     if meter := recording.source("grid_power_w"):  # its gain error is in the fitted losses
         bound = Bound(bound.value, math.hypot(bound.uncertainty, meter.accuracy.gain * bound.value))
     expected = _expected(unit, recording.trace, idle_w, limits.ramp_window_s) if bound.value > 0 else math.nan

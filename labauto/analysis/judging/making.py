@@ -9,6 +9,7 @@ from typing import Concatenate, ParamSpec
 
 from labauto.analysis.judging.verdict import Check, left_out
 from labauto.analysis.meters.survey import survey
+from labauto.errors import InputError
 from labauto.records.recording import Recording
 from labauto.traces.arguments import require_positive
 
@@ -21,25 +22,37 @@ _SIGNED = ("at_most", "at_least", "idle_w")
 
 def remakeable(function: CheckFunction[Arguments]) -> CheckFunction[Arguments]:
     """Ties a check to its recording's validity, and notes how to make it again from disk."""
+    signature, title = inspect.signature(function, eval_str=True), function.__name__
+    numeric = {
+        name for name, each in signature.parameters.items() if each.annotation in (float, float | None)
+    }
 
     @functools.wraps(function)
     def make(recording: Recording, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Check:
-        _, *arguments = inspect.signature(function).bind(recording, *args, **kwargs).arguments.items()
-        numbers = {name: float(value) for name, value in arguments if isinstance(value, Real)}
-        require_positive(
-            function.__name__, **{name: numbers[name] for name in numbers if name not in _SIGNED}
+        _, *given = signature.bind(recording, *args, **kwargs).arguments.items()
+        arguments = dict(given)
+        for name, value in given:
+            if name in numeric and not (value is None and signature.parameters[name].default is None):
+                arguments[name] = _number(title, name, value)
+        check = function(recording, *args, **kwargs)
+        return replace(
+            check,
+            name=check.name if recording.name == "replay" else f"{recording.name}.{check.name}",
+            doubts=tuple(dict.fromkeys([*survey(recording).problems, *check.doubts])),
+            recording=recording.name,
+            recipe={"function": title, "arguments": arguments},
         )
-        recipe = {"function": function.__name__, "arguments": {**dict(arguments), **numbers}}
-        return replace(tied_to(recording, function(recording, *args, **kwargs)), recipe=recipe)
 
-    REMAKEABLE[function.__name__] = make
+    REMAKEABLE[title] = make
     return make
 
 
-def tied_to(recording: Recording, check: Check) -> Check:
-    prefix = "" if recording.name == "replay" else f"{recording.name}."
-    doubts = (*survey(recording).problems, *check.doubts)
-    return replace(check, name=prefix + check.name, doubts=doubts, recording=recording.name)
+def _number(title: str, name: str, value: object) -> float:
+    if not isinstance(value, Real):
+        raise InputError(f"{title}: {name} must be a number, not {value!r}.")
+    if name not in _SIGNED:
+        require_positive(title, **{name: float(value)})
+    return float(value)
 
 
 def present(*problems: str | None) -> tuple[str, ...]:

@@ -13,7 +13,14 @@ from labauto.analysis.judging import any_workload, frequency_checks  # noqa: F40
 from labauto.analysis.judging.checks import standard
 from labauto.analysis.judging.evidence import is_ramp, ramp_evidence
 from labauto.analysis.judging.making import REMAKEABLE, present
-from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, run_verdict
+from labauto.analysis.judging.verdict import (
+    EXIT_CODES,
+    Check,
+    Verdict,
+    run_verdict,
+    stored_checks,
+    unreadable,
+)
 from labauto.analysis.meters.survey import survey
 from labauto.design import Limits
 from labauto.errors import InputError
@@ -113,7 +120,7 @@ def judge(run: StoredRun, limits: Mapping[str, float] | None = None) -> Result:
     A plan's own checks keep their stored values.
     """
     limits = dict(limits or {})
-    stored = [Check.from_record(record) for record in run.manifest.checks]
+    stored = stored_checks(run.path, run.manifest.checks)
     _refuse_bad_limits(run, limits, stored)
     if general := {name: value for name, value in limits.items() if name in Limits.model_fields}:
         changed = run.manifest.limits.model_copy(update=general)
@@ -133,8 +140,7 @@ def judge(run: StoredRun, limits: Mapping[str, float] | None = None) -> Result:
 
 def as_stored(run: StoredRun) -> Result:
     """The checks as the run made them, without reading its samples."""
-    checks = [Check.from_record(record) for record in run.manifest.checks]
-    return _weighed(run, checks, run.manifest.problems, [])
+    return _weighed(run, stored_checks(run.path, run.manifest.checks), run.manifest.problems, [])
 
 
 def summarise(run: StoredRun, checks: list[Check]) -> Result:
@@ -178,13 +184,18 @@ def _refuse_bad_limits(run: StoredRun, limits: Mapping[str, float], checks: list
 def _remade(check: Check, recordings: Mapping[str, Recording], limits: Mapping[str, float]) -> Check:
     if check.recipe is None or check.recording is None or check.recording not in recordings:
         return check
-    make, arguments = REMAKEABLE[check.recipe["function"]], dict(check.recipe["arguments"])
+    recording, arguments = recordings[check.recording], dict(check.recipe["arguments"])
+    try:
+        make = REMAKEABLE[check.recipe["function"]]
+        inspect.signature(make).bind(recording, **arguments)
+    except (KeyError, TypeError) as error:
+        raise unreadable(recording.folder, f"the recipe of {check.name}", repr(error)) from None
     if "ramp_window_s" in limits and is_ramp(check):
         arguments.pop("window_s", None)
     # What a check doubts, and whether it can be made at all, depends on its limit.
     if (limit := _new_limit(check, limits) or 0) > 0 and "limit" in inspect.signature(make).parameters:
         arguments["limit"] = limit
-    return replace(make(recordings[check.recording], **arguments), name=check.name)
+    return replace(make(recording, **arguments), name=check.name)
 
 
 def _new_limit(check: Check, limits: Mapping[str, float]) -> float | None:

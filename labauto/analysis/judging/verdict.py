@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
+from labauto.errors import InputError
 from labauto.rounding import plus_minus
 
 Verdict = Literal["pass", "fail", "inconclusive", "aborted"]
@@ -116,6 +118,8 @@ class Check:
         restored: dict[str, Any] = {key: _or_nan(record[key]) for key in _NUMBERS}
         restored["details"] = {name: _or_nan(value) for name, value in record["details"].items()}
         restored["doubts"] = tuple(record["doubts"])
+        if recipe := record.get("recipe"):
+            restored["recipe"] = {"function": str(recipe["function"]), "arguments": {**recipe["arguments"]}}
         return cls(**{**record, **restored})
 
 
@@ -127,7 +131,22 @@ def _finite(value: float) -> float | None:
 
 
 def _or_nan(value: float | None) -> float:
-    return math.nan if value is None else value
+    return math.nan if value is None else float(value)
+
+
+def stored_checks(folder: Path, records: Iterable[dict[str, Any]]) -> list[Check]:
+    """From a run's manifest."""
+    try:
+        return [Check.from_record(record) for record in records]
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise unreadable(folder, "a check", repr(error)) from None
+
+
+def unreadable(folder: Path, what: str, cause: str) -> InputError:
+    return InputError(
+        f"{folder}: {what} in its manifest cannot be read ({cause}). "
+        "Restore the manifest, or use the version of labauto that wrote it."
+    )
 
 
 def left_out(name: str, unit: str, why: str) -> Check:

@@ -8,7 +8,7 @@ import numpy as np
 
 from labauto.analysis.judging.battery_checks import ENERGY_ALLOWANCE
 from labauto.analysis.judging.own_checks import not_made
-from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, overall
+from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, overall, stored_checks
 from labauto.analysis.numerics.estimate import Estimate
 from labauto.design.buffer import stored_wh
 from labauto.design.response import filter_ratio
@@ -245,7 +245,7 @@ def _warnings(trace: Trace, source: Source, followed: Followed) -> list[str]:
             f"At {followed.battery_at_s:.1f} s the battery carries {followed.battery_w.value:.0f} W, outside the "
             f"{unit.proven_battery_w:.0f} W that were measured. The prediction assumes that it stays linear."
         )
-    if unproven := [each.name for each in map(Check.from_record, source.manifest.checks) if not each]:
+    if unproven := [each.name for each in stored_checks(source.path, source.manifest.checks) if not each]:
         warnings.append(f"When it was measured, the unit did not pass: {', '.join(unproven)}.")
     if (steps_s < 0.99 * followed.cell_s).mean() > 0.05:
         warnings.append(

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from labauto import Check, InputError, Trace, checks
+from labauto import Check, InputError, Trace, checks, judge, open_run
 from labauto.records.manifest import Accuracy
 from support.recordings import buffered_step, store
 
@@ -154,3 +154,29 @@ def test_a_scope_that_cannot_be_trusted_neither_passes_nor_fails_the_unit(tmp_pa
 def test_a_limit_or_window_that_is_no_positive_number_is_refused(tmp_path, arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         checks.grid_ramp(store(tmp_path, **streams()), **arguments)
+
+
+@pytest.mark.parametrize(
+    ("damage", "said"),
+    [
+        ({"recipe": {"function": "of_a_later_version", "arguments": {}}}, "the recipe of grid_ramp"),
+        ({"recipe": {"function": "grid_ramp", "arguments": {"taper": "hann"}}}, "the recipe of grid_ramp"),
+        ({"recipe": {"function": "grid_ramp", "arguments": {"limit": "low"}}}, "limit must be a number"),
+        ({"recipe": {"function": "grid_ramp"}}, "a check in its manifest"),
+        ({"value": "steep"}, "a check in its manifest"),
+        ({"colour": "red"}, "a check in its manifest"),
+    ],
+)
+def test_a_stored_check_that_cannot_be_read_is_explained(tmp_path, damage, said):
+    recording = store(tmp_path, grid={"time_s": TIME[:200], "grid_power_w": 2000 + TIME[:200]})
+    run = open_run(recording.folder)
+    run.manifest.checks = [checks.grid_ramp(recording).to_record() | damage]
+    with pytest.raises(InputError, match=said):
+        judge(run)
+
+
+@pytest.mark.parametrize("limit", ["5", None, [5]])
+def test_a_limit_that_is_no_number_is_refused(tmp_path, limit):
+    recording = store(tmp_path, grid={"time_s": TIME[:200], "grid_power_w": 2000 + TIME[:200]})
+    with pytest.raises(InputError, match="change: limit must be a number"):
+        checks.change(recording, limit, window_s=1)
