@@ -12,7 +12,7 @@ from labauto.sim.physics.tape import Curve, Tape
 _SEARCH_STEP_S = 1e-3
 _JUST_BEFORE_S = 1e-7
 _SEGMENTS_PER_BLOCK = 512
-_POINTS_PER_PASS = 1 << 15
+POINTS_PER_PASS = 1 << 15
 """Small enough for the processor's cache."""
 
 
@@ -71,8 +71,8 @@ class Acquisition:
         interval_s, points, trigger_index = self.sweep
         curve = self._tape.curve(quantity, self.trigger_s)
         values = np.empty(points)
-        for first in range(0, points, _POINTS_PER_PASS):
-            stop = min(first + _POINTS_PER_PASS, points)
+        for first in range(0, points, POINTS_PER_PASS):
+            stop = min(first + POINTS_PER_PASS, points)
             steps = np.arange(first, stop + 1, dtype=np.float64) - trigger_index
             values[first:stop] = (
                 curve.means((steps - 0.5) * interval_s) if averaged else curve.at(steps[:-1] * interval_s)

@@ -32,6 +32,7 @@ class ChromaLoad(PowerUnit):
     default_port = 2101
     is_load = True
     no_error = '0,"No Error"'
+    number_format = "%.4f"
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         design = plant.design
@@ -44,7 +45,6 @@ class ChromaLoad(PowerUnit):
         """Chosen on the panel."""
         self.shorted = False
         self._mode = "CCH"
-        self._values: dict[str, float] = {}
         self._memory = WaveformMemory(plant.now)
         self._run_state = _IDLE
         super().__init__(plant, errors, faults, [rating / 140_000 for rating in self._ratings])
@@ -79,13 +79,11 @@ class ChromaLoad(PowerUnit):
             "MODE": Command(self._set_mode, lambda: self._mode),
             "LOAD[:STATe]": Command(self._set_input, lambda: "ON" if self.stage.on else "OFF"),
             "LOAD:SHORt": Command(self._set_short),
-            "LOAD:PROTection": Command(
-                query=lambda: str(sum(1 << QUANTITY_NODES.index(name) for name in self.stage.alarms))
-            ),
+            "LOAD:PROTection": self._alarm_register(),
             "LOAD:PROTection:CLEar": Command(act=self.stage.alarms.clear),
             **{f"[ADVance:]USER:WAVeform:{header}": command for header, command in waveform.items()},
-            **self._measurements("MEASure", "{:.4f}".format, *QUANTITY_NODES),
-            **self._measurements("FETCh", "{:.4f}".format, *QUANTITY_NODES),
+            **self._measurements("MEASure"),
+            **self._measurements("FETCh"),
         }
         for quantity, root in _ROOTS.items():
             commands |= {f"{root}:{name}": self._setting(f"{root}:{name}", quantity) for name in ("L1", "L2")}
@@ -102,15 +100,10 @@ class ChromaLoad(PowerUnit):
         def limits() -> tuple[float, float]:
             return _SLEWS_A_PER_US if quantity is None else (0.0, self._range(quantity))
 
-        def write(text: str) -> None:
-            self._values[header] = scpi.within(text, *limits())
-            self._apply()
-
         def limit(text: str) -> str:
-            return f"{limits()[scpi.keyword(text, 'MINimum', 'MAXimum') == 'MAXimum']:.4f}"
+            return self.number_format % limits()[scpi.keyword(text, "MINimum", "MAXimum") == "MAXimum"]
 
-        self._values[header] = limits()[0]
-        return Command(write, lambda: f"{self._values[header]:.4f}", query_about=limit)
+        return self._number(header, limits()[0], limits)._replace(query_about=limit)
 
     def _set_mode(self, text: str) -> None:
         mode = scpi.keyword(text, *_MODES)
@@ -156,7 +149,7 @@ class ChromaLoad(PowerUnit):
         if stage.on and (self.faults.load_stuck or kind == "UDW"):
             return
         level = {
-            i: min(self._values[f"{root}:{self.active_level}"], self._range(i)) for i, root in _ROOTS.items()
+            i: min(self._numbers[f"{root}:{self.active_level}"], self._range(i)) for i, root in _ROOTS.items()
         }
         with self.plant.changing():
             stage.amps = (

@@ -29,12 +29,12 @@ _TRIPS = {
 _WATCHDOG = "OUTPut:PROTection:WDOG"
 _ALARM_BITS = {name: bit for name, (_, _, bit) in _TRIPS.items()} | {_WATCHDOG: 13}
 _ALLOWED_IN_LOCAL = ("SYSTem:REMote", "SYSTem:LOCal", "*CLS")
-_show = "{:.6g}".format
 
 
 class ItechSupply(PowerUnit):
     default_port = 30000
     no_error = '0,"No error"'
+    number_format = "%.6g"
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         design = plant.design
@@ -46,7 +46,6 @@ class ItechSupply(PowerUnit):
         self.remote = False
         self.function_mode = "FIXED"
         self._priority = "CURRent"
-        self._numbers: dict[str, float] = {}
         self._switches: dict[str, bool] = {}
         self._falls_at_s = self._expires_s = math.inf
         super().__init__(plant, errors, faults, (0.01, 0.01))
@@ -82,11 +81,9 @@ class ItechSupply(PowerUnit):
             "FUNCtion:MODE": Command(query=lambda: self.function_mode),
             "OUTPut": Command(self._set_output, lambda: str(int(self.stage.on))),
             "OUTPut:PROTection:CLEar": Command(act=self.stage.alarms.clear),
-            "STATus:QUEStionable:CONDition": Command(
-                query=lambda: str(sum(1 << _ALARM_BITS[name] for name in self.stage.alarms))
-            ),
+            "STATus:QUEStionable:CONDition": self._alarm_register(_ALARM_BITS),
             **self._settings(),
-            **self._measurements("MEASure", _show, *QUANTITY_NODES),
+            **self._measurements("MEASure"),
         }
 
     def _settings(self) -> dict[str, Command]:
@@ -108,17 +105,12 @@ class ItechSupply(PowerUnit):
             **{name: (0, most[i], most[i] * above) for name, (i, above, _) in _TRIPS.items()},
             **{f"{name}:DELay": (0, 60, 60) for name in _TRIPS},
         }
-        commands = {header: self._number(header, *limits) for header, limits in numbers.items()}
+        commands = {header: self._ranged(header, *limits) for header, limits in numbers.items()}
         commands |= {f"{name}:STATe": self._flag(f"{name}:STATe") for name in _ALARM_BITS}
         return commands | {f"{name}:LIMit": self._limit(name, commands[name]) for name in QUANTITY_NODES[:2]}
 
-    def _number(self, header: str, low: float, high: float, initial: float) -> Command:
-        def write(text: str) -> None:
-            self._numbers[header] = scpi.within(text, low, high)
-            self._apply()
-
-        self._numbers[header] = initial
-        return Command(write, lambda: _show(self._numbers[header]))
+    def _ranged(self, header: str, low: float, high: float, initial: float) -> Command:
+        return self._number(header, initial, lambda: (low, high))
 
     def _flag(self, header: str) -> Command:
         def write(text: str) -> None:

@@ -14,10 +14,9 @@ from labauto.sim.instruments.emulator import Imperfection
 from labauto.sim.instruments.power_unit import PowerUnit
 from labauto.sim.instruments.scpi import Command
 from labauto.sim.physics.plant import Plant
-from labauto.sim.physics.stage import AMPS, VOLTS, Trip
+from labauto.sim.physics.stage import Trip
 
-_NAMES = {VOLTS: "VOLTage", AMPS: "CURRent"}
-_ALARM_BITS = {"VOLTage": 0, "CURRent": 1}
+_NAMES = ("VOLTage", "CURRent")
 _TRIP_REACH = 1.1
 _KNOBS, _REMOTE = 0, 3
 
@@ -25,13 +24,12 @@ _KNOBS, _REMOTE = 0, 3
 class MagnaSupply(PowerUnit):
     default_port = 50505
     no_error = '0,"NO ERROR"'
+    number_format = "%.3f"
     terminator = b"\r\n"
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         design = plant.design
         self._ratings = (500 * math.ceil(design.bus_v / 400), 40 * math.ceil(design.rated_a / 25))
-        self._setpoints = [0.0, 0.0]
-        self._levels = [rating * _TRIP_REACH for rating in self._ratings]
         self._source = _KNOBS
         super().__init__(plant, errors, faults, [rating / 10_000 for rating in self._ratings])
         self._apply()
@@ -52,25 +50,22 @@ class MagnaSupply(PowerUnit):
             "OUTPut:START": Command(act=lambda: self._switch(True)),
             "OUTPut:STOP": Command(act=lambda: self._switch(False)),
             "OUTPut:PROTection:CLEar": Command(act=self.stage.alarms.clear),
-            "STATus:QUEStionable:CONDition": Command(
-                query=lambda: str(sum(1 << _ALARM_BITS[name] for name in self.stage.alarms))
-            ),
+            "STATus:QUEStionable:CONDition": self._alarm_register(),
         }
-        for i, name in _NAMES.items():
-            commands[f"[SOURce:]{name}"] = self._setting(self._setpoints, i, 1.0)
-            commands[f"[SOURce:]{name}:PROTection"] = self._setting(self._levels, i, _TRIP_REACH)
-        return commands | self._measurements("MEASure", "{:.3f}".format, *_NAMES.values())
+        for name, rating in zip(_NAMES, self._ratings, strict=True):
+            commands |= self._settings(name, rating)
+        return commands | self._measurements("MEASure", _NAMES)
 
-    def _setting(self, values: list[float], i: int, reach: float) -> Command:
-        def write(text: str) -> None:
-            values[i] = scpi.within(text, 0, self._ratings[i] * reach)
-            self._apply()
-
-        return Command(write, lambda: f"{values[i]:.3f}")
+    def _settings(self, name: str, rating: float) -> dict[str, Command]:
+        trip, most = f"{name}:PROTection", rating * _TRIP_REACH
+        return {
+            f"[SOURce:]{name}": self._number(name, 0.0, lambda: (0, rating)),
+            f"[SOURce:]{trip}": self._number(trip, most, lambda: (0, most)),
+        }
 
     def _apply(self) -> None:
-        stage = self.stage
+        stage, numbers = self.stage, self._numbers
         with self.plant.changing():
-            stage.volts, stage.amps = self._setpoints if self._source == _REMOTE else (0.0, 0.0)
+            stage.volts, stage.amps = (numbers[name] if self._source == _REMOTE else 0.0 for name in _NAMES)
             stage.watts = math.prod(self._ratings)
-            stage.trips = {name: Trip(i, self._levels[i]) for i, name in _NAMES.items()}
+            stage.trips = {name: Trip(i, numbers[f"{name}:PROTection"]) for i, name in enumerate(_NAMES)}

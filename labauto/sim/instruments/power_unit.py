@@ -1,7 +1,7 @@
 """What emulated loads and supplies share: a meter, and a SCPI front with an error queue."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
@@ -11,6 +11,7 @@ from labauto.sim.instruments.sensor import Sensor
 from labauto.sim.physics.plant import Plant
 
 QUANTITY_NODES = ("VOLTage", "CURRent", "POWer")
+_QUANTITY_BITS = {name: bit for bit, name in enumerate(QUANTITY_NODES)}
 
 _READING_PERIOD_S = 0.01
 _NOISE, _GAIN_ERROR = (0.02, 0.003), 0.001
@@ -65,6 +66,7 @@ class PowerUnit(scpi.ScpiEmulator):
 
     is_load = False
     no_error: str
+    number_format: str
     terminator = b"\n"
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults, steps: Sequence[float]) -> None:
@@ -72,6 +74,8 @@ class PowerUnit(scpi.ScpiEmulator):
         self.stage = plant.load if self.is_load else plant.supply
         self._meter = Meter(plant, errors, self.is_load, steps)
         self._queue: list[str] = []
+        self._numbers: dict[str, float] = {}
+        """The numeric settings, by header."""
         self._table = scpi.CommandTable(
             {
                 "*CLS": Command(act=self._queue.clear),
@@ -83,6 +87,10 @@ class PowerUnit(scpi.ScpiEmulator):
 
     @abstractmethod
     def _commands(self) -> dict[str, Command]: ...
+
+    @abstractmethod
+    def _apply(self) -> None:
+        """Hand the settings to the stage."""
 
     @property
     def on(self) -> bool:
@@ -113,10 +121,21 @@ class PowerUnit(scpi.ScpiEmulator):
         with self.plant.changing():
             self.stage.on = on
 
-    def _measurements(self, root: str, show: Callable[[float], str], *names: str) -> dict[str, Command]:
+    def _number(self, header: str, initial: float, limits: Callable[[], tuple[float, float]]) -> Command:
+        def write(text: str) -> None:
+            self._numbers[header] = scpi.within(text, *limits())
+            self._apply()
+
+        self._numbers[header] = initial
+        return Command(write, lambda: self.number_format % self._numbers[header])
+
+    def _alarm_register(self, bits: Mapping[str, int] = _QUANTITY_BITS) -> Command:
+        return Command(query=lambda: str(sum(1 << bits[name] for name in self.stage.alarms)))
+
+    def _measurements(self, root: str, names: Sequence[str] = QUANTITY_NODES) -> dict[str, Command]:
         """``names`` are those of volts, amperes and watts, as far as the instrument has them."""
 
         def command(i: int) -> Command:
-            return Command(query=lambda: show(self._meter.read()[i]))
+            return Command(query=lambda: self.number_format % self._meter.read()[i])
 
         return {f"{root}:{name}": command(i) for i, name in enumerate(names)}

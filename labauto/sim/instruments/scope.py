@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from labauto.arrays import Floats
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
+from labauto.sim.instruments.acquisition import POINTS_PER_PASS
 from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.instruments.probes import PROBES, Probe
 from labauto.sim.physics.plant import Plant
@@ -18,8 +19,6 @@ from labauto.sim.physics.plant import Plant
 Values = dict[str, Any]
 """A scope's settings, by header."""
 LARGEST_CODE = 32_767
-_POINTS_PER_PASS = 1 << 15
-"""Small enough for the processor's cache."""
 
 
 def block(data: bytes, digits: int = 0) -> bytes:
@@ -43,8 +42,8 @@ class Converter(NamedTuple):
         shift = self.centre + ((levels * self.gain).mean() if self.blocks_dc else 0.0)
         step = 1 if errors.ideal else self.step_codes
         codes = np.empty(len(levels), np.int16)
-        for first in range(0, len(levels), _POINTS_PER_PASS):
-            part = levels[first : first + _POINTS_PER_PASS]
+        for first in range(0, len(levels), POINTS_PER_PASS):
+            part = levels[first : first + POINTS_PER_PASS]
             part *= self.gain
             part -= shift
             part *= self.codes_per_unit / step

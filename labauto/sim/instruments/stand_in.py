@@ -5,6 +5,7 @@ Their commands are our own. They have the ratings and the resolution of the prof
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from labauto.sim.faults.catalog import Faults
@@ -13,7 +14,7 @@ from labauto.sim.instruments.emulator import Imperfection, Reply
 from labauto.sim.instruments.power_unit import QUANTITY_NODES, Meter, PowerUnit
 from labauto.sim.instruments.scpi import Command
 from labauto.sim.physics.plant import Plant
-from labauto.sim.physics.stage import AMPS, VOLTS, WATTS, Trip
+from labauto.sim.physics.stage import Trip
 
 _KEYS = ("voltage_v", "current_a", "power_w")
 _STEPS, _TRIP_REACH = 10_000, 1.1
@@ -24,6 +25,7 @@ _NOISE_SHARE = 4e-5
 class StandInSupply(PowerUnit):
     default_port = 5025
     no_error = '0,"No error"'
+    number_format = "%.6f"
 
     def __init__(self, plant: Plant, errors: Imperfection, faults: Faults) -> None:
         self._watchdog_s = 0
@@ -37,8 +39,9 @@ class StandInSupply(PowerUnit):
         volts, amps, watts = self._ratings
         noise = (volts * _NOISE_SHARE, amps * _NOISE_SHARE)
         self._meter = Meter(self.plant, self.errors, self.is_load, steps, noise)
-        self._setpoints = [0.0, amps, 0.0] if self.is_load else [0.0, 0.0, watts]
-        self._levels = [rating * _TRIP_REACH for rating in self._ratings]
+        self._numbers |= {"CURRent": amps} if self.is_load else {"POWer": watts}
+        for name, rating in zip(QUANTITY_NODES, self._ratings, strict=True):
+            self._numbers[f"{name}:PROTection"] = rating * _TRIP_REACH
         self._apply()
 
     def answer(self, message: bytes, now_s: float) -> list[Reply]:
@@ -57,33 +60,26 @@ class StandInSupply(PowerUnit):
             "*WAI": Command(act=lambda: None),
             "OUTPut": Command(lambda text: self._switch(scpi.boolean(text)), lambda: str(int(self.stage.on))),
             "WATChdog": Command(set_watchdog, lambda: str(self._watchdog_s)),
-            "FAULts": Command(
-                query=lambda: str(sum(1 << QUANTITY_NODES.index(name) for name in self.stage.alarms))
-            ),
+            "FAULts": self._alarm_register(),
             "MEASure:ALL": Command(query=lambda: ",".join(map("{:.6f}".format, self._meter.read()))),
             "CLEar": Command(act=self.stage.alarms.clear),
         }
         for i, name in enumerate(QUANTITY_NODES):
-            commands[name] = self._setting(i, is_trip=False)
-            commands[f"{name}:PROTection"] = self._setting(i, is_trip=True)
-        return commands | self._measurements("MEASure", "{:.6f}".format, *QUANTITY_NODES)
+            for header, reach in ((name, 1.0), (f"{name}:PROTection", _TRIP_REACH)):
+                commands[header] = self._number(header, 0.0, partial(self._limits, i, reach))
+        return commands | self._measurements("MEASure")
 
-    def _setting(self, i: int, *, is_trip: bool) -> Command:
-        def values() -> list[float]:
-            return self._levels if is_trip else self._setpoints
-
-        def write(text: str) -> None:
-            values()[i] = scpi.within(text, 0, self._ratings[i] * (_TRIP_REACH if is_trip else 1) + 1e-6)
-            self._apply()
-
-        return Command(write, lambda: f"{values()[i]:.6f}")
+    def _limits(self, i: int, reach: float) -> tuple[float, float]:
+        return 0, self._ratings[i] * reach + 1e-6
 
     def _apply(self) -> None:
-        stage = self.stage
+        stage, numbers = self.stage, self._numbers
         with self.plant.changing():
             if not (self.is_load and self.faults.load_stuck and stage.on):
-                stage.volts, stage.amps, stage.watts = (self._setpoints[i] for i in (VOLTS, AMPS, WATTS))
-            stage.trips = {name: Trip(i, self._levels[i]) for i, name in enumerate(QUANTITY_NODES)}
+                stage.volts, stage.amps, stage.watts = (numbers[name] for name in QUANTITY_NODES)
+            stage.trips = {
+                name: Trip(i, numbers[f"{name}:PROTection"]) for i, name in enumerate(QUANTITY_NODES)
+            }
 
 
 class StandInLoad(StandInSupply):
