@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from labauto.records.layout import stream_path
 from labauto.records.stored_run import StoredRun
 from labauto.records.streams import read_batches
 
@@ -25,7 +26,7 @@ def demand(run: StoredRun) -> Demand:
 def _peak_and_energy(run: StoredRun, side: str) -> tuple[float, float]:
     peak_w = energy_j = 0.0
     time_s = power_w = np.empty(0)
-    for batch in read_batches(run.path / "streams" / f"{side}.arrows"):
+    for batch in read_batches(stream_path(run.path, side)):
         time_s, power_w = (
             np.append(time_s[-1:], batch["time_s"]),
             np.append(power_w[-1:], batch[f"{side}_power_w"]),

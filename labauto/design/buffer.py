@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, PositiveFloat, PositiveInt
 
 from labauto.arrays import Complexes
-from labauto.design import response
+from labauto.design.response import battery_loop_ratio, evaluate, filter_ratio
 from labauto.settings import Settings
 
 
@@ -48,16 +49,18 @@ class Design(Settings):
 
     def response(self, frequency_hz: ArrayLike) -> Complexes:
         """Grid over rack power, by the full model: battery loop and input filter."""
-        return response.full_response(self, frequency_hz)
+        return evaluate(battery_loop_ratio(self), frequency_hz) * evaluate(filter_ratio(self), frequency_hz)
 
     def simple_response(self, frequency_hz: ArrayLike) -> Complexes:
         """1/(1 + s/ω_L)"""
-        return response.simple_response(self, frequency_hz)
+        return evaluate((np.array([1.0]), np.array([1 / self.omega_l, 1])), frequency_hz)
 
     @property
     def resonance_hz(self) -> float:
         """Where the input filter's gain peaks."""
-        return response.resonance_hz(self)
+        corner_hz = 1 / (2 * np.pi * np.sqrt(self.filter_l_h * self.filter_c_f))
+        frequency_hz = corner_hz * np.geomspace(0.02, 50, 8001)
+        return float(frequency_hz[np.abs(evaluate(filter_ratio(self), frequency_hz)).argmax()])
 
     @property
     def battery_wh(self) -> float:

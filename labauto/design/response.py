@@ -37,20 +37,3 @@ def filter_ratio(design: Dynamics) -> Ratio:
 def evaluate(ratio: Ratio, frequency_hz: ArrayLike) -> Complexes:
     s = 2j * np.pi * np.asarray(frequency_hz, float)
     return np.asarray(np.polyval(ratio[0], s) / np.polyval(ratio[1], s), complex)
-
-
-def full_response(design: Dynamics, frequency_hz: ArrayLike) -> Complexes:
-    """Battery loop and input filter."""
-    return evaluate(battery_loop_ratio(design), frequency_hz) * evaluate(filter_ratio(design), frequency_hz)
-
-
-def simple_response(design: Dynamics, frequency_hz: ArrayLike) -> Complexes:
-    """1/(1 + s/ω_L)"""
-    return evaluate((np.array([1.0]), np.array([1 / design.omega_l, 1])), frequency_hz)
-
-
-def resonance_hz(design: Dynamics) -> float:
-    """Where the input filter's gain peaks."""
-    corner_hz = 1 / (2 * np.pi * np.sqrt(design.filter_l_h * design.filter_c_f))
-    frequency_hz = corner_hz * np.geomspace(0.02, 50, 8001)
-    return float(frequency_hz[np.abs(evaluate(filter_ratio(design), frequency_hz)).argmax()])

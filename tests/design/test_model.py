@@ -4,25 +4,17 @@ from scipy import signal
 
 from labauto import Design
 from labauto.design.model import GridModel
-from labauto.design.response import (
-    battery_loop_ratio,
-    filter_ratio,
-    full_response,
-    resonance_hz,
-    simple_response,
-)
+from labauto.design.response import battery_loop_ratio, filter_ratio
 
 
 def test_the_full_response_has_the_figures_of_the_prototypes_parts():
-    gain_db = 20 * np.log10(abs(full_response(Design(), [0.1, 1, 3, 10, 100])))
+    gain_db = 20 * np.log10(abs(Design().response([0.1, 1, 3, 10, 100])))
     assert gain_db == pytest.approx([-16.07, -35.51, -43.66, -68.09, -74.59], abs=0.006)
-    assert abs(full_response(Design(), 3.09) / simple_response(Design(), 3.09)) == pytest.approx(
-        1.237, abs=1e-3
-    )
+    assert abs(Design().response(3.09) / Design().simple_response(3.09)) == pytest.approx(1.237, abs=1e-3)
 
 
 def test_without_damping_the_resonance_is_the_lc_corner():
-    assert resonance_hz(Design(damping_r_ohm=1e3)) == pytest.approx(3.954, abs=0.005)
+    assert Design(damping_r_ohm=1e3).resonance_hz == pytest.approx(3.954, abs=0.005)
 
 
 def test_the_time_domain_model_follows_ngspice_in_pieces(shared):

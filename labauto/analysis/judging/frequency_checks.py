@@ -20,7 +20,6 @@ _COLUMN, _UNIT = "grid_power_w", "%"
 _SAMPLES_A_CYCLE = 2.5
 _CYCLES_A_WINDOW = 6
 """Of the band's lowest frequency. The flat-top taper is five bins wide on each side."""
-_REMEDY = "Sample grid power faster or with less noise."
 
 
 @remakeable
@@ -145,7 +144,7 @@ def _check(
         at_s=None if math.isnan(worst.value) else round(worst.at_s, 3),
         doubts=present(short, slow, gap),
         void=found.freeze.problem(),
-        remedy=_REMEDY,
+        remedy="Sample grid power faster or with less noise.",
         details=details,
     )
 

@@ -110,8 +110,7 @@ class Check:
 
     def to_record(self) -> dict[str, Any]:
         """For the manifest; JSON has no NaN."""
-        numbers = {key: self.to_json()[key] for key in (*_NUMBERS, "details")}
-        return {**vars(self), **numbers}
+        return vars(self) | {key: value for key, value in self.to_json().items() if key in vars(self)}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> Check:

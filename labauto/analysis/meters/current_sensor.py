@@ -9,9 +9,10 @@ from labauto.analysis.numerics.signals import Signal
 from labauto.design import Design
 from labauto.records.manifest import Accuracy
 
+DEFAULT_OFFSET_A = 0.1
+"""Of a bench file."""
 # In amperes per ampere-hour of the pack, since a sensor's range follows the pack's size.
-USUAL_OFFSET = 0.1 / 74
-"""A bench file's default, on the prototype."""
+_USUAL_OFFSET = DEFAULT_OFFSET_A / 74
 WORST_OFFSET = 0.4 / 74
 """One count of the coarsest board that is on record."""
 _WORST_DEAD_BAND = 0.75 / 74
@@ -34,7 +35,7 @@ class CurrentSensor:
         self._dwell_s = np.zeros(_BINS)
         """The time spent at each reading but zero."""
         self.zero_s = 0.0
-        self.gain, self.offset_a = stated.gain, stated.offset or USUAL_OFFSET * self._ah
+        self.gain, self.offset_a = stated.gain, stated.offset or _USUAL_OFFSET * self._ah
 
     def feed(self, current: Signal) -> None:
         if len(current) < 2:

@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from labauto.analysis.meters.current_sensor import WORST_OFFSET
+from labauto.analysis.meters.current_sensor import DEFAULT_OFFSET_A, WORST_OFFSET
 from labauto.analysis.meters.survey import Survey
 from labauto.analysis.numerics.estimate import Estimate
 
 BMS_GAP_S = 3.0
 DESIGN_TOLERANCE = 0.05
 """On the energy that the buffer moves by design, for parts and losses."""
-_DEFAULT_OFFSET_A = 0.1
-"""Of a bench file."""
 _FITTING_SHARE = 0.02
 """Of the rating: within this, RMS, the model describes the unit."""
 
@@ -98,7 +96,7 @@ def _contradiction(found: Survey, reported: Estimate, counted: Estimate) -> str 
 def _further_offset_points(found: Survey) -> float:
     """An offset that is only the default may be too small. One that somebody has stated is believed."""
     amp_hours, source = found.recording.design.battery_ah, found.source("battery_current_a")
-    if source and source.accuracy.offset not in (0, _DEFAULT_OFFSET_A):
+    if source and source.accuracy.offset not in (0, DEFAULT_OFFSET_A):
         return 0.0
     further_a = max(WORST_OFFSET * amp_hours - found.battery.sensor.offset_a, 0)
     return further_a * found.recording.duration_s * found.battery.points_per_c

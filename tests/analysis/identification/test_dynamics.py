@@ -64,8 +64,10 @@ def test_a_limit_spoils_the_linear_model_and_is_measured(rack_w):
     assert limited.design.omega_l == pytest.approx(OMEGA, rel=0.01)
 
 
-def test_the_worst_stretch_of_a_brief_record_lies_within_it():
+def test_a_brief_record_is_its_own_worst_stretch():
     time_s = np.arange(0, 0.2, STEP_S)
     read_w = 1000 + 50 * np.sin(2 * np.pi * 20 * time_s)
     seen = Observation(time_s, np.full(len(time_s), 1000.0), time_s, read_w, 2e-4, True)
-    assert 0 < misfit_of(fit_linear(seen, NOMINAL, 0.1)).worst_s < 0.2
+    misfit = misfit_of(fit_linear(seen, NOMINAL, 0.185))
+    assert 0 < misfit.worst_s < 0.2
+    assert misfit.worst_w == pytest.approx(50 / 2**0.5, rel=0.25)
