@@ -1,16 +1,31 @@
 """The base of every table of settings, and its errors in plain words."""
 
-from typing import get_args
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from labauto.errors import choices
+from labauto.errors import InputError, choices
+
+M = TypeVar("M", bound=BaseModel)
 
 
 class Settings(BaseModel):
     """Immutable, and strict about keys: a misspelt limit must not fall back to its default."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    # Before 2.10, pydantic would warn of the limit model_match at every start.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, protected_namespaces=()
+    )
+
+
+def validated(model: type[M], document: Mapping[str, Any], path: Path) -> M:
+    """Refuses the document of this file with all of its problems at once."""
+    try:
+        return model.model_validate(document, strict=True)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, model))) from None
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> list[str]:

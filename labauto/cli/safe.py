@@ -14,9 +14,10 @@ def safe(
 ) -> None:
     """Switch the load and the supply off, from any state, also while a run holds the bench."""
     from labauto.bench.safety.rescue import rescue
-    from labauto.report.wording import bus_state
 
     shutdown = rescue(bench)
+    from labauto.report.wording import bus_state  # only now: it brings numpy
+
     if as_json:
         print_json(
             {

@@ -10,10 +10,10 @@ from pydantic import ConfigDict, Field, PydanticUserError, ValidationError, crea
 
 from labauto.bench.setup.config import FORMAT, BenchFile, FurtherTable, InstrumentTable
 from labauto.bench.setup.profiles import ReadProfile, read_profiles
-from labauto.bench.setup.toml_files import read_toml, validated
+from labauto.bench.setup.toml_files import read_toml
 from labauto.design import Design, Limits
 from labauto.errors import InputError, choices
-from labauto.settings import Settings, explain
+from labauto.settings import Settings, explain, validated
 from labauto_drivers import InstrumentError, driver_class, driver_names
 
 _OPTION = "option_"

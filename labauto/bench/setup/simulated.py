@@ -23,11 +23,11 @@ from labauto.bench.setup.config import (
 from labauto.bench.setup.connections import OUTPUTS
 from labauto.bench.setup.instruments import Bench
 from labauto.bench.setup.stand_ins import PROVES, further_stand_ins, power_stand_in
-from labauto.bench.setup.toml_files import read_toml, toml_lines, validated
+from labauto.bench.setup.toml_files import read_toml, toml_lines
 from labauto.design import Design
 from labauto.errors import InputError
 from labauto.records.files import replace_text
-from labauto.settings import Settings
+from labauto.settings import Settings, validated
 from labauto.sim import PROBES, InProcessWire, SimulatedBench, is_emulated, parse_faults
 from labauto.sim.faults.timed import VXI11_ONLY
 from labauto.text import one_line

@@ -1,20 +1,17 @@
-"""TOML as users write it, with its mistakes in plain words, and as the simulated bench writes it."""
+"""TOML as users write it, and as the simulated bench writes it. Light to import."""
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeVar
-
-from pydantic import BaseModel, ValidationError
+from typing import Any
 
 from labauto.errors import InputError
-from labauto.settings import explain
 from labauto.text import STEERING
 from labauto.text_files import read_text
-
-M = TypeVar("M", bound=BaseModel)
 
 
 def toml_text(path: Path) -> str:
@@ -31,12 +28,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def validated(model: type[M], document: Mapping[str, Any], path: Path) -> M:
-    """Refuses the document of this file with all of its problems at once."""
-    try:
-        return model.model_validate(document, strict=True)
-    except ValidationError as error:
-        raise InputError("\n".join(f"{path}: {line}" for line in explain(error, model))) from None
+def sound_tables(path: Path) -> dict[str, Any]:
+    """Of a file that is no valid TOML. A table with a mistake is left out whole: a default may be another unit."""
+    kept = ""
+    for table in re.split(r"(?m)^(?=[ \t]*\[)", toml_text(path)):
+        with suppress(tomllib.TOMLDecodeError):
+            tomllib.loads(kept + table)
+            kept += table
+    return tomllib.loads(kept)
 
 
 def toml_lines(document: Mapping[str, Any]) -> list[str]:

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from labauto.bench.setup.toml_files import read_toml, validated
-from labauto.settings import Settings
+from labauto.bench.setup.toml_files import read_toml
+from labauto.settings import Settings, validated
 from labauto.studies.life.ageing import Fade, PowerLaw, Stress, outside
 from labauto.text import one_line
 

@@ -3,8 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
-from labauto.bench.setup.toml_files import read_toml, validated
+from labauto.bench.setup.toml_files import read_toml
 from labauto.errors import InputError, choices
+from labauto.settings import validated
 from labauto.studies.site.rules import Rule
 
 FORMAT = 1

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 from pyvisa.resources import SerialInstrument
 
-from labauto.bench.safety.rescue import _spec
+from labauto.bench.safety.salvage import salvaged_spec
 from labauto.bench.setup.connections import NewConnection
 from labauto.bench.setup.lock import address_key
 from labauto.sim.serial_server import SerialServer
@@ -29,7 +29,7 @@ def server():
 def test_the_port_gets_them_on_the_safe_path_too(server, query, speed, two_stop_bits):
     import termios
 
-    spec = _spec("load", {"driver": "ea-elr", "address": server.address + query})
+    spec = salvaged_spec("load", {"driver": "ea-elr", "address": server.address + query})
     with closing(NewConnection(spec, 2)) as connection:
         assert connection().identity.serial.startswith("SIM")
         port = os.open(server.device, os.O_RDWR | os.O_NOCTTY)

@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from drivers.doubles import FakeWire
-from labauto.bench.safety.rescue import _spec
+from labauto.bench.safety.salvage import salvaged_spec
 from labauto.bench.setup.connections import NewConnection
 from labauto.sim.serial_server import SerialServer
 from labauto_drivers import Connection
@@ -38,7 +38,7 @@ def test_the_safe_path_keeps_the_gap_over_serial(mistake):
 
     with SerialServer(Rig().bench.instruments["load"]) as server:
         table = {"driver": "ea-elr", "address": server.address, "message_gap_s": 0.3, **mistake}
-        with closing(NewConnection(_spec("load", table), 2)) as connection:
+        with closing(NewConnection(salvaged_spec("load", table), 2)) as connection:
             connection.warm_up()
             start_s = time.monotonic()
             assert connection().identity.serial.startswith("SIM")
