@@ -75,7 +75,7 @@ def driver_class(name: str, role: str | None = None) -> type[Instrument]:
 
 
 def driver_names(role: str) -> list[str]:
-    """The drivers for ``"load"``, ``"supply"``, ``"scope"``, ``"bms"`` or ``"buffer"``, built-in ones first."""
+    """The drivers for a role, such as ``"load"`` or ``"meter"``, built-in ones first."""
     added = {point.name for point in _plug_ins() if _role(point) == role}
     return [name for name, entry in _DRIVERS.items() if entry.plays(role)] + sorted(added)
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 
-from ..errors import RangeError
+from ..errors import CommandError, RangeError
 from ..links.base import Link
 from ..roles import Instrument
 
@@ -31,6 +31,9 @@ class LinkedInstrument(Instrument):
         """Of an option or an argument, before anything is sent."""
         if not holds:
             raise RangeError(f"{self._link.name}: {remedy}")
+
+    def _refusal(self, text: str) -> CommandError:
+        return CommandError(f"{self._link.name}: {text}".strip())
 
     def _channel_names(self, channels: Iterable[str]) -> tuple[str, ...]:
         names = tuple(channels)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from ..connection import Connection
-from ..errors import CommandError
 from ..links.scpi import ScpiLink, number
 from ..roles import ChannelReading, Meter
 from .scpi_instrument import ScpiInstrument, drained, error_entry
@@ -45,7 +44,7 @@ class ScpiMeterBase(ScpiInstrument, Meter):
             for step in steps:
                 self._step(step)
                 if errors := self._errors():
-                    raise CommandError(f"{self._link.name}: it refused {step}: {'; '.join(errors)}")
+                    raise self._refusal(f"it refused {step}: {'; '.join(errors)}")
 
     def _errors(self) -> list[str]:
         query = self._error_query

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import ClassVar
 
 from ..connection import Connection
-from ..errors import CommandError, InstrumentError, LinkError, RangeError
+from ..errors import InstrumentError, LinkError, RangeError
 from ..links.scpi import ScpiLink, number
 from ..roles import PowerInstrument, PowerReading, Protection
 from .scpi_instrument import ScpiInstrument, drained
@@ -118,7 +118,7 @@ class ScpiPower(ScpiInstrument, PowerInstrument):
         deadline_s = self._clock.now() + self._timeout_s
         while not done():
             if self._clock.now() >= deadline_s:
-                raise CommandError("; ".join([f"{self._link.name}: {otherwise}", *self._causes()]))
+                raise self._refusal("; ".join([otherwise, *self._causes()]))
             self._clock.sleep(_CONFIRM_PAUSE_S)
 
 
@@ -160,7 +160,7 @@ class HostGuarded(ScpiPower):
     def switch_on(self) -> None:
         with self._link.lock:
             if self._host_trips:
-                raise CommandError(f"{self._link.name}: it has tripped: {', '.join(self._host_trips)}")
+                raise self._refusal(f"it has tripped: {', '.join(self._host_trips)}")
             super().switch_on()
 
     def _guard(self, protection: Protection, *quantities: int) -> None:
@@ -181,4 +181,4 @@ class HostGuarded(ScpiPower):
 
     def _raise_queued_errors(self) -> None:
         if errors := self._errors():
-            raise CommandError(f"{self._link.name}: a command was refused: {'; '.join(errors)}")
+            raise self._refusal(f"a command was refused: {'; '.join(errors)}")

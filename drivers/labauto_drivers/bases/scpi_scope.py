@@ -69,9 +69,6 @@ class ScpiScope(ScpiInstrument, Scope):
     def _errors(self) -> str:
         """Empties the scope's error queue."""
 
-    def _refusal(self, text: str) -> CommandError:
-        return CommandError(f"{self._link.name}: {text}".strip())
-
     def _raise_errors(self, during: str) -> None:
         if errors := self._errors():
             raise self._refusal(f"an error during {during}: {errors}")

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ..bases.scpi_power import HostGuarded, is_on, named_bits
 from ..connection import Connection
-from ..errors import CommandError, RangeError
+from ..errors import RangeError
 from ..links.scpi import ScpiLink, number
 from ..roles import Protection, Ratings, WaveformLoad
 
@@ -115,10 +115,10 @@ class Chroma63200A(HostGuarded, WaveformLoad):
 
     def store_waveform(self, currents_a: Sequence[float], step_s: float) -> None:
         link = self._link
-        if not 1 <= len(currents_a) <= self.waveform_points:
-            raise RangeError(
-                f"{link.name}: a waveform has 1 to {self.waveform_points} points, not {len(currents_a)}"
-            )
+        self._require(
+            1 <= len(currents_a) <= self.waveform_points,
+            f"a waveform has 1 to {self.waveform_points} points, not {len(currents_a)}",
+        )
         if not self.waveform_tick_s <= step_s <= _LONGEST_STEP_S:
             raise RangeError(f"{link.name}: a waveform's step must be 10 µs to 20 s, not {step_s:g} s")
         peak_a = max(self._check("current", value, self.ratings.current_a, "A") for value in currents_a)
@@ -133,8 +133,8 @@ class Chroma63200A(HostGuarded, WaveformLoad):
             link.query(f"USER:WAV:CLE? {_SLOT}", int)
             if (free := link.query(f"USER:WAV:REM? {_SLOT}", int)) < len(currents_a):
                 self._enter_constant_power()
-                raise CommandError(
-                    f"{link.name}: {len(currents_a)} points do not fit the {free} that are free. "
+                raise self._refusal(
+                    f"{len(currents_a)} points do not fit the {free} that are free. "
                     "Erase other waveforms on the panel"
                 )
             link.write(f"USER:WAV:DATA {_SLOT},{step_s:.5f},1,0,0")  # once, unchained, in steps
@@ -144,7 +144,7 @@ class Chroma63200A(HostGuarded, WaveformLoad):
             self._enter_constant_power()
             if status != _STORED:
                 cause = _UPLOAD_FAULTS.get(status, f"status {status}")
-                raise CommandError(f"{link.name}: the waveform was not stored: {cause}")
+                raise self._refusal(f"the waveform was not stored: {cause}")
             self._raise_queued_errors()
             self._waveform_mode = mode
 
@@ -152,7 +152,7 @@ class Chroma63200A(HostGuarded, WaveformLoad):
         link = self._link
         with link.lock:
             if self._waveform_mode is None:
-                raise CommandError(f"{link.name}: no waveform has been stored")
+                raise self._refusal("no waveform has been stored")
             self.switch_off()
             self._set_mode(self._waveform_mode)
             link.write(f"USER:WAV:NSEL {_SLOT}")

@@ -13,7 +13,7 @@ from typing import ClassVar, NamedTuple
 from ..bases.scpi_power import ScpiPower, error_entries, named_bits
 from ..bases.watchdog import SECONDS, SWITCH, Watchdog
 from ..connection import Connection
-from ..errors import CommandError, RangeError
+from ..errors import RangeError
 from ..links.scpi import ScpiLink
 from ..roles import Load, PowerReading, Protection, Ratings, Supply
 
@@ -206,7 +206,7 @@ class _Ea(ScpiPower):
 
         if not self._series.generator:
             if self._status() & _GENERATOR:
-                raise CommandError(f"{self._link.name}: its function generator is on; leave it on the panel")
+                raise self._refusal("its function generator is on; leave it on the panel")
         elif not left():
             self._link.write("FUNC:GEN:SEL NONE")
             self._confirm(left, "its function generator is still selected; leave it on the panel")
@@ -253,7 +253,7 @@ class _Ea(ScpiPower):
     def _raise_queued_errors(self) -> None:
         refused, causes = self._diagnosis()
         if refused:
-            raise CommandError(f"{self._link.name}: a command was refused: {'; '.join(causes)}")
+            raise self._refusal(f"a command was refused: {'; '.join(causes)}")
 
     def _diagnosis(self) -> tuple[bool, list[str]]:
         """Whether an error was queued, and all that is wrong. Status first: reading errors erases trips."""

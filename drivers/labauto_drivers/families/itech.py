@@ -9,7 +9,6 @@ from collections.abc import Mapping
 from ..bases.scpi_power import ScpiPower, is_on, named_bits
 from ..bases.watchdog import SECONDS, SWITCH, Watchdog
 from ..connection import Connection
-from ..errors import CommandError
 from ..links.scpi import ScpiLink, number
 from ..roles import PowerReading, Protection, Ratings, Supply
 
@@ -62,7 +61,7 @@ class ItechIt6000C(ScpiPower, Supply):
         with link.lock:
             self.switch_off()
             if not (mode := link.query("FUNC:MODE?", str.upper)).startswith("FIX"):
-                raise CommandError(f"{link.name}: it is in the mode {mode[:20]!r}; choose FIXED on the panel")
+                raise self._refusal(f"it is in the mode {mode[:20]!r}; choose FIXED on the panel")
             link.write("OUTP:PROT:CLE")
             link.write("FUNC VOLT")  # first, since a change of priority overwrites the limits
             self._confirm(

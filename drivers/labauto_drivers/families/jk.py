@@ -88,8 +88,7 @@ class JkBms(ModbusInstrument, Bms):
     def __init__(self, connection: Connection, *, unit: int = 1, poll_interval_s: float = 1.0) -> None:
         self.min_interval_s = _TURNAROUND_S
         self._link = ModbusLink(connection, "JK BMS", unit, self.min_interval_s)
-        if not 1 <= unit <= 247:
-            raise RangeError(f"{self._link.name}: unit must be from 1 to 247, not {unit}")
+        self._require(1 <= unit <= 247, f"unit must be from 1 to 247, not {unit}")
         if not _TURNAROUND_S <= poll_interval_s < math.inf:
             raise RangeError(f"{self._link.name}: poll_interval_s must be at least {_TURNAROUND_S:g}")
         self._unit, self.poll_interval_s = unit, poll_interval_s

@@ -32,8 +32,7 @@ class Keysight34970A(ScpiMeterBase):
         super().__init__(connection, ScpiLink(connection, "34970A", models), channels, "SYST:ERR?")
         self._probes = dict(channels)
         self._scan = sorted({probe.channel for probe in channels.values()})  # the order of every reply
-        if len(self._scan) < len(channels):
-            raise RangeError(f"{self._link.name}: two names share a channel. Give each its own")
+        self._require(len(self._scan) == len(channels), "two names share a channel. Give each its own")
 
     def prepare(self) -> None:
         scan = f"(@{','.join(map(str, self._scan))})"

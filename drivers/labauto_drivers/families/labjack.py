@@ -8,7 +8,7 @@ from typing import Literal
 
 from ..bases.modbus_instrument import ModbusInstrument
 from ..connection import Connection
-from ..errors import CommandError, IdentityError, RangeError
+from ..errors import IdentityError, RangeError
 from ..links.modbus import ModbusLink
 from ..roles import ChannelReading, Identity, Meter, Switch
 
@@ -64,7 +64,7 @@ class LabJackT7(ModbusInstrument, Meter, Switch):
         with self._link.lock:
             self._link.write_register(_LINE + line, int(on))
             if not int(self._get(_DIRECTIONS, "I")) & mask or bool(int(self._get(_STATES, "I")) & mask) != on:
-                raise CommandError(f"{self._link.name}: line {line} did not follow. Check its wiring")
+                raise self._refusal(f"line {line} did not follow. Check its wiring")
 
     def read_line(self, line: int) -> bool:
         """The terminal's level. Reading the line's own register would turn it into an input."""
@@ -72,8 +72,7 @@ class LabJackT7(ModbusInstrument, Meter, Switch):
 
     def arm_watchdog(self, timeout_s: float, safe_states: Mapping[int, bool]) -> None:
         """After this long without traffic on any link, these lines take these states. Survives a reboot."""
-        if not 0 < timeout_s < 2**31:
-            raise RangeError(f"{self._link.name}: the watchdog's time must be above zero, not {timeout_s:g}")
+        self._require(0 < timeout_s < 2**31, f"the watchdog's time must be above zero, not {timeout_s:g}")
         ours = sum(map(self._mask, safe_states))
         states = sum(1 << line for line, on in safe_states.items() if on)
         wanted = {61604: math.ceil(timeout_s), 61610: 0, 61620: 0, 61630: 1, 61632: states, 61634: ours}
@@ -105,8 +104,7 @@ class LabJackT7(ModbusInstrument, Meter, Switch):
         return ChannelReading(raw * each.scale + each.offset)
 
     def _mask(self, line: int) -> int:
-        if line not in self.lines:
-            raise RangeError(f"{self._link.name}: there is no line {line}. Use 0 to 22")
+        self._require(line in self.lines, f"there is no line {line}. Use 0 to 22")
         return 1 << line
 
     def _get(self, address: int, kind: str) -> float:
@@ -117,4 +115,4 @@ class LabJackT7(ModbusInstrument, Meter, Switch):
         words = struct.unpack(">2H", struct.pack(">" + kind, value))
         self._link.write_registers(address, words)
         if tuple(self._link.read(address, 2)) != words:
-            raise CommandError(f"{self._link.name}: register {address} did not take {value:g}")
+            raise self._refusal(f"register {address} did not take {value:g}")

@@ -27,8 +27,7 @@ class ModbusRegister(ModbusInstrument, Buffer):
 
     def set_trickle(self, power_w: float) -> None:
         counts = power_w / self._watts_per_count
-        if not abs(counts) <= 0x7FFF:
-            raise RangeError(f"{self._link.name}: {power_w:g} W does not fit the register")
+        self._require(abs(counts) <= 0x7FFF, f"{power_w:g} W does not fit the register")
         self._link.write_register(self._register, round(counts) & 0xFFFF)
 
     def _discover(self) -> None:

@@ -14,7 +14,7 @@ from ..bases.scpi_meter import reading_of
 from ..bases.scpi_power import HostGuarded, named_bits
 from ..bases.watchdog import SECONDS, SWITCH, Watchdog
 from ..connection import Connection
-from ..errors import CommandError, IdentityError, InstrumentError, RangeError
+from ..errors import IdentityError, InstrumentError, RangeError
 from ..links.scpi import number
 from ..profiles import schema, shipped_profiles, text
 from ..profiles.link import ProfileLink
@@ -159,7 +159,7 @@ class ProfileDriver(HostGuarded, Generic[P]):
     def _raise_if_on(self, cause: str) -> None:
         if self._is_on():
             self.switch_off()
-            raise CommandError(f"{self._link.name}: {cause} switched DC on. Correct that in its profile")
+            raise self._refusal(f"{cause} switched DC on. Correct that in its profile")
 
     @abstractmethod
     def _start_from_zero(self, protection: Protection) -> None: ...
@@ -191,7 +191,7 @@ class ProfileDriver(HostGuarded, Generic[P]):
                 reply = self._link.ask(step.send, step.timeout_s, str)
                 if step.expect and not _among(reply, step.expect):
                     wanted = " or ".join(step.expect)
-                    raise CommandError(f"{self._link.name}: {step.send} gave {reply[:80]!r}, not {wanted}")
+                    raise self._refusal(f"{step.send} gave {reply[:80]!r}, not {wanted}")
             if step.pause_s:
                 self._clock.sleep(step.pause_s)
 
@@ -222,7 +222,7 @@ class ProfileDriver(HostGuarded, Generic[P]):
 
     def _raise_if_refused(self, command: str) -> None:
         if errors := self._errors():
-            raise CommandError(f"{self._link.name}: it refused {command}: {'; '.join(errors)}")
+            raise self._refusal(f"it refused {command}: {'; '.join(errors)}")
 
     def _ask(self, where: schema.Reply, parse: Callable[[str], T]) -> T:
         return self._link.ask(where.query, where.timeout_s, lambda reply: parse(_part(reply, where)))
@@ -230,7 +230,7 @@ class ProfileDriver(HostGuarded, Generic[P]):
     def _measure(self) -> tuple[float, float, float]:
         keys = self._keys
         if not (keys.voltage and keys.current):
-            raise CommandError(f"{self._link.name}: its profile does not say how to measure")
+            raise self._refusal("its profile does not say how to measure")
         replies: dict[str, str] = {}  # values that share a query come from one reply
 
         def parse(where: schema.Reading, reply: str) -> float:
@@ -246,7 +246,7 @@ class ProfileDriver(HostGuarded, Generic[P]):
             try:
                 return parse(where, replies[where.query])
             except ValueError as error:
-                raise CommandError(f"{self._link.name}: no reading from {where.query}: {error}") from None
+                raise self._refusal(f"no reading from {where.query}: {error}") from None
 
         self._run(keys.before_reading)
         volts, amperes = measure(keys.voltage), measure(keys.current)
@@ -254,7 +254,7 @@ class ProfileDriver(HostGuarded, Generic[P]):
 
     def _is_on(self) -> bool:
         if not (state := self._keys.state):
-            raise CommandError(f"{self._link.name}: off cannot be confirmed. Correct state in its profile")
+            raise self._refusal("off cannot be confirmed. Correct state in its profile")
 
         def parse(reply: str) -> bool:
             if not _among(reply, state.on + state.off):

@@ -2,7 +2,6 @@
 
 from ..bases.modbus_instrument import ModbusInstrument
 from ..connection import Connection
-from ..errors import CommandError, RangeError
 from ..links.modbus import ModbusLink
 from ..roles import Identity, Switch
 
@@ -15,17 +14,15 @@ class WaveshareRelay(ModbusInstrument, Switch):
 
     def __init__(self, connection: Connection, *, relays: int = 8, unit: int = 1) -> None:
         self._link = ModbusLink(connection, "switch", unit)
-        if not 1 <= relays <= _MOST_RELAYS:
-            raise RangeError(f"{self._link.name}: relays must be 1 to {_MOST_RELAYS}, not {relays}")
+        self._require(1 <= relays <= _MOST_RELAYS, f"relays must be 1 to {_MOST_RELAYS}, not {relays}")
         self.lines = range(1, relays + 1)
 
     def set_line(self, line: int, on: bool) -> None:
         with self._link.lock:
             self._link.write_coil(self._coil(line), on)
             if self.read_line(line) != on:  # a relay that follows its input echoes a write, and ignores it
-                raise CommandError(
-                    f"{self._link.name}: relay {line} did not go {'on' if on else 'off'}. "
-                    "Set its control mode to normal."
+                raise self._refusal(
+                    f"relay {line} did not go {'on' if on else 'off'}. Set its control mode to normal."
                 )
 
     def read_line(self, line: int) -> bool:
@@ -33,8 +30,7 @@ class WaveshareRelay(ModbusInstrument, Switch):
         return self._link.read_coils(0, len(self.lines))[coil]
 
     def _coil(self, line: int) -> int:
-        if line not in self.lines:
-            raise RangeError(f"{self._link.name}: the relays are 1 to {len(self.lines)}, not {line}")
+        self._require(line in self.lines, f"the relays are 1 to {len(self.lines)}, not {line}")
         return line - 1
 
     def _discover(self) -> None:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from ..bases.scpi_meter import ScpiMeterBase, reading_of
 from ..connection import Connection
-from ..errors import CommandError, RangeError
+from ..errors import RangeError
 from ..links.scpi import ScpiLink, number
 from ..roles import ChannelReading
 
@@ -99,10 +99,10 @@ class Wt300E(ScpiMeterBase):
         )
         for header, value in numbers.items():
             if not math.isclose(found := self._link.query(header + "?", number), value, rel_tol=1e-4):
-                raise CommandError(f"{self._link.name}: {header} is {found:g}, not {value:g}")
+                raise self._refusal(f"{header} is {found:g}, not {value:g}")
         if sensor and _sensor_range_v(reply := self._link.query(":INP:CURR:RANG?", str)) != sensor.range_v:
-            raise CommandError(
-                f"{self._link.name}: the current range is {reply[:40]!r}, not the sensor input's "
+            raise self._refusal(
+                f"the current range is {reply[:40]!r}, not the sensor input's "
                 f"{sensor.range_v:g} V. Give a sensor_range_v that its option /EX1 or /EX2 has"
             )
 
@@ -141,11 +141,11 @@ class Wt300E(ScpiMeterBase):
                 f"{self._link.name}: an external sensor needs sensor_mv_per_a, sensor_range_v and "
                 "sensor_gain_accuracy, and no current_range_a"
             )
-        if not (0.001 <= mv_per_a <= 9999 and 0 < range_v < math.inf and 0 <= accuracy < 1):
-            raise RangeError(
-                f"{self._link.name}: give a sensor_mv_per_a from 0.001 to 9999, a sensor_range_v above zero, "
-                "and a sensor_gain_accuracy as a share, such as 0.005"
-            )
+        self._require(
+            0.001 <= mv_per_a <= 9999 and 0 < range_v < math.inf and 0 <= accuracy < 1,
+            "give a sensor_mv_per_a from 0.001 to 9999, a sensor_range_v above zero, "
+            "and a sensor_gain_accuracy as a share, such as 0.005",
+        )
         return _Sensor(mv_per_a, range_v, accuracy)
 
     def _require_listed(self, key: str, value: float, choices: tuple[float, ...]) -> None:
