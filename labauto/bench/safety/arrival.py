@@ -5,9 +5,9 @@ from typing import cast
 
 from labauto import text
 from labauto.bench.safety import notices
-from labauto.bench.setup.connections import DISCHARGE, OUTPUTS, output_keys
+from labauto.bench.safety.specs import bench_specs
+from labauto.bench.setup.connections import DISCHARGE, OUTPUTS, keys_of
 from labauto.bench.setup.instruments import Bench
-from labauto.bench.setup.lock import address_key
 from labauto_drivers import CommandError, Instrument, InstrumentError, PowerInstrument
 from labauto_drivers.roles import Switch
 
@@ -23,9 +23,6 @@ def take_over(bench: Bench) -> None:
         bench.notices.append(line)
 
     relays, off = bench.config.switches.relays, set[str]()
-    boards = {
-        name: address_key(bench.config.tables[relay.instrument].address) for name, relay in relays.items()
-    }
 
     def make_safe(name: str, board: Switch) -> None:
         relay = relays[name]
@@ -65,11 +62,11 @@ def take_over(bench: Bench) -> None:
     if bench.lives_in_this_process:  # it is brand new
         bench.connect_all()
         return
-    keys = [*output_keys(bench.config.tables), *boards.values()]
-    for line in notices.for_bench(keys):
+    keys = keys_of(bench_specs(bench.config))
+    for line in notices.for_bench(keys.values()):
         tell(line)
     bench.connect_all(look_at)
-    notices.settle(set(keys) - {boards[name] for name in relays.keys() - off})
+    notices.settle(set(keys.values()) - {keys[name] for name in relays.keys() - off})
 
 
 def _state(instrument: PowerInstrument) -> str | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from labauto.bench.safety.notices import Notice
 from labauto.bench.safety.shutdown import Shutdown, dangers
-from labauto.bench.setup.connections import OUTPUTS, RELAYS, NewConnection, key_of
+from labauto.bench.setup.connections import NewConnection, keys_of
 from labauto.records.files import GUARDIAN_FILE, append_event, replace_text
 
 _TRIED = "tried to switch the bench off"
@@ -24,9 +24,7 @@ class Report:
         self, orders: Mapping[str, Any], reach: Mapping[str, NewConnection], cause: str, began_epoch_s: float
     ) -> None:
         self.cause, self._orders, self._reach, self._began_epoch_s = cause, orders, reach, began_epoch_s
-        self._keys = {
-            role: key_of(orders["specs"][role]) for role in (*OUTPUTS, *RELAYS) if role in orders["specs"]
-        }
+        self._keys = keys_of(orders["specs"])
         self._notice = Notice(self._keys.values(), emulated=orders["emulated"])
         until = datetime.now() + timedelta(seconds=orders["patience_s"])
         self._trying = f"{_TRIED}, and keeps trying until {until:%Y-%m-%d %H:%M:%S} as process {os.getpid()}"

@@ -11,7 +11,7 @@ from labauto.bench.safety.guardian import Guardian
 from labauto.bench.safety.interlocks import Interlocks
 from labauto.bench.safety.shutdown import Shutdown, switch_off
 from labauto.bench.safety.specs import bench_specs
-from labauto.bench.setup.connections import OUTPUTS, key_of, output_keys
+from labauto.bench.setup.connections import OUTPUTS, keys_of
 from labauto.bench.setup.instruments import Bench
 from labauto.errors import AbortError
 from labauto_drivers import Instrument
@@ -95,8 +95,7 @@ class Outputs:
             if not shutdown.not_confirmed and not self._bench.lives_in_this_process:
                 if self._guardian:
                     self._guardian.disarm()
-                boards = [key_of(spec) for spec in self.specs.values() if "board" in spec]
-                notices.settle([*output_keys(self._bench.config.tables), *boards])
+                notices.settle(keys_of(self.specs).values())
             return shutdown
 
     def _reach(self, role: str) -> Callable[[], Instrument]:

@@ -8,7 +8,7 @@ from labauto.bench.safety import notices
 from labauto.bench.safety.shutdown import Shutdown, shout, switch_off_afresh
 from labauto.bench.safety.stop_channel import StopRequest
 from labauto.bench.safety.voltmeter import with_filter_voltage
-from labauto.bench.setup.connections import OUTPUTS, RELAYS, key_of
+from labauto.bench.setup.connections import OUTPUTS, keys_of
 from labauto.bench.setup.lock import address_key
 from labauto.bench.setup.toml_files import read_toml, sound_tables
 from labauto.errors import InputError
@@ -66,7 +66,7 @@ def _switch_off(
     confirmed = by_run is not None and not by_run.not_confirmed
     shutdown = switch_off_afresh(specs, within_s=_SECOND_LOOK_S if confirmed else None)
     shutdown = shutdown.after(request.outcome() if request else None)
-    keys = {role: key_of(specs[role]) for role in (*OUTPUTS, *RELAYS) if role in specs}
+    keys = keys_of(specs)
     notices.settle(set(keys.values()) - {keys.get(role) for role in shutdown.not_confirmed})
     if by_run is not None and voltmeter:  # setting the meter up would disturb the run's own readings
         note = (

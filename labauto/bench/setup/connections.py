@@ -33,6 +33,11 @@ def key_of(spec: Spec) -> str:
     return address_key(spec["address"])
 
 
+def keys_of(specs: Mapping[str, Spec]) -> dict[str, str]:
+    """Of the outputs and the relays, by role. Relays on one board share a key."""
+    return {role: key_of(specs[role]) for role in (*OUTPUTS, *RELAYS) if role in specs}
+
+
 class _Addressed(Protocol):
     @property
     def address(self) -> str: ...
@@ -108,7 +113,7 @@ class NewConnection:
             self._timeout_s,
             spec["visa_library"],
             on_bytes=self._hear,
-            on_notice=_ignore,
+            on_notice=lambda _: None,  # switching off matters more than what is unverified
             **{key: spec[key] for key in LINK_SETTINGS if key in spec},
         )
         driver: Callable[..., Instrument] = driver_class(spec["driver"])
@@ -145,10 +150,6 @@ def share_boards(reach: dict[str, NewConnection], specs: Mapping[str, Spec]) -> 
         role: boards.setdefault(specs[role]["board"], each) if role in RELAYS else each
         for role, each in reach.items()
     }
-
-
-def _ignore(notice: str) -> None:
-    """Switching off matters more than what is unverified."""
 
 
 def close_all(instruments: list[Instrument]) -> None:
