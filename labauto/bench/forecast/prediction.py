@@ -81,11 +81,11 @@ def modelled_checks(run: ModelledRun, perfect: str | None = None) -> list[Check]
 
 
 def predict(bench: Bench, latencies_s: Mapping[str, float]) -> Forecast | None:
-    """For the job that ``labauto replay`` plays by default. None unless every meter has answered.
+    """For the job that ``labauto replay`` plays by default. None unless each role that records has answered.
 
     It sends nothing, so the bench may be closed.
     """
-    roles = bench.config.tables.keys() - {"buffer"}
+    roles = bench.config.tables.keys() & {"supply", "load", "scope", "bms"}
     if not (roles <= bench.instruments.keys() and roles - {"scope"} <= latencies_s.keys()):
         return None
     job = traces.scale(traces.training_job(), "peak", bench.config.design.rated_w)

@@ -114,6 +114,16 @@ def test_a_scope_is_modelled_with_the_probes_that_a_replay_would_get(
         assert grid_ramp(recording).uncertainty < 0.02
 
 
+def test_further_instruments_do_not_change_the_forecast(tmp_path):
+    path = bench_file(tmp_path, scope=None, bms=None)
+    without = predict(*commissioned(path)).to_json()
+    path.write_text(
+        f'{path.read_text()}[instruments.analyser]\ndriver = "yokogawa-wt300e"\n'
+        'address = "TCPIP::analyser.example::5025::SOCKET"\nchannels.grid_power_w = { quantity = "power" }\n'
+    )
+    assert predict(*commissioned(path)).to_json() == without
+
+
 def test_nothing_is_predicted_of_an_instrument_that_did_not_answer(tmp_path):
     bench, latencies_s = commissioned(bench_file(tmp_path))
     del latencies_s["bms"]
