@@ -212,6 +212,12 @@ def test_unquoted_decimal_commas_are_joined_only_where_one_reading_fits(saved):
         open_table(saved("time_s,power_w\n1,5,3\n2,5,4\n"), decimal="comma")
 
 
+@pytest.mark.parametrize("gap", ["", "\n  "])
+def test_a_json_array_is_refused_as_such(saved, gap):
+    with pytest.raises(InputError, match=r"one JSON array\. Save one object a line"):
+        open_table(saved(f'[{gap}{{"t": 0, "power_w": 1}},{gap}{{"t": 1, "power_w": 2}}]\n'))
+
+
 def test_milliseconds_count_as_thousandths_whatever_their_length(saved):
     text = "Time,Millisecond,Power (W)\n08:00:00,5,1\n08:00:00,50,2\n08:00:00,500,3\n"
     assert list(traces.read(saved(text)).time_s) == pytest.approx([0, 0.045, 0.495])

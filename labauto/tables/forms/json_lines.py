@@ -13,6 +13,8 @@ _OBJECT = re.compile(r'(?:[^\s{,;"]++ ++)?(\{ *+".*)')
 
 
 def read(text: Text) -> Tabulation | None:
+    if re.match(rb'\s*+\[\s*+\{\s*+"', text.utf8):
+        raise InputError(f"{text.source}: it is one JSON array. Save one object a line, or save it as CSV.")
     objects = sum(bool(_OBJECT.match(line)) for line in text.head)
     if not objects or objects <= sum(bool(re.search(r"\d", line)) for line in text.head) / 2:
         return None
