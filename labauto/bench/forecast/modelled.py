@@ -31,6 +31,8 @@ _REGULATOR_LOSS, _CONVERTER_LOSS = 0.01, 0.02
 """They set the bus's meters apart from the BMS."""
 _PERFECT_NOISE = 1e-3
 """As a share of the usual noise. With none at all, a steady reading would look frozen."""
+_COARSEST_S = 0.005
+"""Whatever the window: a coarser grid blurs the rack's edges, as if the load did not follow."""
 
 
 class ModelledRun:
@@ -42,7 +44,8 @@ class ModelledRun:
         self._bench, self._latencies_s, self._trace = bench, latencies_s, trace
         config, self._margin_s = bench.config, margin_s(bench)
         self._end_s = trace.duration_s + 2 * self._margin_s
-        self._step_s = max(config.limits.ramp_window_s / CELLS_PER_WINDOW, self._end_s / MOST_SAMPLES)
+        wanted_s = min(config.limits.ramp_window_s / CELLS_PER_WINDOW, _COARSEST_S)
+        self._step_s = max(wanted_s, self._end_s / MOST_SAMPLES)
         time_s = np.arange(0, self._end_s + 2 * self._step_s, self._step_s)
         self._truth = _truth(
             config.design, time_s, trace.at(np.clip(time_s - self._margin_s, 0, trace.duration_s))

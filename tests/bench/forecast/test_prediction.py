@@ -114,6 +114,13 @@ def test_a_scope_is_modelled_with_the_probes_that_a_replay_would_get(
         assert grid_ramp(recording).uncertainty < 0.02
 
 
+def test_a_long_window_does_not_make_the_modelled_load_miss_its_trace(tmp_path):
+    path = bench_file(tmp_path, scope=None, bms=None)
+    path.write_text(path.read_text() + "[limits]\nramp_window_s = 20\n")
+    ramp = modelled_checks(ModelledRun(*commissioned(path), traces.square(2000, 8000, 0.27, 60)))[0]
+    assert (ramp.verdict, ramp.doubts) == ("pass", ())
+
+
 def test_further_instruments_do_not_change_the_forecast(tmp_path):
     path = bench_file(tmp_path, scope=None, bms=None)
     without = predict(*commissioned(path)).to_json()
