@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from labauto.bench.safety.gate import Gate
 from labauto.bench.safety.interlocks import Interlocks, blind_spots
 from labauto.bench.safety.interrupts import Interrupts
 from labauto.bench.safety.outputs import Outputs
-from labauto.bench.safety.shutdown import Shutdown, shout
+from labauto.bench.safety.shutdown import Shutdown, dangers_of, shout
 from labauto.bench.safety.stop_channel import StopListener, run_key
 from labauto.bench.safety.switchgear import Switchgear
 from labauto.bench.setup.connections import OUTPUTS
@@ -233,12 +234,16 @@ class Session:
             self._wind_down()
         except BaseException as late:
             self.clock.note(late)
+        shouting = None
         try:
             if self.polling:
                 self.polling.player.stop()
                 self.status_feed.leave_bench("switching off")
             shutdown = self._outputs.switch_off() if self.energised else None
-            dangers = shout(shutdown, self._outputs.specs) if shutdown else []
+            dangers = list(dangers_of(shutdown, self._outputs.specs).values()) if shutdown else []
+            if dangers:  # a terminal that blocks must not keep the guardian waiting
+                shouting = threading.Thread(target=shout, args=(shutdown, self._outputs.specs), daemon=True)
+                shouting.start()
             self.clock.stop()
             if shutdown and not dangers:  # otherwise the guardian must not be kept waiting
                 shutdown, dangers = self._confirm_discharged(shutdown)
@@ -248,6 +253,8 @@ class Session:
             self._outputs.hand_over()
         run_record.enter_causes(self.writer.manifest, self.clock.causes, self._origin)
         run_record.close_record(self.writer, self.disk, self.time_s, shutdown, dangers)
+        if shouting:
+            shouting.join()
 
     def _confirm_discharged(self, shutdown: Shutdown) -> tuple[Shutdown, list[str]]:
         if not self.bench.config.switches.discharge:

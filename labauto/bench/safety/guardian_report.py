@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from labauto.bench.safety.notices import Notice
-from labauto.bench.safety.shutdown import Shutdown, dangers
+from labauto.bench.safety.shutdown import Shutdown, dangers_of
 from labauto.bench.setup.connections import NewConnection, keys_of
 from labauto.records.files import GUARDIAN_FILE, append_event, replace_text
 
@@ -65,7 +65,7 @@ class Report:
         elif shutdown.remaining_v is not None:
             lines.append(f"The bus then held {shutdown.remaining_v:.0f} V.")
         by_key: dict[str, str] = {}
-        for role, line in dangers(shutdown, self._orders["specs"]).items():  # relays may share a board
+        for role, line in dangers_of(shutdown, self._orders["specs"]).items():  # relays may share a board
             by_key[self._keys[role]] = f"{by_key.get(self._keys[role], '')} {line}".lstrip()
         self._notice.post([*lines, *shutdown.notes], by_key, self._strangers(), trying=trying)
 
@@ -77,7 +77,7 @@ class Report:
             "time_s": round(self._began_epoch_s - origin_s, 4),
             "not_confirmed_off": list(shutdown.not_confirmed),
             "remaining_bus_v": shutdown.remaining_v,
-            "warnings": [*dangers(shutdown, self._orders["specs"]).values(), *shutdown.notes],
+            "warnings": [*dangers_of(shutdown, self._orders["specs"]).values(), *shutdown.notes],
         }
         with contextlib.suppress(OSError):
             append_event(folder, time.time() - origin_s, "guardian", message)

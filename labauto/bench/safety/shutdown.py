@@ -205,7 +205,7 @@ def switch_off_afresh(specs: Mapping[str, Spec], *, within_s: float | None = Non
     return work.finish(0)
 
 
-def dangers(shutdown: Shutdown, specs: Mapping[str, Spec]) -> dict[str, str]:
+def dangers_of(shutdown: Shutdown, specs: Mapping[str, Spec]) -> dict[str, str]:
     """A line for each output that may still be on, by role."""
     return {
         role: f"DANGER: the {role} ({specs[role]['driver']} at {specs[role]['address']}) "
@@ -219,9 +219,7 @@ def dangers(shutdown: Shutdown, specs: Mapping[str, Spec]) -> dict[str, str]:
     }
 
 
-def shout(shutdown: Shutdown, specs: Mapping[str, Spec]) -> list[str]:
-    """Say on standard error which outputs may still be on. Returns the same lines."""
-    lines = list(dangers(shutdown, specs).values())
-    for line in lines:
+def shout(shutdown: Shutdown, specs: Mapping[str, Spec]) -> None:
+    """Say on standard error which outputs may still be on."""
+    for line in dangers_of(shutdown, specs).values():
         tell(one_line(line))
-    return lines

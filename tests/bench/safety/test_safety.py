@@ -3,6 +3,7 @@ import json
 import math
 import shutil
 import threading
+from unittest.mock import Mock
 
 import pytest
 
@@ -10,10 +11,12 @@ from labauto import AbortError, InputError, Run, open_run, traces
 from labauto.bench.lanes import disk
 from labauto.bench.safety import shutdown
 from labauto.bench.safety.interlocks import Interlocks
+from labauto.bench.safety.outputs import Outputs
 from labauto.bench.setup.config import BenchFile
 from labauto.bench.setup.lock import address_key, holding
 from labauto.records.streams import StreamWriter, read_batches
 from labauto_drivers import BatteryReading, LinkError, PowerReading, driver_class
+from support.quick_runs import quick_run
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 CONFIG = BenchFile(
@@ -101,6 +104,17 @@ def test_an_output_that_cannot_be_confirmed_off_is_named_loudly(tmp_path, sims, 
     assert (run.result.verdict, run.result.to_json()["not_confirmed_off"]) == ("aborted", ["load"])
     assert "MAY STILL BE ON" in run.result.report.read_text(encoding="utf-8")
     assert not sims[0].instruments["supply"].on
+
+
+def test_a_terminal_that_blocks_does_not_keep_the_bench_from_the_guardian(tmp_path, monkeypatch):
+    """As one does on Windows while text is selected in it."""
+    handed_over, in_time = threading.Event(), []
+    monkeypatch.setattr(Outputs, "hand_over", lambda _: handed_over.set())
+    monkeypatch.setattr(shutdown, "tell", lambda _: in_time.append(handed_over.wait(5)))
+    with quick_run(tmp_path) as run:
+        run.set_power(3000)
+        monkeypatch.setattr(driver_class("ea-elr"), "switch_off", Mock(side_effect=LinkError("mute")))
+    assert in_time == [True]
 
 
 def test_a_run_that_would_not_fit_is_refused(tmp_path, monkeypatch):
