@@ -8,6 +8,7 @@ import ctypes
 import io
 import mimetypes
 import os
+import re
 import signal
 import socket
 import struct
@@ -87,6 +88,18 @@ def test_each_module_loads_without_what_the_system_lacks(on_windows, name):
         assert set(vars(there)) & set(system.__all__) == set(vars(getattr(system, name))) & set(
             system.__all__
         )
+
+
+def test_no_other_module_asks_which_system_it_is_on():
+    asks = re.compile(
+        r"sys\.platform|os\.name\b|platform\.system|\bimport (fcntl|msvcrt|termios|ctypes|resource)\b|AF_UNIX"
+        r"|os\.(kill|fork|getuid|fsync|replace|rename|register_at_fork)|start_new_session|signal\.SIG(KILL|HUP|USR)"
+    )
+    root = Path(system.__file__).parents[2]
+    sources = [path for package in ("labauto", "drivers") for path in (root / package).rglob("*.py")]
+    asking = {path for path in sources if asks.search(path.read_text(encoding="utf-8"))}
+    outside = {path.relative_to(root).as_posix() for path in asking if path.parent.name != "system"}
+    assert outside == {"drivers/labauto_drivers/links/system.py"}  # the drivers may not import labauto
 
 
 # Processes
