@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from labauto.plans.suite import QUICK, SuiteChoice, is_only_listing
+from labauto.plans.suite import AHEAD, QUICK, SuiteChoice, is_only_listing
 
 if TYPE_CHECKING:
     from labauto.design import Design
@@ -42,6 +42,10 @@ def pytest_configure(config: pytest.Config) -> None:
         "markers", "needs(*roles): skip unless the bench has these roles, such as 'scope'"
     )
     config.addinivalue_line("markers", f"{QUICK}: a bench test that runs with --quick, and only then")
+    config.addinivalue_line(
+        "markers",
+        f"{AHEAD}: shares nothing with other tests, so in virtual time it may start on another core",
+    )
     SuiteChoice.install(config)
     if not is_only_listing(config):  # which is spared the import of the bench and the reports
         from labauto.plans import acceptance_hooks

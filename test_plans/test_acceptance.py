@@ -47,15 +47,16 @@ def test_efficiency(run):
     efficiency(run)
 
 
-@pytest.mark.needs("bms")
-@takes(like=soc_soak)
-def test_soc_soak(run):
-    """SoC drift and cell spread over two hours."""
-    soc_soak(run)
-
-
 @pytest.mark.needs("bms", "buffer")
 @takes(like=soc_recovery)
 def test_soc_recovery(run):
     """The SoC's return to its setpoint."""
     soc_recovery(run)
+
+
+@pytest.mark.rehearse_ahead
+@pytest.mark.needs("bms")
+@takes(like=soc_soak)
+def test_soc_soak(run):
+    """SoC drift and cell spread over two hours."""
+    soc_soak(run)

@@ -128,7 +128,8 @@ class Acceptance:
     ) -> None:
         require_identifier(serial or "", "--serial")
         require_identifier(operator or "", "--operator")
-        self._choice, self._out = BenchChoice(**options), out
+        self._choice, self.out = BenchChoice(**options), out
+        self.is_virtual = not (self._choice.is_real or options.get("realtime"))
         self._options = {**options, "bench": self._choice.file, "wire_log": wire_log}
         self._listener = self._choice.listen_for_stops()
         self._latest: TestRun | None = None
@@ -166,12 +167,12 @@ class Acceptance:
 
     def begin(self, suite: Path) -> None:
         """Call it once the plans are imported. Raises ``InputError`` if the run cannot be resumed."""
-        not_plans = [self._out, *([Path(self._choice.file)] if self._choice.file else [])]
+        not_plans = [self.out, *([Path(self._choice.file)] if self._choice.file else [])]
         self._progress.plans = plans_of(suite, not_plans, self._earlier.plans if self._earlier else ())
         if self._earlier:
-            self.resumed = self._progress.take_over(self._earlier, self._out)
+            self.resumed = self._progress.take_over(self._earlier, self.out)
             for name, test in self._progress.finished.items():
-                run_dir = self._out / self._progress.runs[name]
+                run_dir = self.out / self._progress.runs[name]
                 test.properties = list((dict(test.properties) | {"run_dir": str(run_dir)}).items())
                 self._outcomes[name] = Outcome(name, "passed" if test.passed else "failed", test.why, run_dir)
             self.expect(self.resumed.failed_before, "skipped", "Not selected.")
@@ -213,7 +214,7 @@ class Acceptance:
             return None
         unit = {"serial": self._serial, "operator": self._operator}
         try:
-            run = Run(title, out=self._out, yes=self._consent, parameters=unit, **self._options)
+            run = Run(title, out=self.out, yes=self._consent, parameters=unit, **self._options)
             run._step = self._step(title)
             test_run = TestRun(run)
         except InputError as error:
@@ -259,7 +260,7 @@ class Acceptance:
 
     def _own_folder(self) -> Path:
         name = f"{self._started:%Y%m%d-%H%M%S}-acceptance-{slug(self._serial)}"
-        self._folder = self._folder or new_folder(self._out, name)
+        self._folder = self._folder or new_folder(self.out, name)
         return self._folder
 
     def _save_progress(self) -> None:

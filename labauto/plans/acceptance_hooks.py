@@ -10,10 +10,12 @@ import pytest
 
 from labauto.errors import InputError
 from labauto.plans.acceptance import Acceptance, TestRun
+from labauto.plans.ahead import RunsAhead
 from labauto.plans.bench_time import announcement, declared_minutes
 from labauto.plans.opening import ask
 from labauto.plans.run import Run
 from labauto.plans.suite import (
+    AHEAD,
     QUICK,
     Listing,
     SuiteChoice,
@@ -55,8 +57,10 @@ def install(config: pytest.Config, emulate: dict[str, str]) -> None:
         raise pytest.UsageError(harmless(error)) from None
     config.stash[_ACCEPTANCE] = acceptance
     config.pluginmanager.register(sys.modules[__name__])
-    if not hasattr(config, "workerinput"):  # with xdist, only the controller reports
-        config.pluginmanager.register(_Reporter(acceptance))
+    # A worker of xdist, and a test that runs ahead, leave the report to the pytest that started them.
+    if not (hasattr(config, "workerinput") or config.pluginmanager.has_plugin(AHEAD)):
+        config.pluginmanager.register(ahead := RunsAhead(acceptance))
+        config.pluginmanager.register(_Reporter(acceptance, ahead))
 
 
 def _ask_past_capture(config: pytest.Config, question: str) -> bool:
@@ -144,8 +148,8 @@ def _report(item: pytest.Item, when: Literal["setup", "call", "teardown"], act: 
 
 
 class _Reporter:
-    def __init__(self, acceptance: Acceptance) -> None:
-        self._acceptance, self._line = acceptance, ""
+    def __init__(self, acceptance: Acceptance, ahead: RunsAhead) -> None:
+        self._acceptance, self._ahead, self._line = acceptance, ahead, ""
         self._latest: dict[str, pytest.TestReport] = {}
 
     @pytest.hookimpl(wrapper=True)
@@ -153,7 +157,8 @@ class _Reporter:
         try:
             self._expect_whole_suite(session)
             self._begin(session)
-            return (yield)
+            with self._ahead.started(session.config, filter(self._will_run, session.items)):
+                return (yield)
         except KeyboardInterrupt as error:
             if not isinstance(error, session.Interrupted):  # pytest's own, as after an error in collection
                 self._acceptance.stop(str(error) or f"{_BY_SIGNAL}INT")
@@ -198,12 +203,12 @@ class _Reporter:
             return False
 
     @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_protocol(self, item: pytest.Item) -> bool | None:
-        """Report a kept test as it ended, without running it or its fixtures."""
+    def pytest_runtest_protocol(self, item: pytest.Item, nextitem: pytest.Item | None) -> bool | None:
+        """Report a test that is kept or has run ahead, without running it or its fixtures."""
         if resumed := self._acceptance.resumed:
             item.user_properties.append(("resumed_run_of", resumed.started))
         if (kept := self._acceptance.kept(item.nodeid)) is None:
-            return None
+            return self._ahead.report(item, nextitem) or None
         own = [each for each in kept.properties if each[0] != "resumed_run_of"]
         item.user_properties += [*own, ("kept_from", kept.ended)]
         complaint = self._acceptance.failed_before(item.nodeid) or (None if kept.passed else kept.why)
@@ -246,7 +251,7 @@ class _Reporter:
     def _account_for(self, item: pytest.Item, cause: str) -> None:
         """After Ctrl-C or with -x, pytest would say nothing of the test that was cut, or of those left."""
         latest = self._latest.get(item.nodeid)
-        if latest is None and self.pytest_runtest_protocol(item):
+        if latest is None and self.pytest_runtest_protocol(item, None):
             return
         if latest is None:
             item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)

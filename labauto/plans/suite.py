@@ -15,7 +15,7 @@ from typing import NamedTuple, cast
 
 import pytest
 
-QUICK = "quick_suite"
+QUICK, AHEAD = "quick_suite", "rehearse_ahead"
 _CHOICE = "labauto-suite-choice"
 _PLUGIN = "labauto.pytest_plugin"
 _HIDE_TESTS = ("ignore", "ignore_glob", "lf", "override_ini", "pyargs", "numprocesses")
