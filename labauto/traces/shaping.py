@@ -13,6 +13,7 @@ from labauto.errors import InputError
 from labauto.traces.arguments import require_not_negative, require_positive
 from labauto.traces.trace import Trace
 
+_MOST_W = 1e12
 _SPAN_FLOOR = 0.1
 _TIME_DECIMALS = 9
 _LONG_GAP_PERIODS = 20
@@ -45,6 +46,10 @@ def scale(trace: Trace, how: str | float, rated_w: float) -> Trace:
             f"{trace.name}: cannot scale by {how!r}. Use peak, span, none or a factor."
         ) from None
     require_positive(trace.name, scale=factor)
+    if factor * max(trace.max_w, -trace.min_w) > _MOST_W:
+        raise InputError(
+            f"{trace.name}: a scale of {factor:g} takes it beyond a terawatt. Give a smaller one."
+        )
     return mapped(trace, factor)
 
 

@@ -25,6 +25,11 @@ def test_scale(how, power_w):
     assert scale(TRACE, how, 10_000).power_w == pytest.approx(power_w)
 
 
+def test_a_factor_that_no_rack_could_mean_is_refused():
+    with pytest.raises(InputError, match=r"scale of 1e\+300.*smaller"):
+        scale(TRACE, 1e300, 10_000)
+
+
 @given(st.floats(0, 1e3), st.floats(1, 1e6), st.floats(1, 1e5), st.permutations(["peak", "span"]))
 def test_the_peak_is_exactly_the_rating_and_the_scaling_stays_on_record(low_w, span_w, rated_w, order):
     source = scaled = Trace(np.arange(3), low_w + span_w * np.array([0, 1, 0.3]))

@@ -68,7 +68,9 @@ class Check:
         if reason := self.not_made or self.void or " ".join(self.doubts):
             return reason
         if not math.isfinite(self.margin + self.uncertainty):
-            return "There is no value: the record is empty, too short or not a number. Record again."
+            return (
+                "There is no value: the record is too short, has a gap, or does not show it. See the plots."
+            )
         return f"The value is within its uncertainty of the limit. {self.remedy}"
 
     def __bool__(self) -> bool:

@@ -96,7 +96,8 @@ def _panels(folder: Path, manifest: Manifest) -> Iterator[dict[str, Any]]:
     held = {column for path in paths for column in stream_columns(path)}
     if "grid_power_w" in held and manifest.recordings:
         held.add(RAMP)
-    ramp_limits = [check.limit for info in manifest.recordings if (check := ramp_check(manifest, info))]
+    ramp_checks = (ramp_check(manifest, info) for info in manifest.recordings)
+    ramp_limits = [check.limit for check in ramp_checks if check is not None]
     for title, unit, wanted in _PANELS:
         if columns := [column for column in wanted if column in held]:
             held -= set(columns)

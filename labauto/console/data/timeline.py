@@ -113,7 +113,7 @@ class Timeline:
         if source is None:
             return None
         check = ramp_check(self.manifest, info)
-        window_s = check.details["window_s"] if check else self.manifest.limits.ramp_window_s
+        window_s = self.manifest.limits.ramp_window_s if check is None else check.details["window_s"]
         key = info.name, info.start_s, source.stream, window_s, self.manifest.status
         ramp = self._ramps.setdefault(key, RampSamples(self._scratch, window_s))
         going = self.manifest.status == "running"

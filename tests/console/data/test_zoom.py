@@ -157,6 +157,18 @@ def test_a_scope_record_that_the_checks_set_aside_is_not_drawn(client, results):
     assert assert_ramp_peaks_as_judged(client, recording.folder) == "grid"
 
 
+def test_a_failed_ramp_is_drawn_with_its_own_window_and_limit(client, results):
+    time_s = np.arange(0, 10, 0.02)
+    recording = store(results, grid={"time_s": time_s, "grid_power_w": 3000 + 900 * np.sin(3 * time_s)})
+    check = checks.grid_ramp(recording, limit=0.05, window_s=0.5)
+    assert check.verdict == "fail"
+    recording.manifest.checks = [check.to_record()]
+    (recording.folder / "manifest.json").write_text(recording.manifest.model_dump_json())
+    assert_ramp_peaks_as_judged(client, recording.folder)
+    panels = client.get(f"/api/runs/{recording.folder.name}").json()["panels"]
+    assert [panel["limit"] for panel in panels if "grid_ramp" in panel["columns"]] == [0.05]
+
+
 def test_the_csv_holds_each_sample_in_view_once_and_no_formula(client, results, monkeypatch):
     monkeypatch.setattr(samples, "CHUNK_ROWS", 64)
     writer, time_s, name = new_run(results), np.arange(1000) / 10, '=cmd|"a,b"'
