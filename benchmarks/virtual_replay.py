@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,8 @@ from benchmarks.harness import LABAUTO, Ratio, race, run_process
 from benchmarks.trace_reading import GPUS, write_log
 from labauto import traces
 
-_H100_LOG = Path(__file__).parents[2] / "shared" / "traces" / "h100_8gpu_checkpoints.csv"
+_SHARED = Path(__file__).parents[2] / "shared"
+_H100_LOG, _NETLIST = _SHARED / "traces" / "h100_8gpu_checkpoints.csv", _SHARED / "reference" / "buffer.cir"
 _ROWS_LIKE_IT = 6950 * GPUS
 
 
@@ -30,10 +32,8 @@ def measure(folder: Path) -> Iterator[Ratio]:
         "replay": partial(labauto, "replay", log),
         "predict": partial(labauto, "predict", log, "--unit", unit),
     }
-    ngspice = (
-        {"ngspice": partial(physics_speed.with_ngspice, folder, "0.2m")} if shutil.which("ngspice") else {}
-    )
-    seconds = race({**rivals, **ngspice})
+    ngspice = {"ngspice": partial(_run_ngspice, folder)} if shutil.which("ngspice") else {}
+    seconds = race({**rivals, **ngspice}, rounds=9)
     length_s = traces.read(log).duration_s
     yield Ratio(f"Length of {log.name} / replay", length_s, seconds["replay"], "s", at_least=140)
     if ngspice:
@@ -42,3 +42,11 @@ def measure(folder: Path) -> Iterator[Ratio]:
     else:
         print("  Not measured against ngspice, which is not installed.")
     yield Ratio("predict / replay", seconds["predict"], seconds["replay"], "s", at_most=0.5)
+
+
+def _run_ngspice(folder: Path) -> None:
+    """81 s of the reference netlist, or without it of the same circuit as `physics_speed` writes it."""
+    if _NETLIST.exists():
+        subprocess.run(["ngspice", "-b", _NETLIST], cwd=folder, check=True, capture_output=True)
+    else:
+        physics_speed.with_ngspice(folder, "0.2m")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from labauto.plans.suite import AHEAD, QUICK, SuiteChoice, is_only_listing
+from labauto.system import work_leanly
 
 if TYPE_CHECKING:
     from labauto.design import Design
@@ -48,6 +49,7 @@ def pytest_configure(config: pytest.Config) -> None:
     )
     SuiteChoice.install(config)
     if not is_only_listing(config):  # which is spared the import of the bench and the reports
+        work_leanly()
         from labauto.plans import acceptance_hooks
 
         acceptance_hooks.install(

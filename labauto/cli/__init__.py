@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from labauto.cli.menu import Menu
-from labauto.system import tolerate_any_text
+from labauto.system import tolerate_any_text, work_leanly
 from labauto.version import __version__
 
 app = typer.Typer(
@@ -39,8 +39,7 @@ def _options(
 
 def main() -> None:
     tolerate_any_text()
-    # Searching the libraries' objects for garbage, as they load and again on exit, takes a tenth of a replay.
-    gc.set_threshold(100_000)
+    work_leanly()
     if sys.argv[1:2] == ["predict"]:  # which would otherwise wait for matplotlib: it has little else to do
         from labauto.report import painter
 
@@ -48,4 +47,4 @@ def main() -> None:
     try:
         app(prog_name="labauto")
     finally:
-        gc.freeze()
+        gc.freeze()  # or the libraries' objects would be searched for garbage on exit

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,8 @@ class StreamWriter:
         """Hand the appended rows to the operating system, where they outlive this process."""
         count = len(self._rows)
         if count or not self._has_schema:
-            self.write(list(np.array(self._rows[:count], float).reshape(count, len(self.names)).T))
+            values = np.fromiter(chain.from_iterable(self._rows[:count]), float)
+            self.write(list(values.reshape(count, len(self.names)).T))
             del self._rows[:count]
 
     def sync(self) -> None:

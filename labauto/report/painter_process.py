@@ -19,7 +19,7 @@ def main(parent: int) -> None:
     answers, folder = os.fdopen(os.dup(1), "wb"), Path.cwd()
     leave_caller()
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)  # about once in a dozen figures
     with contextlib.chdir(folder):  # a matplotlibrc there counts
         importlib.import_module("matplotlib")
     from labauto.report.painter import load_here

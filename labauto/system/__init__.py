@@ -17,6 +17,7 @@ from labauto.system.files import (
 )
 from labauto.system.ports import HAS_PSEUDO_TERMINALS, PseudoTerminal, names_a_pseudo_terminal, reset_on_close
 from labauto.system.processes import (
+    ONE_THREAD,
     cores,
     description,
     end_process,
@@ -26,6 +27,7 @@ from labauto.system.processes import (
     login,
     start_module,
     take_standard_input,
+    work_leanly,
 )
 from labauto.system.signals import (
     NUDGE,
@@ -43,6 +45,7 @@ from labauto.system.timing import awake_and_punctual, seconds_now
 __all__ = [
     "HAS_PSEUDO_TERMINALS",
     "NUDGE",
+    "ONE_THREAD",
     "STATE_VARIABLE",
     "STOP_SIGNALS",
     "Keyboard",
@@ -78,4 +81,5 @@ __all__ = [
     "tolerate_any_text",
     "try_lock",
     "unlock",
+    "work_leanly",
 ]

@@ -1,6 +1,7 @@
 """Starting, watching and ending processes."""
 
 import contextlib
+import gc
 import getpass
 import os
 import signal
@@ -13,6 +14,10 @@ from typing import Any
 from labauto.system.files import STATE_VARIABLE
 
 _FIRST_PARENT = os.getppid()
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The matrices are small, and idle threads for them would spin on cores that have other work."""
 
 
 def start_module(
@@ -42,6 +47,14 @@ def start_module(
         )
     except PermissionError:  # the job lets none leave
         return subprocess.Popen(command, creationflags=flags, **options)
+
+
+def work_leanly() -> None:
+    """For a process that is there to run labauto. Call it before numpy is imported."""
+    # Searching the libraries' objects for garbage as they load takes a tenth of a replay.
+    gc.set_threshold(100_000)
+    for name, count in ONE_THREAD.items():
+        os.environ.setdefault(name, count)
 
 
 def take_standard_input() -> int:

@@ -69,17 +69,14 @@ _TEMPERATURE_INTERVAL_S = 5.0
 _CLEAR_CURRENT_A, _CONTRADICTION_S, _CONTRADICTION_READS = 1.0, 3.0, 5
 
 
-def _signed(word: int) -> float:
-    return math.nan if word == _NO_INT16 else float(word - 0x10000 if word > _NO_INT16 else word)
-
-
-def _unsigned(word: int) -> float:
-    return math.nan if word == _NO_UINT16 else float(word)
-
-
-def _scaled(value: float, factor_word: int) -> float:
+def _signed(word: int, factor_word: int) -> float:
     times, over = _FACTORS.get(factor_word, _NO_FACTOR)
-    return value * times / over
+    return math.nan if word == _NO_INT16 else (word - 0x10000 if word > _NO_INT16 else word) * times / over
+
+
+def _unsigned(word: int, factor_word: int = 0) -> float:
+    times, over = _FACTORS.get(factor_word, _NO_FACTOR)
+    return math.nan if word == _NO_UINT16 else word * times / over
 
 
 def _alarms(words: Sequence[int]) -> tuple[str, ...]:
@@ -126,17 +123,17 @@ class SunSpec802(ModbusInstrument, Bms):
             coldest_c, hottest_c = self._temperatures()
             # All at once, so that values and scale factors belong together.
             words = self._link.read(self._battery, _BATTERY_SIZE)
-            current_a = self._sign * _scaled(_signed(words[_A]), words[_A_SF]) + 0.0
+            current_a = self._sign * _signed(words[_A], words[_A_SF]) + 0.0
             self._check_sign(current_a, words[_CHA_ST])
         return BatteryReading(
-            voltage_v=_scaled(_unsigned(words[_V]), words[_V_SF]),
-            current_a=current_a,
-            soc_percent=_scaled(_unsigned(words[_SOC]), words[_SOC_SF]),
-            cell_min_v=_scaled(_unsigned(words[_CELL_V_MIN]), words[_CELL_V_SF]),
-            cell_max_v=_scaled(_unsigned(words[_CELL_V_MAX]), words[_CELL_V_SF]),
-            temperature_c=hottest_c,
-            heartbeat=_unsigned(words[_HB]),
-            alarms=_alarms(words),
+            _unsigned(words[_V], words[_V_SF]),
+            current_a,
+            _unsigned(words[_SOC], words[_SOC_SF]),
+            _unsigned(words[_CELL_V_MIN], words[_CELL_V_SF]),
+            _unsigned(words[_CELL_V_MAX], words[_CELL_V_SF]),
+            hottest_c,
+            _unsigned(words[_HB]),
+            _alarms(words),
         ).with_coldest(coldest_c)
 
     def _discover(self) -> None:
@@ -158,7 +155,7 @@ class SunSpec802(ModbusInstrument, Bms):
         words = self._link.read(common[0], _COMMON_SIZE)
         self.identity = Identity(*(text_of(words[field]) for field in (_MN, _MD, _SN, _VR)))
         words = self._link.read(self._battery, _BATTERY_SIZE)
-        self.soc_step_percent, self.current_step_a = _scaled(1, words[_SOC_SF]), _scaled(1, words[_A_SF])
+        self.soc_step_percent, self.current_step_a = _unsigned(1, words[_SOC_SF]), _unsigned(1, words[_A_SF])
         if math.isnan(self.soc_step_percent + self.current_step_a):
             raise IdentityError(f"{self._link.name}: it lacks the mandatory scale factor SoC_SF or A_SF")
 
@@ -193,8 +190,8 @@ class SunSpec802(ModbusInstrument, Bms):
             highs_c, lows_c = [], []
             for address, (hottest, coldest, factor) in self._thermometers:
                 words = self._link.read(address + hottest, factor - hottest + 1)
-                highs_c.append(_scaled(_signed(words[0]), words[-1]))
-                lows_c.append(_scaled(_signed(words[coldest - hottest]), words[-1]))
+                highs_c.append(_signed(words[0], words[-1]))
+                lows_c.append(_signed(words[coldest - hottest], words[-1]))
             # A part may lack its minimum, and still be colder than the others.
             self._extremes_c = (
                 min(filter(math.isfinite, lows_c + highs_c), default=math.nan),

@@ -1,4 +1,4 @@
-"""Modbus exchanges: pymodbus frames the requests and checks the CRCs, and each reply must match its request.
+"""Modbus exchanges: pymodbus frames those of RTU and checks their CRCs, and each reply must match its request.
 
 pymodbus's clients are not used. They repeat writes, accept short, late and mismatched replies,
 and wait on a clock of their own. Nor are its message classes, whose names and order of coils vary by release.
@@ -6,12 +6,9 @@ and wait on a clock of their own. Nor are its message classes, whose names and o
 
 import struct
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Literal
-
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
 
 from ..connection import Connection
 from ..errors import CommandError, LinkError, RangeError
@@ -49,7 +46,7 @@ class ModbusLink(Link):
         if type(unit) is not int or not 0 <= unit <= 255:
             raise RangeError(f"{self.name}: unit must be a whole number from 0 to 255, not {unit!r}")
         self._unit, self._rtu, self._local_echo = unit, self._route.rtu, connection.local_echo
-        self._framer = (FramerRTU if self._rtu else FramerSocket)(DecodePDU(False))
+        self._frame = _rtu_framer() if self._rtu else _tcp_frame
         self._line = Line(self._route)
         self._transaction = 0
 
@@ -105,7 +102,8 @@ class ModbusLink(Link):
             return self._exchange(request, head, size)
 
     def _write(self, request: bytes) -> None:
-        self._exchange(request, request[:5], 0)
+        with self.lock:
+            self._exchange(request, request[:5], 0)
 
     def _check_span(self, address: int, count: int, most: int) -> None:
         if not (1 <= count <= most and 0 <= address <= 0x10000 - count):
@@ -117,14 +115,13 @@ class ModbusLink(Link):
             raise RangeError(f"{self.name}: a register holds 0 to 65535, which {list(values)} exceeds")
 
     def _exchange(self, request: bytes, head: bytes, size: int) -> bytes:
-        """The reply must be ``head`` and then ``size`` bytes, which are returned."""
-        with self.lock:
-            if self._route.port:
-                self._stand_back()
-                with self._line.turn():
-                    reply = self._ask_for(request, head, size)
-            else:
+        """The reply must be ``head`` and then ``size`` bytes, which are returned. Hold the lock."""
+        if self._route.port:
+            self._stand_back()
+            with self._line.turn():
                 reply = self._ask_for(request, head, size)
+        else:
+            reply = self._ask_for(request, head, size)
         if reply[0] & _EXCEPTION_FLAG:
             cause = _EXCEPTIONS.get(reply[1], "see the device's manual")
             raise CommandError(f"{self.name}: {self._in_words(request)} gave exception {reply[1]} ({cause})")
@@ -141,7 +138,7 @@ class ModbusLink(Link):
         self._in_step = line.in_step = False
         try:
             self._transaction = self._transaction % 0xFFFF + 1
-            sent = self._framer.encode(request, self._unit, self._transaction)
+            sent = self._frame(request, self._unit, self._transaction)
             self._send(sent)
             deadline_s = self._clock.now() + self._timeout_s
             unit, reply = self._rtu_reply(sent, deadline_s) if self._rtu else self._tcp_reply(deadline_s)
@@ -213,7 +210,7 @@ class ModbusLink(Link):
         raise ValueError("no echo of the request came first; if the adapter has none, remove local_echo")
 
     def _is_whole(self, frame: bytes) -> bool:
-        return self._framer.encode(frame[1:-2], frame[0], 0) == frame
+        return self._frame(frame[1:-2], frame[0], 0) == frame
 
     def _expect_silence(self) -> None:
         """Devices answer in order, so a reply that no other follows is the one to the last request."""
@@ -258,6 +255,17 @@ class ModbusLink(Link):
 
     def _hang_up(self) -> None:
         self._line.leave(self)
+
+
+def _tcp_frame(request: bytes, unit: int, transaction: int) -> bytes:
+    return struct.pack(">HHHB", transaction, 0, 1 + len(request), unit) + request
+
+
+def _rtu_framer() -> Callable[[bytes, int, int], bytes]:
+    from pymodbus.framer import FramerRTU  # slow to import, with asyncio and ssl
+    from pymodbus.pdu import DecodePDU
+
+    return FramerRTU(DecodePDU(False)).encode
 
 
 def _rtu_size(head: bytes) -> int:

@@ -80,8 +80,9 @@ class Player:
             elif poll_due <= moment and upcoming[0] - moment > room_s:
                 self._poll(moment)
                 poll_due = next_deadline(poll_due, self._poll_period_s(), now())
-            fits = upcoming[0] - max(poll_due, now()) > room_s
-            yield min(poll_due if fits else upcoming[0], now() + _LOOK_AHEAD_S)
+            moment = now()
+            fits = upcoming[0] - poll_due > room_s and upcoming[0] - moment > room_s
+            yield min(poll_due if fits else upcoming[0], moment + _LOOK_AHEAD_S)
 
     def _poll(self, moment: float) -> None:
         with self._sending:  # or a repeated old setpoint could overtake a plan's new one

@@ -1,7 +1,5 @@
 """What the emulated BMSs share: background sampling, and the levels at which they warn and alarm."""
 
-from operator import ge
-
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments.emulator import Imperfection, Refresh
 from labauto.sim.instruments.modbus import ModbusEmulator
@@ -23,7 +21,7 @@ _LEVELS = {
     "full": (98.0, 100.0),
 }
 """At which each condition warns and alarms. Currents are shares of the limit, and lower bounds are negated."""
-_WARNING_LEVELS = [warn_at for warn_at, _ in _LEVELS.values()]
+_ROWS = [(i, name, *levels) for i, (name, levels) in enumerate(_LEVELS.items())]
 
 
 class Battery(ModbusEmulator):
@@ -79,10 +77,9 @@ def _conditions(sample: PackSample, limit_a: float) -> tuple[set[str], set[str]]
     share = amps / limit_a
     warned, tripped = set(), set()
     values = (celsius, -celsius, share, -share, highest_v, -lowest_v, -soc_percent, soc_percent)
-    if any(map(ge, values, _WARNING_LEVELS)):
-        for value, (name, (warn_at, alarm_at)) in zip(values, _LEVELS.items(), strict=True):
-            if value >= warn_at:
-                warned.add(name)
-            if value >= alarm_at:
+    for i, name, warn_at, alarm_at in _ROWS:
+        if values[i] >= warn_at:
+            warned.add(name)
+            if values[i] >= alarm_at:
                 tripped.add(name)
     return warned, tripped

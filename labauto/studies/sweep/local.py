@@ -12,11 +12,7 @@ from queue import SimpleQueue
 
 from labauto.errors import AbortError
 from labauto.studies.sweep.model import Chunk, Outcome, evaluate
-from labauto.system import start_module
-
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+from labauto.system import ONE_THREAD, start_module
 
 
 def on_cores(chunks: Sequence[Chunk], workers: int) -> Generator[list[Outcome]]:
@@ -47,7 +43,7 @@ def on_cores(chunks: Sequence[Chunk], workers: int) -> Generator[list[Outcome]]:
 def _worker() -> Iterator[subprocess.Popen[bytes]]:
     # Ctrl-C is for the parent alone.
     worker = start_module(
-        "labauto.studies.sweep.worker", environment=_ONE_THREAD, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        "labauto.studies.sweep.worker", environment=ONE_THREAD, stdin=subprocess.PIPE, stdout=subprocess.PIPE
     )
     with worker:
         try:
