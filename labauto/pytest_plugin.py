@@ -5,6 +5,7 @@ There is no entry point, so installing labauto changes nothing in other pytest r
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -55,6 +56,11 @@ def pytest_configure(config: pytest.Config) -> None:
         acceptance_hooks.install(
             config, {role: name for role in _EMULATED if (name := config.getoption(role))}
         )
+
+
+def pytest_unconfigure() -> None:
+    gc.collect()
+    gc.freeze()  # pytest now searches for garbage five more times, among every library's objects
 
 
 @pytest.fixture

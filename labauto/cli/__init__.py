@@ -1,6 +1,5 @@
 """The ``labauto`` command. Each module imports its work only when it runs, so that help is instant."""
 
-import gc
 import sys
 from typing import Annotated
 
@@ -44,7 +43,4 @@ def main() -> None:
         from labauto.report import painter
 
         painter.start()
-    try:
-        app(prog_name="labauto")
-    finally:
-        gc.freeze()  # or the libraries' objects would be searched for garbage on exit
+    app(prog_name="labauto")

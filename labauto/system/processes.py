@@ -1,5 +1,6 @@
 """Starting, watching and ending processes."""
 
+import atexit
 import contextlib
 import gc
 import getpass
@@ -51,8 +52,11 @@ def start_module(
 
 def work_leanly() -> None:
     """For a process that is there to run labauto. Call it before numpy is imported."""
-    # Searching the libraries' objects for garbage as they load takes a tenth of a replay.
+    # Searching the libraries' objects for garbage, as they load and again on exit, takes a tenth of a replay.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Once it has freed so large a block, glibc keeps the memory of smaller arrays for the next ones.
+    bytes(30_000_000)
     for name, count in ONE_THREAD.items():
         os.environ.setdefault(name, count)
 

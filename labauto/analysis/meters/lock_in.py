@@ -64,8 +64,11 @@ def _phasor(signal: Signal, frequency_hz: float, omega_l: float) -> tuple[comple
     weights = np.linalg.lstsq(terms, signal.values)[0]
     rest = signal.values - terms @ weights
     # Noise is rarely white, so also ask how much of it lies beside this frequency.
-    beside_hz = frequency_hz + np.arange(1.5, 7) / np.ptp(time_s)
-    beside = [abs(2 * np.mean(rest * np.exp(-2j * np.pi * each_hz * time_s))) for each_hz in beside_hz]
+    slip = np.exp(-1j * np.pi * time_s / np.ptp(time_s))  # half a cycle over the record
+    shifted, beside = rest * turn.conj() * slip, []
+    for _ in range(6):
+        shifted *= slip * slip
+        beside.append(abs(2 * shifted.mean()))
     white = signal.noise * math.sqrt(2 / len(time_s))
     return complex(weights[0], weights[1]), max(float(np.median(beside)) / RAYLEIGH_MEDIAN, white)
 

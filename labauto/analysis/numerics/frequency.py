@@ -91,8 +91,9 @@ def _largest(sizes: Floats, step_s: float) -> Found:
 
 def taper_weights(taper: Taper, size: int) -> Floats:
     """Scaled so that a sine on a bin reads as its amplitude."""
-    angle = 2 * np.pi * np.arange(size) / size
-    weights = np.sum([weight * np.cos(order * angle) for order, weight in enumerate(_COSINES[taper])], axis=0)
+    half = np.cos(2 * np.pi * np.arange(size // 2 + 1) / size)
+    weights = np.polynomial.chebyshev.chebval(half, _COSINES[taper])  # the sum of cosines of multiple angles
+    weights = np.concatenate([weights, weights[(size - 1) // 2 : 0 : -1]])
     return np.asarray(2 * weights / weights.sum())
 
 

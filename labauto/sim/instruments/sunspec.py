@@ -14,6 +14,7 @@ from labauto.sim.physics.plant import Plant
 _BASE, _BATTERY = 40_000, 40_070
 _ABSENT, _ABSENT_SIGNED = 0xFFFF, 0x8000
 _CELL_SF, _TEMPERATURE_SF = -3, -1
+_CELL_STEP_V = 10.0**_CELL_SF
 _HOLDING_A = 0.1
 _OFF, _EMPTY, _DISCHARGING, _CHARGING, _FULL, _HOLDING = range(1, 7)
 _ALARM_RESET, _SET_OPERATION = 20, 50
@@ -142,7 +143,7 @@ class SunSpecBattery(Battery):
         ]
 
     def _cell_words(self) -> tuple[int, int, int]:
-        high, low = self.sample.cell_max_v / 10.0**_CELL_SF, self.sample.cell_min_v / 10.0**_CELL_SF
+        high, low = self.sample.cell_max_v / _CELL_STEP_V, self.sample.cell_min_v / _CELL_STEP_V
         return round(high) & 0xFFFF, round(low) & 0xFFFF, round((high + low) / 2) & 0xFFFF
 
     def _charge_state(self) -> int:
