@@ -410,9 +410,9 @@ def test_a_command_is_quoted_for_the_systems_shell(on_windows):
     assert system.command_line(["a b"]) == "'a b'"
 
 
-def test_a_code_page_without_omega_loses_only_that(monkeypatch):
+def test_a_code_page_keeps_the_direction_of_a_limit(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
     monkeypatch.setattr(sys, "stderr", None)
     system.tolerate_any_text()
-    print("ω at 20 °C", end="", flush=True)
-    assert sys.stdout.buffer.getvalue() == b"? at 20 \xb0C"
+    print("ω ≤ 0.1 at 20 °C, 電源", end="", flush=True)
+    assert sys.stdout.buffer.getvalue() == b"omega <= 0.1 at 20 \xb0C, ??"

@@ -37,8 +37,9 @@ def finish(result: Result, *, dry_run: bool, as_json: bool, more: dict[str, Any]
     if not dry_run:
         conclude(result, as_json=as_json, more=more)
     asked = demand(result.run)
+    cut = " until the abort" if result.verdict == "aborted" else ""
     sentence = (
-        f"Dry run: on the bench this takes {datetime.timedelta(seconds=round(asked.duration_s))}, peaks at "
+        f"Dry run{cut}: on the bench this takes {datetime.timedelta(seconds=round(asked.duration_s))}, peaks at "
         f"{asked.peak_w:.0f} W in the load and {asked.peak_grid_w:.0f} W from the supply, "
         f"and uses {asked.energy_wh:.0f} Wh."
     )

@@ -1,5 +1,6 @@
 """The operator's terminal, read without ever blocking, so that a stop or another's answer ends the wait."""
 
+import codecs
 import contextlib
 import io
 import os
@@ -10,15 +11,22 @@ from collections.abc import Iterable
 
 from labauto.text import harmless
 
+_SPELLED = {"≤": "<=", "≥": ">=", "±": "+/-", "ω": "omega", "−": "-"}
 _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 _NO_KEY = "\x01"
 
 
 def tolerate_any_text() -> None:
     """A pipe or a file on Windows gets the local code page, which has no ω or ≤."""
+    codecs.register_error("labauto", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="labauto")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_SPELLED.get(each, "?") for each in error.object[error.start : error.end]), error.end
 
 
 def command_line(words: Iterable[str]) -> str:

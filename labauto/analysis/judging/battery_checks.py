@@ -7,10 +7,11 @@ from labauto.analysis.judging.making import lacking, or_default, present, remake
 from labauto.analysis.judging.verdict import Check, left_out
 from labauto.analysis.meters.drift import BMS_GAP_S, DESIGN_TOLERANCE, commanded_points, measure_drift
 from labauto.analysis.meters.survey import Survey, survey
-from labauto.design.buffer import stored_wh
+from labauto.design.buffer import Design, stored_wh
 from labauto.records.recording import Recording
 
 ENERGY_ALLOWANCE = 1.15
+NO_DESIGNED_SWING = "The rack's power hardly changes, so there is no designed swing to compare with."
 _CELL_ERROR_MV = 5.0
 _RESOLVING_SHARE = 0.25
 """Of the limit: with less uncertainty than this, a record is neither too short nor too coarse."""
@@ -103,6 +104,11 @@ def _bus_is_sound(found: Survey) -> bool:
     return not any(gaps)
 
 
+def designed_swing_limit(design: Design, span_w: float) -> float | None:
+    """In Wh. None for a span that is too small to give one."""
+    return None if span_w < 0.02 * design.rated_w else ENERGY_ALLOWANCE * stored_wh(span_w, design.omega_l)
+
+
 @remakeable
 def battery_energy(recording: Recording, limit: float | None = None) -> Check:
     """The swing of stored energy with drift removed, in Wh."""
@@ -113,10 +119,8 @@ def battery_energy(recording: Recording, limit: float | None = None) -> Check:
         span_w = recording.trace.max_w - recording.trace.min_w if recording.trace else found.rack_span_w
         if span_w is None:
             return lacking(recording, "battery_energy", "Wh", "rack_power_w")
-        if span_w < 0.02 * recording.design.rated_w:
-            why = "The rack's power hardly changes, so there is no designed swing to compare with."
-            return left_out("battery_energy", "Wh", why)
-        limit = ENERGY_ALLOWANCE * stored_wh(span_w, recording.design.omega_l)
+        if (limit := designed_swing_limit(recording.design, span_w)) is None:
+            return left_out("battery_energy", "Wh", NO_DESIGNED_SWING)
     gap = found.gap("battery_power_w", BMS_GAP_S)
     swing = found.battery.energy_swing(bus_is_sound=_bus_is_sound(found), bms_is_sound=gap is None)
     return Check(

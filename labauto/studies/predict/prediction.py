@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from labauto.analysis.judging.battery_checks import ENERGY_ALLOWANCE
+from labauto.analysis.judging.battery_checks import NO_DESIGNED_SWING, designed_swing_limit
 from labauto.analysis.judging.own_checks import not_made
 from labauto.analysis.judging.verdict import EXIT_CODES, Check, Verdict, overall, stored_checks
 from labauto.analysis.numerics.estimate import Estimate
-from labauto.design.buffer import stored_wh
 from labauto.design.response import filter_ratio
 from labauto.errors import InputError
 from labauto.studies.predict.following import LEAST_DAMPING, Followed, follow
@@ -173,11 +172,8 @@ def _drift(trace: Trace, source: Source, followed: Followed) -> list[Check]:
 
 def _battery_energy(trace: Trace, source: Source, followed: Followed) -> Check:
     design, span_w = source.manifest.design, trace.max_w - trace.min_w
-    if (limit := source.manifest.limits.battery_energy) is None:
-        if span_w < 0.02 * design.rated_w:
-            why = "The rack's power hardly changes, so there is no designed swing to compare with."
-            return not_made("battery_energy", why)
-        limit = ENERGY_ALLOWANCE * stored_wh(span_w, design.omega_l)
+    if (limit := source.manifest.limits.battery_energy or designed_swing_limit(design, span_w)) is None:
+        return not_made("battery_energy", NO_DESIGNED_SWING)
     return _check("battery_energy", _times(followed.swing_j, 1 / 3600), "Wh", limit, _BATTERY_SHARE)
 
 
