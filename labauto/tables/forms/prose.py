@@ -30,7 +30,7 @@ _DEVICE = re.compile(
 _LEVEL = re.compile(r"\b(?:DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR)\b")
 _OWN_UNIT = re.compile(r" ?[\[(](\w{1,5})[\])]$")
 _BARE_CELL = re.compile(
-    rf'(?:^|[,;\t|])[\s"]*+[-+]?\d[\d.]*+(?:[eE][-+]?\d++)?\s?(?:{_WATTS.pattern})?[ "]*+(?:[,;\t|]|$)'
+    rf'(?:^|[,;\t|])(?:[^\S\t]|")*+[-+]?\d[\d.]*+(?:[eE][-+]?\d++)?\s?(?:{_WATTS.pattern})?[ "]*+(?:[,;\t|]|$)'
     r"|^\s*+[\d.]++ ++[\d.]"
 )
 _LONGEST_LABEL = 60
