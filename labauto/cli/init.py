@@ -21,8 +21,9 @@ def init(
     if as_json:
         return print_json({"written": list(map(str, written)), "kept": list(map(str, kept))})
     lines = [*(f"wrote {path}" for path in written), *(f"kept  {path}" for path in kept)]
+    place = folder if folder.name else "this folder"
     lines += [
         "",
-        f"In {folder}, try `labauto run` and `pytest test_plans`. Then put your addresses in bench.toml.",
+        f"In {place}, try `labauto run` and `pytest test_plans`. Then put your addresses in bench.toml.",
     ]
     return say(Console(), "\n".join(lines))

@@ -28,7 +28,11 @@ _DETAILS = {
     "low_hz": "from {:g} Hz",
     "high_hz": "up to {:g} Hz",
     "at_hz": "highest at {:.3g} Hz",
+    "bms_refresh_s": "the BMS measures every {:.2g} s",
+    "idle_w": "for a rack from {:.0f} W",
+    "rated_w": "to {:.0f} W",
 }
+_CHOICES = {"from_bus": ("from the BMS", "from grid and rack power")}
 
 
 def check_notes(check: "Check") -> str:
@@ -37,7 +41,9 @@ def check_notes(check: "Check") -> str:
     if (at_s := check.at_s) is not None:
         notes.append(f"worst at {at_s * 1e3:.3g} ms" if 0 < abs(at_s) < 0.1 else f"worst at {at_s:.2f} s")
     for name, value in check.details.items():
-        if math.isfinite(value):
+        if name in _CHOICES:
+            notes.append(_CHOICES[name][bool(value)])
+        elif math.isfinite(value):
             notes.append(_DETAILS[name].format(value) if name in _DETAILS else f"{name} {value:.3g}")
     return ", ".join(notes).replace(".0 S/s", " S/s")
 

@@ -1,7 +1,7 @@
 import pytest
 
 from support.benches import LOAD_AND_SUPPLY
-from support.commands import cli_json
+from support.commands import cli, cli_json
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -69,6 +69,12 @@ def test_the_controller_holds_a_drift_that_would_fail(plan, sims, controller, ve
         "pass",
     )
     assert sims[0].instruments["buffer"].trickle_w == 0
+
+
+def test_an_aborted_dry_run_does_not_promise_its_short_time(tmp_path):
+    done = cli("run", "step_response", "--set=hold_s=1", "--dry-run", "--fault=load-stuck", "--out", tmp_path)
+    assert done.exit_code == 4, done.output
+    assert "Dry run until the abort" in done.output
 
 
 def test_a_dry_run_takes_the_bench_files_design_and_roles(plan, tmp_path):

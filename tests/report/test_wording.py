@@ -27,3 +27,8 @@ def test_notes_have_units_and_leave_out_what_is_unknown():
     details = {"sample_rate_hz": 1e6, "loss_w": math.nan, "own": 1.23456}
     check = Check("dip", 1.0, "%", 3.0, at_s=5e-6, details=details)
     assert check_notes(check) == "worst at 0.005 ms, 1,000,000 S/s, own 1.23"
+
+
+def test_the_meter_behind_a_battery_figure_is_named_in_words():
+    check = Check("battery_energy", 2, "Wh", 3, details={"from_bus": 1.0, "bms_refresh_s": 0.5})
+    assert check_notes(check) == "from grid and rack power, the BMS measures every 0.5 s"

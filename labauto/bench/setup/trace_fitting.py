@@ -71,7 +71,10 @@ def _scaling_advice(trace: Trace, most_w: float) -> str:
     factor = most_w * trace.scale / (trace.max_w - trace.offset_w) * (1 - 1e-9)
     step = 10.0 ** (math.floor(math.log10(factor)) - 3)
     fitting = f"{math.floor(factor / step) * step:.4g}"
-    return f"It fits at {math.floor(most_w)} W: use --scale {fitting} (with `labauto run`, --set scale={fitting})."
+    return (
+        f"It fits at {math.floor(most_w)} W: use --scale {fitting} (with `labauto run`, lower the plan's power: "
+        f"--set scale={fitting} for trace_replay; `labauto run` lists the others' parameters)."
+    )
 
 
 def fit_to_bench(trace: Trace, bench: Bench, trickle_w: float = 0.0) -> Fitted:
