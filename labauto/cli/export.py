@@ -30,8 +30,7 @@ def export(
     from rich.console import Console
 
     from labauto.records.export import export_run
-    from labauto.report.study import say_warnings
-    from labauto.report.terminal import say
+    from labauto.report.terminal import say, say_warnings
 
     done = export_run(
         run, out, rate_hz=rate, recording=recording, whole_run=whole_run, source=source, force=force

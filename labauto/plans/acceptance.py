@@ -129,7 +129,7 @@ class Acceptance:
         require_identifier(serial or "", "--serial")
         require_identifier(operator or "", "--operator")
         self._choice, self.out = BenchChoice(**options), out
-        self.is_virtual = not (self._choice.is_real or options.get("realtime"))
+        self.is_virtual = self._choice.is_virtual
         self._options = {**options, "bench": self._choice.file, "wire_log": wire_log}
         self._listener = self._choice.listen_for_stops()
         self._latest: TestRun | None = None

@@ -129,7 +129,6 @@ class _Rehearsal:
             self._process.wait(_ENDS_WITHIN_S)
         self._process.kill()
         self._process.wait()
-        if (
-            self._folder and not keep
-        ):  # it may have died first, and on Windows it cannot remove its open files
+        # It may have died first, and on Windows it cannot remove its open files.
+        if self._folder and not keep:
             remove_run(self._folder)

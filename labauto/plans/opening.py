@@ -45,6 +45,7 @@ class BenchChoice:
         faults = (faults,) if isinstance(faults, str) else tuple(faults)
         self._simulation = Simulation(seed or 0, faults, realtime, emulate or {})
         self.is_real = bench is not None and not dry_run
+        self.is_virtual = not (self.is_real or realtime)
         if self.is_real and (seed is not None or faults or realtime or emulate):
             raise InputError(
                 f"{bench}: --seed, --fault, --realtime and --load and its like are for the simulated bench. "

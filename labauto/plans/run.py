@@ -89,10 +89,10 @@ class Run:
         self._question_ids = itertools.count(1)
         self._step: Step | None = None
         """Set by a suite, before the block is entered."""
-        if self._choice.is_real or realtime:
-            painter.load_here()  # now, so that no import competes with a setpoint
-        else:
+        if self._choice.is_virtual:
             painter.start()
+        else:
+            painter.load_here()  # now, so that no import competes with a setpoint
 
     def __enter__(self) -> Self:
         stop_requests, self._pid = self._choice.listen_for_stops(), os.getpid()

@@ -1,4 +1,4 @@
-"""What the reports of all studies share: the folder, the page, tables and warnings."""
+"""What the reports of all studies share: the folder, the page and tables."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -6,13 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rich.console import Console
-
 from labauto.records.files import new_folder
 from labauto.report.html import save_pictures, write_page
 from labauto.report.style import Picture
-from labauto.report.terminal import say
-from labauto.text import one_line
 
 
 class Table(NamedTuple):
@@ -34,8 +30,3 @@ def publish_study(
     folder = study_folder(out, template.stem)
     images = save_pictures(pictures, folder, simulated=simulated)
     return write_page(folder / template.name, template, images=images, simulated=simulated, **values)
-
-
-def say_warnings(console: Console, warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        say(console, f"Warning: {one_line(warning)}", "yellow")

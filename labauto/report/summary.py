@@ -7,7 +7,7 @@ from rich.table import Table
 
 from labauto.analysis.judging.result import Result
 from labauto.analysis.judging.verdict import Check
-from labauto.report.terminal import VERDICT_STYLES, say, table, verdict_text
+from labauto.report.terminal import VERDICT_STYLES, say, say_warnings, table, verdict_text
 from labauto.report.wording import bus_state
 from labauto.text import LONGEST_NAME, one_line
 
@@ -36,8 +36,7 @@ def print_result(console: Console, result: Result) -> None:
             say(console, one_line(f"Not made: {name}. {check.not_made}"))
         elif check.verdict == "fail":
             say(console, one_line(repr(check)), "red")
-    for warning in result.warnings:
-        say(console, one_line(f"Warning: {warning}"), "yellow")
+    say_warnings(console, result.warnings)
     for reason in result.reasons:
         say(console, one_line(reason), "bold")
     if state := bus_state(*result.bench_after):

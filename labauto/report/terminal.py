@@ -7,7 +7,7 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from labauto.text import harmless
+from labauto.text import harmless, one_line
 
 VERDICT_STYLES = {
     "pass": "bold green",
@@ -25,6 +25,11 @@ def plain(text: object, style: str = "") -> Text:
 
 def say(console: Console, text: object, style: str = "") -> None:
     console.print(plain(text, style), soft_wrap=True)
+
+
+def say_warnings(console: Console, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(console, f"Warning: {one_line(warning)}", "yellow")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:

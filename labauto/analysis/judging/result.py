@@ -187,13 +187,14 @@ def _remade(check: Check, recordings: Mapping[str, Recording], limits: Mapping[s
     recording, arguments = recordings[check.recording], dict(check.recipe["arguments"])
     try:
         make = REMAKEABLE[check.recipe["function"]]
-        inspect.signature(make).bind(recording, **arguments)
+        signature = inspect.signature(make)
+        signature.bind(recording, **arguments)
     except (KeyError, TypeError) as error:
         raise unreadable(recording.folder, f"the recipe of {check.name}", repr(error)) from None
     if "ramp_window_s" in limits and is_ramp(check):
         arguments.pop("window_s", None)
     # What a check doubts, and whether it can be made at all, depends on its limit.
-    if (limit := _new_limit(check, limits) or 0) > 0 and "limit" in inspect.signature(make).parameters:
+    if (limit := _new_limit(check, limits) or 0) > 0 and "limit" in signature.parameters:
         arguments["limit"] = limit
     return replace(make(recording, **arguments), name=check.name)
 

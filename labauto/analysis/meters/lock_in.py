@@ -65,9 +65,9 @@ def _phasor(signal: Signal, frequency_hz: float, omega_l: float) -> tuple[comple
     rest = signal.values - terms @ weights
     # Noise is rarely white, so also ask how much of it lies beside this frequency.
     slip = np.exp(-1j * np.pi * time_s / np.ptp(time_s))  # half a cycle over the record
-    shifted, beside = rest * turn.conj() * slip, []
+    shifted, one_bin, beside = rest * turn.conj() * slip, slip * slip, []
     for _ in range(6):
-        shifted *= slip * slip
+        shifted *= one_bin
         beside.append(abs(2 * shifted.mean()))
     white = signal.noise * math.sqrt(2 / len(time_s))
     return complex(weights[0], weights[1]), max(float(np.median(beside)) / RAYLEIGH_MEDIAN, white)

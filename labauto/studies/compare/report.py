@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rich.console import Console
 
-from labauto.report.study import publish_study, say_warnings
-from labauto.report.terminal import say, table
+from labauto.report.study import publish_study
+from labauto.report.terminal import say, say_warnings, table
 from labauto.studies.compare.comparison import Comparison
 from labauto.studies.compare.figures import overlay
 from labauto.text import one_line

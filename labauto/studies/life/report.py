@@ -4,8 +4,8 @@ from pathlib import Path
 
 from rich.console import Console
 
-from labauto.report.study import publish_study, say_warnings
-from labauto.report.terminal import say, table
+from labauto.report.study import publish_study
+from labauto.report.terminal import say, say_warnings, table
 from labauto.studies.life import wording
 from labauto.studies.life.figures import pictures
 from labauto.studies.life.study import Life

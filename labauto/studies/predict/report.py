@@ -6,9 +6,9 @@ from rich.console import Console
 
 from labauto.records.files import slug
 from labauto.report.html import Gallery, write_page
-from labauto.report.study import say_warnings, study_folder
+from labauto.report.study import study_folder
 from labauto.report.summary import checks_table
-from labauto.report.terminal import VERDICT_STYLES, say
+from labauto.report.terminal import VERDICT_STYLES, say, say_warnings
 from labauto.studies.predict.figures import picture
 from labauto.studies.predict.prediction import Prediction
 from labauto.text import one_line

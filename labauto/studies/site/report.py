@@ -6,8 +6,8 @@ from rich.console import Console
 from rich.text import Text
 
 from labauto.analysis.judging.verdict import Check
-from labauto.report.study import publish_study, say_warnings
-from labauto.report.terminal import VERDICT_STYLES, plain, say, table
+from labauto.report.study import publish_study
+from labauto.report.terminal import VERDICT_STYLES, plain, say, say_warnings, table
 from labauto.studies.site import wording
 from labauto.studies.site.assessment import Assessment
 from labauto.studies.site.figures import pictures

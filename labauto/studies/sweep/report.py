@@ -6,8 +6,8 @@ from pathlib import Path
 from rich.console import Console
 
 from labauto.report.html import save_pictures, write_page
-from labauto.report.study import Table, say_warnings
-from labauto.report.terminal import say, table
+from labauto.report.study import Table
+from labauto.report.terminal import say, say_warnings, table
 from labauto.studies.sweep.cases import MEASURES
 from labauto.studies.sweep.figures import pictures
 from labauto.studies.sweep.parts import PARTS
