@@ -48,12 +48,12 @@ class SocEstimator:
             soc_percent - self._half_step - self._counted,
             soc_percent + self._half_step - self._counted,
         )
+        if low <= self._start_low and self._start_high <= high:
+            return
         error = max(low - self._start_high, 0) + min(high - self._start_low, 0)
         self._counted += error
-        self._start_low, self._start_high = (
-            max(self._start_low, low - error),
-            min(self._start_high, high - error),
-        )
+        self._start_low = max(self._start_low, low - error)
+        self._start_high = min(self._start_high, high - error)
 
     def hear_rack(self, time_s: float, power_w: float) -> None:
         if self._rack:

@@ -126,14 +126,14 @@ class SunSpec802(ModbusInstrument, Bms):
             current_a = self._sign * _signed(words[_A], words[_A_SF]) + 0.0
             self._check_sign(current_a, words[_CHA_ST])
         return BatteryReading(
-            voltage_v=_unsigned(words[_V], words[_V_SF]),
-            current_a=current_a,
-            soc_percent=_unsigned(words[_SOC], words[_SOC_SF]),
-            cell_min_v=_unsigned(words[_CELL_V_MIN], words[_CELL_V_SF]),
-            cell_max_v=_unsigned(words[_CELL_V_MAX], words[_CELL_V_SF]),
-            temperature_c=hottest_c,
-            heartbeat=_unsigned(words[_HB]),
-            alarms=_alarms(words),
+            _unsigned(words[_V], words[_V_SF]),
+            current_a,
+            _unsigned(words[_SOC], words[_SOC_SF]),
+            _unsigned(words[_CELL_V_MIN], words[_CELL_V_SF]),
+            _unsigned(words[_CELL_V_MAX], words[_CELL_V_SF]),
+            hottest_c,
+            _unsigned(words[_HB]),
+            _alarms(words),
         ).with_coldest(coldest_c)
 
     def _discover(self) -> None:

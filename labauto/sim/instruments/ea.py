@@ -5,6 +5,7 @@ Assumed, as the worse case: "off" during an overheat does not cancel the restart
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from labauto.sim.faults.catalog import Faults
 from labauto.sim.instruments import scpi
@@ -53,8 +54,9 @@ class EaUnit(scpi.ScpiEmulator):
         if self.series == "EL":
             self._power.limit_ovp(1.03)
         self._queue: list[str] = []
-        self._known_queries: dict[scpi.Unit, Callable[[], object]] = {}
-        """None of them is ever refused, so each is looked up only once."""
+        self._known_queries: dict[scpi.Unit, Callable[[], Any]] = {}
+        self._known_polls: dict[bytes, list[Callable[[], Any]]] = {}
+        """Such queries are never refused, so they and the messages made of them are looked up only once."""
         self._heard_s = -math.inf
         self._watchdog_on = self._link_timed_out = False
         self._watchdog_s = 5
@@ -96,14 +98,10 @@ class EaUnit(scpi.ScpiEmulator):
         if now_s >= self._heard_s + self._watchdog_s and self.remote and self._watchdog_on:
             self.remote, self._link_timed_out = False, True
         self._heard_s = now_s
-        units, replies = scpi.split(message), []
-        if len(units) > _MOST_COMMANDS:
-            self._complain('-223,"Too much data"')
-            units = ()
-        for unit in units:
-            query = self._known_queries.get(unit)
-            if isinstance(reply := query() if query else self._run(unit), str):
-                replies.append(reply)
+        if queries := self._known_polls.get(message):
+            replies = [query() for query in queries]
+        else:
+            replies = self._run_all(message)
         # The plant does the switching off, so that it happens on time when nobody is talking.
         armed = self.remote and self._watchdog_on and self._after_remote == "OFF"
         self._power.stage.off_at_s = now_s + self._watchdog_s if armed else math.inf
@@ -111,6 +109,19 @@ class EaUnit(scpi.ScpiEmulator):
             self._complain('-225,"Out of memory"')
             return []
         return [Reply(f"{text}\n".encode())] if text else []
+
+    def _run_all(self, message: bytes) -> list[str]:
+        units, known, replies = scpi.split(message), self._known_queries, []
+        if len(units) > _MOST_COMMANDS:
+            self._complain('-223,"Too much data"')
+            return []
+        for unit in units:
+            query = known.get(unit)
+            if isinstance(reply := query() if query else self._run(unit), str):
+                replies.append(reply)
+        if all(map(known.__contains__, units)):
+            self._known_polls[message] = [known[unit] for unit in units]
+        return replies
 
     def _run(self, unit: scpi.Unit) -> str | bytes | None:
         try:

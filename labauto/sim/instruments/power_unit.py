@@ -47,13 +47,16 @@ class Meter:
             errors, sensor = self._errors, self._sensor
             if not sensor.is_plain:
                 taken_s = sensor.taken_s(taken_s)
-            volts, amps = self.true_values(taken_s)
+            segment = self._plant.segment_at(taken_s)
+            volts, amps = segment.rack(taken_s) if self._is_load else segment.grid(taken_s)
             volts = volts * self._gains[0] + self._noise[0] * errors.normal()
             amps = amps * self._gains[1] + self._noise[1] * errors.normal()
             if not sensor.is_plain:
                 volts, amps = sensor.read(taken_s, volts, amps)
-            volts = errors.quantise(volts, self._steps[0]) if volts > 0.0 else 0.0
-            amps = errors.quantise(amps, self._steps[1]) if amps > 0.0 else 0.0
+            if not errors.ideal:
+                step_v, step_a = self._steps[0], self._steps[1]
+                volts, amps = round(volts / step_v) * step_v, round(amps / step_a) * step_a
+            volts, amps = volts if volts > 0.0 else 0.0, amps if amps > 0.0 else 0.0
             self._readings = (volts, amps, volts * amps)
         return self._readings
 
